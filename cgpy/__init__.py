@@ -1,0 +1,38 @@
+"""Inference for contaminated Gibbs-type priors: species counts, clusters and outliers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cgpy.errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
+    from cgpy.inference import Estimate
+    from cgpy.mixture import MixtureFit, NormalInverseWishart, fit_mixture
+    from cgpy.priors import Contaminated, Dirichlet, GibbsFamily, PitmanYor
+    from cgpy.readers import read_counts, read_points
+    from cgpy.species import SpeciesFit, fit_species
+    from cgpy.spectrum import Spectrum
+
+__version__ = "0.1.0"
+
+# Names load at first use, so that `cgpy --help` does not pay for importing JAX.
+_EXPORTS = {
+    "errors": ["ConvergenceWarning", "DataWarning", "InputError", "PrecisionWarning"],
+    "inference": ["Estimate"],
+    "mixture": ["MixtureFit", "NormalInverseWishart", "fit_mixture"],
+    "priors": ["Contaminated", "Dirichlet", "GibbsFamily", "PitmanYor"],
+    "readers": ["read_counts", "read_points"],
+    "species": ["SpeciesFit", "fit_species"],
+    "spectrum": ["Spectrum"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cgpy' has no attribute {name!r}")
+    return getattr(import_module(f"cgpy.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Special functions, peaked sums, and the rules of precision and randomness."""

@@ -1,0 +1,16 @@
+"""Array sizes rounded up to a few values, so that new data reuse compiled code."""
+
+import numpy as np
+from jaxtyping import Shaped
+
+
+def bucket(size: int, minimum: int = 1, factor: int = 2) -> int:
+    """The smallest of minimum, minimum * factor, minimum * factor^2, ... that holds `size`."""
+    while minimum < size:
+        minimum *= factor
+    return minimum
+
+
+def pad_rows(array: Shaped[np.ndarray, "rows ..."], size: int) -> Shaped[np.ndarray, "size ..."]:
+    """Lengthen the first axis with copies of the last row, which are valid input to a kernel."""
+    return np.concatenate([array, np.repeat(array[-1:], size - len(array), axis=0)])
