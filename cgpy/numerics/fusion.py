@@ -1,0 +1,69 @@
+"""Small loops compiled to one CPU kernel, instead of one dispatch for each operation."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import jax
+from jax import lax
+from jax.custom_batching import custom_vmap
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The attributes below are XLA's own and undocumented, so only versions known to read them get them.
+SUPPORTED = (0, 10) <= jax.__version_info__[:2] <= (0, 12)
+
+
+def fused(function: Function) -> Function:
+    """Make `function` one XLA kernel when it is called under `jit` on the CPU.
+
+    Its arguments are positional pytrees of arrays, and it may close over traced values. Under
+    `vmap`, on other devices and on untested versions of JAX it is the plain function.
+    Differentiate inside it, not through it.
+
+    Keep these outside it. On JAX 0.10 they fail to compile; on 0.12 the last two undo the fusion.
+
+    - A scatter: `x.at[indices]` with an array of indices, or the gradient of `x[indices]`.
+      A scalar index is fine, and so is a gather.
+    - A sort.
+    - A library call: `jnp.linalg`, `jax.scipy.linalg`, FFTs and host callbacks.
+
+    Random numbers do fuse, but cost far less when drawn in bulk beforehand.
+    """
+    if not SUPPORTED:
+        return function
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        # Tracing first turns closed-over values into arguments, as `custom_vmap` requires.
+        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+
+        @jax.jit
+        def plain(constants: list[Any], leaves: list[Any]) -> list[Any]:
+            return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves)
+
+        results = _as_one_kernel(plain)(list(traced.consts), jax.tree.leaves(arguments))
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+
+    return cast(Function, call)
+
+
+def _as_one_kernel(plain: Callable[..., list[Any]]) -> Callable[..., list[Any]]:
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    def marked(*arguments: Any) -> list[Any]:
+        # Marking the results marks the one call that makes them, and no call nested in it.
+        return set_xla_metadata(plain(*arguments), xla_cpu_small_call="true", inlineable="false")
+
+    @custom_vmap
+    def kernel(*arguments: Any) -> list[Any]:
+        return lax.platform_dependent(*arguments, cpu=marked, default=plain)
+
+    @kernel.def_vmap
+    def unmarked(size: int, batched: Any, *arguments: Any) -> tuple[list[Any], list[bool]]:
+        # Batching turns an indexed update into a scatter, which a marked call cannot hold.
+        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
+        results = jax.vmap(plain, axes, axis_size=size)(*arguments)
+        return results, [True] * len(results)
+
+    return kernel
