@@ -10,10 +10,12 @@ import pytest
 from hypothesis import settings
 from jaxtyping import install_import_hook
 
+from tests import shapes
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 CACHE = "JAX_COMPILATION_CACHE_DIR"
 
-install_import_hook("cgpy", "tests.shapes.check")
+install_import_hook("cgpy", f"{shapes.__name__}.check")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
