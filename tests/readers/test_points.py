@@ -1,0 +1,85 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cgpy import DataWarning, InputError, read_points
+from cgpy.readers.points import parse_points
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+POINTS = [[1.5, 2], [-3, 4e9]]
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("x,y|1.5,2|-3,4e9|", {}),
+        ("1.5\t2|-3\t4e9", {}),
+        ("2019,2020|1.5,2|-3,4e9", {"header": True}),
+        ("y,z,x|2,0,1.5|4e9,0,-3", {"columns": ["X", 1]}),
+        ("id,label|1.5,2|-3,4e9", {"columns": ["id", "label"]}),
+    ],
+)
+def test_points_are_read_exactly(write, content, options):
+    points = read_points(write(content), **options)
+    assert points.dtype == np.float64
+    assert points.tolist() == POINTS
+
+
+@pytest.mark.parametrize(
+    ("content", "left_out"),
+    [
+        ('"",x,y|"7",1.5,2|"9",-3,4e9', r"\(unnamed\) \(an identifier"),
+        (",0,1|0,1.5,2|1,-3,4e9", "an identifier"),
+        ("starID,x,y|17,1.5,2|4,-3,4e9", "starID"),
+        ("x,name,y|1.5,a,2|-3,b,4e9", r"name \(text"),
+        ("x,y,is_outlier|1.5,2,0|-3,4e9,1", r"is_outlier \(a label"),
+    ],
+)
+def test_identifiers_and_labels_are_left_out_with_a_note(write, content, left_out):
+    with pytest.warns(DataWarning, match=left_out):
+        assert read_points(write(content)).tolist() == POINTS
+
+
+def test_a_counter_is_an_identifier_but_a_refractive_index_is_not(write):
+    rows = "|".join(f"{i},{1.5 + i / 7}" for i in range(1, 9))
+    with pytest.warns(DataWarning, match="Used refractive_index; left out obs"):
+        assert read_points(write(f"obs,refractive_index|{rows}")).shape == (8, 1)
+
+
+@pytest.mark.parametrize("cell", ["", "NA", "nan", "inf", "high", "1_0"])
+def test_a_bad_cell_is_placed_or_dropped(write, cell):
+    path = write(f"x,y|1.5,2|7,{cell}|-3,4e9")
+    with pytest.raises(InputError, match=r"Row 2 \(line 3\), column 'y'.*drop_missing=True"):
+        read_points(path)
+    with pytest.warns(DataWarning, match="1 row with a missing value: 2"):
+        file = parse_points(path, drop_missing=True)
+    assert (file.points.tolist(), file.rows.tolist(), file.columns) == (POINTS, [1, 3], ["x", "y"])
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("x,y|a,b", {}, "No column holds measurements"),
+        ("x,y|1,2", {"columns": "z"}, "No columns are named 'z'; the columns are x, y"),
+        ("x,x|1,2", {"columns": "x"}, "2 columns are named 'x'"),
+        ("x,y|1,2", {"columns": ["x", "x"]}, "only once"),
+        ("x,y|1,|,2", {"drop_missing": True}, "No row"),
+        ("1.5,oops|1,2|3,4", {}, "header=False"),
+        (",2|1,2|3,4", {}, "header=False"),
+        ("0,1|1.5,2.5", {}, "header=True"),
+    ],
+)
+def test_unusable_files_are_refused(write, content, options, message):
+    with pytest.raises(InputError, match=message):
+        read_points(write(content), **options)
+
+
+@pytest.mark.filterwarnings("ignore::cgpy.DataWarning")
+def test_real_files_match_pandas_without_their_labels(shared):
+    paths = sorted((shared / "data" / "points").glob("*.csv"))
+    assert paths
+    for path in paths:
+        frame = pd.read_csv(path, dtype=str)
+        expected = frame.drop(columns=["outlier", "p_member", "status"], errors="ignore")
+        np.testing.assert_array_equal(read_points(path), expected.map(float), err_msg=path.name)
