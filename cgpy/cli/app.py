@@ -1,0 +1,167 @@
+"""The commands and their options. Each loads its work when run, so that help needs no JAX."""
+
+from typing import Annotated, Any, Literal
+
+import typer
+from typer import Argument, Option
+
+from cgpy import __version__
+from cgpy.cli import cache
+from cgpy.cli.terminal import publish
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _size(text: str) -> int:
+    try:
+        value = float(text)
+    except ValueError:
+        value = 0
+    if not (1 <= value < 2**53 and value.is_integer()):
+        raise typer.BadParameter(f"{text!r} is not a whole number from 1 to 9e15.")
+    return int(value)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"cgpy {__version__}")
+        raise typer.Exit
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    """The options that were set; the library holds the defaults of the rest."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+File = Annotated[str, Argument(metavar="FILE", help="CSV or TSV, or - for standard input.")]
+Header = Annotated[
+    bool | None, Option("--header/--no-header", help="Whether the first row names the columns.")
+]
+Plain = Annotated[bool, Option("--plain", help="Fit the model without contamination.")]
+Chains = Annotated[int | None, Option(min=1, metavar="N", help="Number of chains.")]
+Warmup = Annotated[int | None, Option(min=0, metavar="N", help="Warm-up iterations a chain.")]
+Draws = Annotated[int | None, Option(min=4, metavar="N", help="Draws kept from each chain.")]
+Seed = Annotated[int | None, Option(min=0, metavar="N", help="Repeats a run; fresh by default.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+NoCache = Annotated[
+    bool, Option("--no-cache", envvar="CGPY_NO_CACHE", help="Keep no compiled code between runs.")
+]
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find spurious singletons, unseen species, clusters and outliers.
+
+    \b
+    Try it on simulated counts:
+      cgpy simulate | cgpy species - --predict 10000
+    """
+
+
+@app.command()
+def species(
+    file: File,
+    predict: Annotated[
+        list[int] | None,
+        Option(parser=_size, metavar="M", help="Predict new species in M more observations."),
+    ] = None,
+    kind: Annotated[
+        Literal["labels", "counts", "spectrum", "table"] | None,
+        Option(help="The file's layout; detected by default."),
+    ] = None,
+    samples: Annotated[
+        Literal["rows", "columns"] | None, Option(help="Which way a table's samples lie.")
+    ] = None,
+    column: Annotated[str | None, Option(metavar="NAME", help="The column of species.")] = None,
+    header: Header = None,
+    plain: Plain = False,
+    chains: Chains = None,
+    warmup: Warmup = None,
+    draws: Draws = None,
+    seed: Seed = None,
+    json: Json = False,
+    no_cache: NoCache = False,
+) -> None:
+    """Estimate structural singletons and unseen species from counts.
+
+    \b
+    Examples:
+      cgpy species counts.csv --predict 1000 --predict 1e6
+      cgpy species otus.csv --samples columns --json
+    """
+    cache.configure(enabled=not no_cache)
+    from cgpy.cli.species import analyse, describe
+
+    reading = _given(kind=kind, samples=samples, column=column, header=header)
+    fitting = _given(chains=chains, warmup=warmup, draws=draws, seed=seed)
+    publish(lambda: analyse(file, reading, fitting, plain, predict or []), describe, json)
+
+
+@app.command()
+def mixture(
+    file: File,
+    columns: Annotated[
+        str | None, Option(metavar="NAMES", help="Columns to use: names or numbers, with commas.")
+    ] = None,
+    header: Header = None,
+    drop_missing: Annotated[
+        bool, Option("--drop-missing", help="Leave out rows with a missing value.")
+    ] = False,
+    plain: Plain = False,
+    chains: Chains = None,
+    warmup: Warmup = None,
+    draws: Draws = None,
+    thin: Annotated[int | None, Option(min=1, metavar="N", help="Sweeps for each draw.")] = None,
+    seed: Seed = None,
+    json: Json = False,
+    no_cache: NoCache = False,
+) -> None:
+    """Find clusters and outliers among points, one point a row.
+
+    \b
+    Examples:
+      cgpy mixture stars.csv
+      cgpy mixture stars.csv --columns x,y,velocity --drop-missing --json
+    """
+    cache.configure(enabled=not no_cache)
+    from cgpy.cli.mixture import analyse, describe
+
+    chosen = None if columns is None else columns.split(",")
+    reading = _given(columns=chosen, header=header, drop_missing=drop_missing)
+    fitting = _given(chains=chains, warmup=warmup, draws=draws, thin=thin, seed=seed)
+    publish(lambda: analyse(file, reading, fitting, plain), describe, json)
+
+
+@app.command()
+def simulate(
+    n: Annotated[
+        int, Option("--n", "-n", parser=_size, metavar="N", help="Observations.")
+    ] = 10_000,
+    sigma: Annotated[float, Option(help="Discount: how heavy the tail of rare species is.")] = 0.2,
+    theta: Annotated[float, Option(help="Strength: how diverse the population is.")] = 50,
+    beta: Annotated[float, Option(help="Share of observations that are not contaminants.")] = 0.9,
+    fixed_contaminants: Annotated[
+        bool, Option("--fixed-contaminants", help="Draw n (1 - beta) contaminants exactly.")
+    ] = False,
+    seed: Seed = None,
+    no_cache: NoCache = False,
+) -> None:
+    """Print simulated counts as CSV, to try the model on.
+
+    \b
+    Example:
+      cgpy simulate -n 50000 --sigma 0.6 --theta 100 --seed 0 > simulated.csv
+    """
+    cache.configure(enabled=not no_cache)
+    from cgpy.cli.simulate import write_sample
+
+    write_sample(n, sigma, theta, beta, fixed_contaminants, seed)

@@ -1,0 +1,26 @@
+"""The parts of a report that both models share: the parameters, and whether to trust the run."""
+
+from cgpy.cli.terminal import Report, number, sentence, table
+
+LEVEL = 0.9
+INTERVAL = f"{LEVEL:.0%} interval"
+
+
+def span(estimate: Report) -> str:
+    return f"{number(estimate['lower'])} to {number(estimate['upper'])}"
+
+
+def parameter_table(parameters: Report, names: list[str]) -> list[str]:
+    """The rows for those of `names` that the fit has."""
+    rows = [["", "mean", "sd", INTERVAL, "ESS", "R-hat"]]
+    for name in filter(parameters.__contains__, names):
+        row = parameters[name]
+        sizes = [number(row["mean"]), number(row["sd"]), span(row), number(row["ess"])]
+        rows.append([name, *sizes, f"{row['r_hat']:.3f}" if row["r_hat"] > 0 else "-"])
+    return table(rows)
+
+
+def verdict(status: str, seed: int) -> str:
+    if status == "ok":
+        return f"The run passed its convergence checks (seed {seed})."
+    return f"Do not rely on this run (seed {seed}): {sentence(status)}"

@@ -1,0 +1,22 @@
+"""`cgpy simulate`: a simulated sample, in a form that `cgpy species` reads."""
+
+import secrets
+
+import typer
+
+from cgpy.priors import Contaminated, PitmanYor
+
+
+def write_sample(
+    n: int, sigma: float, theta: float, beta: float, fixed_contaminants: bool, seed: int | None
+) -> None:
+    seed = secrets.randbits(32) if seed is None else seed
+    prior = Contaminated(PitmanYor(sigma=sigma, theta=theta), beta=beta)
+    sample = prior.simulate(n, seed=seed, fixed_contaminants=fixed_contaminants)
+    typer.echo(
+        f"Simulated {n:,} observations with sigma {sigma:g}, theta {theta:g} and beta {beta:g} "
+        f"(seed {seed}).",
+        err=True,
+    )
+    rows = zip(sample.frequency, sample.species, strict=True)
+    typer.echo("\n".join(["frequency,species", *(f"{r},{m}" for r, m in rows if m)]))

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def data():
+    """Clusters of 60 and 40 points, after a row with a gap and before a stray point in row 102."""
+    points = np.random.default_rng(0).normal(size=(100, 2)) + np.repeat([[-6], [6]], [60, 40], 0)
+    rows = ["1,", *(f"{x},{y}" for x, y in points), "30,-30"]
+    return "\n".join(["name,x,y", *(f"star{i},{row}" for i, row in enumerate(rows))])
+
+
+def test_the_outlier_keeps_the_row_number_that_it_has_in_the_file(command, data):
+    points = command("mixture data.csv --drop-missing --seed 0 --json", data).json()["points"]
+    assert points["row"] == list(range(2, 103))
+    assert points["cluster"] == [0] * 60 + [1] * 40 + [2]
+    assert points["outlier"] == [False] * 100 + [True]
+
+    outcome = command("mixture data.csv --drop-missing --seed 0")
+    lines = [" ".join(line.split()) for line in outcome.out.splitlines()]
+    assert (outcome.code, outcome.err) == (0, "")
+    assert lines[0] == "Read data.csv: 101 points in 2 columns (x, y)."
+    assert "The best partition has 2 clusters, of sizes 60, 40." in lines
+    assert {"row 102", f"probability {points['outlier_probability'][-1]:.2f}"} < set(lines)
+    assert "left out name (text)" in outcome.out
+    assert "Note: Left out 1 row with a missing value: 1." in lines
+
+
+def test_a_run_that_is_too_short_says_not_to_rely_on_it(command, data):
+    outcome = command("mixture data.csv --drop-missing --seed 0 --warmup 5 --draws 10", data)
+    assert (outcome.code, outcome.err) == (0, "")
+    assert "Do not rely on this run (seed 0)" in outcome.out

@@ -1,0 +1,47 @@
+import io
+import sys
+
+import pytest
+
+from cgpy.cli.terminal import as_flags, number, printable, progress
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (0.20345, "0.203"),
+        (62_342_673.4, "62,342,673"),
+        (999.7, "1,000"),
+        (0.9999962, "0.9999962"),
+        (1.0, "1"),
+        (float("nan"), "-"),
+    ],
+)
+def test_numbers_keep_the_digits_that_matter(value, text):
+    assert number(value) == text
+
+
+def test_keywords_become_options():
+    message = 'Use kind="labels", header=False, drop_missing=True or columns=NAMES.'
+    assert as_flags(message) == "Use --kind labels, --no-header, --drop-missing or --columns NAMES."
+
+
+def test_names_stay_text_in_any_encoding(monkeypatch):
+    assert printable("[red]\x1b[2J\u202e") == r"[red]\x1b[2J\u202e"
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert printable("björk") == r"bj\xf6rk"
+
+
+def test_progress_is_drawn_only_on_a_terminal(monkeypatch):
+    screen = io.StringIO()
+    monkeypatch.setattr(sys, "stderr", screen)
+    with progress("Sampling") as callback:
+        assert callback is None
+    assert not screen.getvalue()
+
+    screen.isatty = lambda: True
+    monkeypatch.setenv("TERM", "xterm")
+    with progress("Sampling") as callback:
+        callback(1, 4)
+    assert "Sampling" in screen.getvalue()
+    assert "25%" in screen.getvalue()
