@@ -1,0 +1,114 @@
+"""Rules that hold for the whole package: its floors, its names and what importing it does."""
+
+import ast
+import subprocess
+import sys
+import tomllib
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pytest
+
+import cgpy
+
+ROOT = Path(__file__).parents[1]
+SOURCES = sorted((ROOT / "cgpy").rglob("*.py"))
+FLOORS = [
+    {"errors", "numerics", "counts", "spectrum"},
+    {"priors"},
+    {"inference"},
+    {"species", "mixture"},
+    {"readers", "studies", "plots"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+FLOOR = {part: height for height, parts in enumerate(FLOORS) for part in parts}
+
+
+def imported(source, package):
+    """The full name of everything that the source imports, at any depth."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def trespasses(path, source):
+    """Imports from a higher floor, or from a neighbour on any floor but the lowest."""
+    part = Path(path.parts[1]).stem
+    for name in imported(source, ".".join(path.parent.parts)):
+        root, other, *_ = *name.split("."), "__init__"
+        if root != "cgpy" or other in (part, "__version__"):
+            continue
+        if FLOOR.get(other, len(FLOORS)) >= max(FLOOR[part], 1):
+            yield name
+
+
+def test_a_floor_imports_only_from_those_below():
+    found = {path: list(trespasses(path.relative_to(ROOT), path.read_text())) for path in SOURCES}
+    assert {path: names for path, names in found.items() if names} == {}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "import cgpy.cli.app",
+        "from ..mixture import fit",
+        "from cgpy import Spectrum",
+        "import cgpy",
+    ],
+)
+def test_the_floor_rule_sees_every_way_of_importing(line):
+    assert list(trespasses(Path("cgpy/species/fit.py"), f"def late():\n    {line}"))
+
+
+def test_no_file_is_long():
+    assert [path for path in SOURCES if len(path.read_text().splitlines()) > 350] == []
+
+
+def test_every_public_name_loads_and_is_known_to_type_checkers():
+    declared = imported((ROOT / "cgpy" / "__init__.py").read_text(), "cgpy")
+    assert {name.split(".")[-1] for name in declared if name.startswith("cgpy.")} == {*cgpy.__all__}
+    assert [name for name in cgpy.__all__ if not getattr(cgpy, name).__doc__] == []
+    assert not hasattr(cgpy, "no_such_name")
+
+
+def test_the_version_is_that_of_the_distribution():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert (project["name"], project["version"]) == ("contaminated-gibbs", cgpy.__version__)
+
+
+def test_nothing_sends_users_to_the_unrelated_project_on_pypi():
+    texts = [*SOURCES, ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.py")]
+    assert [path for path in texts if "pip install cgpy" in path.read_text("utf-8")] == []
+
+
+IMPORT_EVERYTHING = """
+import os, sys
+import cgpy
+assert not {"jax", "numpy"} & set(sys.modules), "the top of the package is not lazy"
+
+import jax, numpy, numpyro
+from jax._src import xla_bridge
+
+def settings():
+    return dict(os.environ), dict(jax.config.values), numpy.geterr()
+
+before = settings()
+import cgpy.cli.mixture, cgpy.cli.simulate, cgpy.cli.species
+for name in cgpy.__all__:
+    getattr(cgpy, name)
+for old, new in zip(before, settings()):
+    changed = {key for key in old if old[key] != new[key]}
+    assert not changed, changed
+assert before[0] == dict(os.environ)
+assert not xla_bridge.backends_are_initialized(), "an array was made"
+"""
+
+
+def test_importing_sets_nothing_and_makes_no_array():
+    command = [sys.executable, "-c", IMPORT_EVERYTHING]
+    result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stderr
