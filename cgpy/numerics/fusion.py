@@ -5,6 +5,7 @@ from functools import wraps
 from typing import Any, TypeVar, cast
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
 
@@ -38,12 +39,22 @@ def fused(function: Function) -> Function:
         # Tracing first turns closed-over values into arguments, as `custom_vmap` requires.
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
 
-        @jax.jit
-        def plain(constants: list[Any], leaves: list[Any]) -> list[Any]:
-            return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves)
+        inputs, split = [*traced.consts, *jax.tree.leaves(arguments)], len(traced.consts)
 
-        results = _as_one_kernel(plain)(list(traced.consts), jax.tree.leaves(arguments))
-        return jax.tree.unflatten(jax.tree.structure(shapes), results)
+        # XLA 0.10 aborts on a parameter that nothing uses once the kernel is optimised. So each
+        # parameter is also a result, and empty arrays, which XLA optimises away, are not passed.
+        @jax.jit
+        def plain(passed: list[Any]) -> list[Any]:
+            values = [
+                jnp.zeros(jnp.shape(given), jnp.result_type(given)) if value is None else value
+                for given, value in zip(inputs, passed, strict=True)
+            ]
+            results = jax.core.eval_jaxpr(traced.jaxpr, values[:split], *values[split:])
+            return [*results, *lax.optimization_barrier(jax.tree.leaves(passed))]
+
+        results = _as_one_kernel(plain)([value if jnp.size(value) else None for value in inputs])
+        structure = jax.tree.structure(shapes)
+        return jax.tree.unflatten(structure, results[: structure.num_leaves])
 
     return cast(Function, call)
 

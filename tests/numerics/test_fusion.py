@@ -55,3 +55,17 @@ def test_the_loop_is_inside_one_kernel():
 def test_nothing_is_marked_for_a_gpu():
     lowered = jax.jit(joined).trace(*ARGUMENTS).lower(lowering_platforms=("cuda",))
     assert "xla_cpu_small_call" not in lowered.as_text()
+
+
+@pytest.mark.parametrize("size", [0, 4096])
+def test_an_argument_may_be_empty_or_optimised_away(size):
+    def call(values, spare):
+        def loop(values, spare):
+            def step(i, values):
+                return values.at[i].set(values[i - 1] + 1 + jnp.where(False, spare.sum(), 0))
+
+            return lax.fori_loop(0, 50, step, values)
+
+        return fused(loop)(values, spare)
+
+    assert jax.jit(call)(np.zeros(4096), np.ones(size))[49] == 50
