@@ -1,0 +1,80 @@
+"""A block of iterations of one chain, as one compiled kernel that draws no random numbers."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from cgpy.mixture import hyperparameters
+from cgpy.mixture.allocation import Allocation, Data, log_likelihood, rebuilt
+from cgpy.mixture.hyperparameters import Hyperparameters, Model
+from cgpy.mixture.indexing import put, take, when
+from cgpy.mixture.kernel import Count
+from cgpy.mixture.sweep import sweep
+from cgpy.numerics.fusion import fused
+from cgpy.priors import Prior
+
+REBUILD_EVERY = 64
+
+
+class Chain(NamedTuple):
+    allocation: Allocation
+    hyperparameters: Hyperparameters
+    outlier_sums: Float[Array, " rows"]
+    """Each point's conditional outlier probability, summed over the sweeps."""
+
+
+class Noise(NamedTuple):
+    """The random numbers of each iteration: the sweep's, then the hyperparameters'."""
+
+    sweep: Float[Array, "length rows"]
+    normals: Float[Array, "length normals"]
+    uniforms: Float[Array, "length uniforms"]
+
+
+class Trace(NamedTuple):
+    labels: Int[Array, "length rows"]
+    draws: dict[str, Float[Array, " length"]]
+
+
+def run_block(
+    data: Data, chain: Chain, noise: Noise, model: Model, span: Int[Array, "3"]
+) -> tuple[Chain, Trace]:
+    """Run the iterations from start to stop, where span = (start, stop, end of the warm-up).
+
+    It ends early if the clusters fill the slots.
+    """
+    start, stop, warmup = span
+    slots = len(chain.allocation.sizes)
+
+    def record(state: Allocation, prior: Prior) -> Trace:
+        counts = {"clusters": state.k, "contaminants": state.contaminants}
+        parameters = {"sigma": prior.family.sigma, **prior.parameters(), "beta": prior.beta}
+        draws = counts | parameters | {"log_likelihood": log_likelihood(data, state)}
+        return Trace(state.labels, draws)
+
+    def iterate(carry: tuple[Count, Chain, Trace]) -> tuple[Count, Chain, Trace]:
+        t, (state, current, sums), trace = carry
+        random = take(noise, t - start)
+        prior = model.prior(current.z, current.beta)
+        state, sums = sweep(data, prior, state, sums, random.sweep, t == 0)
+        state = when((t + 1) % REBUILD_EVERY == 0, partial(rebuilt, data), state)
+        current = hyperparameters.updated(
+            model, current, state, data.n, random.normals, random.uniforms, t < warmup
+        )
+        trace = put(trace, t - start, record(state, model.prior(current.z, current.beta)))
+        return t + 1, Chain(state, current, sums), trace
+
+    def loop(chain: Chain, trace: Trace) -> tuple[Chain, Trace]:
+        return lax.while_loop(
+            lambda carry: (carry[0] < stop) & (carry[1].allocation.most + 1 < slots),
+            iterate,
+            (start, chain, trace),
+        )[1:]
+
+    row = jax.eval_shape(lambda: record(chain.allocation, model.prior(*chain.hyperparameters[:2])))
+    trace = jax.tree.map(lambda leaf: jnp.zeros((len(noise.sweep), *leaf.shape), leaf.dtype), row)
+    return fused(loop)(chain, trace)

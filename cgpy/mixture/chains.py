@@ -1,0 +1,131 @@
+"""Running chains block by block: their random numbers, their slots and what is kept of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float, UInt32
+
+from cgpy.mixture import hyperparameters
+from cgpy.mixture.allocation import Data, unallocated, widened
+from cgpy.mixture.block import Chain, Noise, Trace, run_block
+from cgpy.mixture.hyperparameters import Model
+from cgpy.numerics.batching import vectorized
+from cgpy.numerics.seeds import substream
+
+FIRST_SLOTS = 512
+SLOT_GROWTH = 8
+UPDATES_PER_BLOCK = 2**17
+STORED_LABELS = 2**26
+"""The most labels that a fit keeps of one data set; beyond that it keeps fewer partitions."""
+
+_run_one = jax.jit(run_block)
+_run_many = jax.jit(jax.vmap(run_block, (0, 0, 0, None, None)))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    chains: int
+    warmup: int
+    draws: int
+    thin: int
+    largest: int
+    """The number of points in the largest data set."""
+
+    @property
+    def label_stride(self) -> int:
+        """The labels of one draw in so many are stored."""
+        return -(-self.chains * self.draws * self.largest // STORED_LABELS)
+
+    @property
+    def iterations(self) -> int:
+        return self.warmup + self.draws * self.thin
+
+    def kept(self, stride: int = 1) -> range:
+        """The iterations that give every `stride`-th draw."""
+        return range(self.warmup + self.thin - 1, self.iterations, self.thin * stride)
+
+
+class Run:
+    """One chain on one data set. Its random numbers depend on `key` and `index` alone."""
+
+    def __init__(
+        self, data: Data, model: Model, schedule: Schedule, key: UInt32[np.ndarray, "2"], index: int
+    ) -> None:
+        self._streams = [substream(key, index, purpose) for purpose in range(3)]
+        self.data, self._schedule, self._n = data, schedule, int(data.n)
+        start = hyperparameters.initial(model, self._streams[2])
+        sums = np.zeros(len(data.points))
+        self.chain = Chain._make((unallocated(data, FIRST_SLOTS), start, sums))
+        self._draws: list[dict[str, np.ndarray]] = []
+        self._labels: list[np.ndarray] = []
+
+    def noise(self, count: int, length: int) -> Noise:
+        """The next `count` iterations' random numbers, in arrays of `length` rows."""
+        sweep = np.empty((length, len(self.data.points)))
+        normals = np.empty((length, hyperparameters.NORMALS + self.chain.hyperparameters.z.size))
+        uniforms = np.empty((length, hyperparameters.UNIFORMS))
+        sweep[:count, : self._n] = self._streams[0].random((count, self._n))
+        self._streams[1].standard_normal(out=normals[:count])
+        self._streams[2].random(out=uniforms[:count])
+        return Noise._make((sweep, normals, uniforms))
+
+    def accept(self, chain: Chain, trace: Trace, start: int, stop: int) -> None:
+        """Take the result of the iterations from `start` to `stop`."""
+
+        def rows(kept: range) -> slice:
+            first = max(kept.start - start, (kept.start - start) % kept.step)
+            return slice(first, stop - start, kept.step)
+
+        if stop == self._schedule.warmup:
+            chain = chain._replace(outlier_sums=np.zeros(chain.outlier_sums.shape))  # type: ignore[arg-type]
+        self.chain, kept = chain, rows(self._schedule.kept())
+        self._draws.append({name: np.array(value[kept]) for name, value in trace.draws.items()})
+        stored = rows(self._schedule.kept(self._schedule.label_stride))
+        labels = np.asarray(trace.labels)[stored, : self._n]
+        self._labels.append(labels.astype(np.min_scalar_type(labels.max(initial=0))))
+
+    def result(self) -> tuple[dict[str, np.ndarray], np.ndarray, Float[np.ndarray, " n"]]:
+        """The draws, the stored labels and the outlier probabilities."""
+        draws = jax.tree.map(lambda *blocks: np.concatenate(blocks), *self._draws)
+        sweeps = self._schedule.iterations - self._schedule.warmup
+        probability = np.asarray(self.chain.outlier_sums)[: self._n] / sweeps
+        return draws, np.concatenate(self._labels), probability
+
+
+def advance(
+    runs: Sequence[Run], model: Model, schedule: Schedule, tick: Callable[[int], None]
+) -> None:
+    """Take runs of one shape through the schedule together; `tick` hears of each block's sweeps."""
+    length = max(1, UPDATES_PER_BLOCK // len(runs[0].data.points))
+    starts = [*range(0, schedule.warmup, length)]
+    starts += range(schedule.warmup, schedule.iterations, length)
+    for start, stop in zip(starts, [*starts[1:], schedule.iterations], strict=True):
+        noises = [run.noise(stop - start, length) for run in runs]
+        span = np.array([start, stop, schedule.warmup])
+        while True:
+            results = _run(runs, noises, model, span)
+            slots = len(runs[0].chain.allocation.sizes)
+            if all(int(chain.allocation.most) + 1 < slots for chain, _ in results):
+                break
+            # The same state and random numbers give the chain that unlimited slots would.
+            for run in runs:
+                wider = widened(run.data, run.chain.allocation, slots * SLOT_GROWTH)
+                run.chain = run.chain._replace(allocation=wider)
+        for run, (chain, trace) in zip(runs, results, strict=True):
+            run.accept(chain, trace, start, stop)
+        tick((stop - start) * len(runs))
+
+
+def _run(
+    runs: Sequence[Run], noises: Sequence[Noise], model: Model, span: np.ndarray
+) -> list[tuple[Chain, Trace]]:
+    rows = [(run.data, run.chain, noise) for run, noise in zip(runs, noises, strict=True)]
+    if not vectorized():
+        return [jax.tree.map(np.asarray, _run_one(*row, model, span)) for row in rows]
+    stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *rows)
+    leaves, structure = jax.tree.flatten(jax.device_get(_run_many(*stacked, model, span)))
+    unstacked: list[Any] = list(zip(*leaves, strict=True))
+    return [jax.tree.unflatten(structure, row) for row in unstacked]
