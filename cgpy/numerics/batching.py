@@ -1,0 +1,134 @@
+"""One kernel over many rows: a thread for each core on the CPU, `vmap` on accelerators."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from functools import cache
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from cgpy.numerics.padding import bucket, pad_rows
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = Callable[[int, int], None] | None
+
+_ROWS_PER_DEVICE = 1024
+_forced_vmap: ContextVar[bool] = ContextVar("forced_vmap", default=False)
+_thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+
+
+def vectorized() -> bool:
+    """Whether rows run side by side under `vmap`, rather than one after another."""
+    return _forced_vmap.get() or jax.default_backend() != "cpu"
+
+
+@contextmanager
+def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def use_vmap() -> Any:
+    """A context in which the CPU takes the accelerators' path."""
+    return _setting(_forced_vmap, True)
+
+
+def use_threads(count: int) -> Any:
+    """A context in which work is spread over at most `count` threads."""
+    return _setting(_thread_limit, count)
+
+
+def thread_count() -> int:
+    """The limit in force, or else the cores that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return _thread_limit.get() or (len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+
+def thread_map(
+    function: Callable[[Item], Result], items: Iterable[Item], progress: Progress = None
+) -> list[Result]:
+    """`function` of each item, in float64, on a thread for each core; results keep their order."""
+    items = list(items)
+    workers = min(thread_count(), len(items))
+    context = copy_context()
+
+    def work(item: Item) -> Result:
+        # A new thread inherits neither JAX's precision nor this module's settings.
+        with jax.enable_x64(True), use_threads(1 if workers > 1 else thread_count()):
+            return function(item)
+
+    def collect(results: Iterable[Result]) -> list[Result]:
+        done: list[Result] = []
+        for result in results:
+            done.append(result)
+            if progress:
+                progress(len(done), len(items))
+        return done
+
+    if workers <= 1:
+        return collect(map(work, items))
+    pool = ThreadPoolExecutor(workers)
+    try:
+        return collect(pool.map(lambda item: context.copy().run(work, item), items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def map_rows(kernel: Callable[..., Any], rows: Any, *shared: Any, progress: Progress = None) -> Any:
+    """`kernel(row, *shared)` along the first axis of the pytree `rows`, stacked as NumPy arrays.
+
+    The kernel is compiled once for each shape, so pass a function that lasts, not a new closure.
+    Static options travel in the pytrees' structure.
+    """
+    leaves, structure = jax.tree.flatten(rows)
+    leaves = [np.asarray(leaf) for leaf in leaves]
+    if vectorized():
+        return _map_on_devices(kernel, structure, leaves, shared, progress)
+
+    def one(index: int) -> Any:
+        row = structure.unflatten([leaf[index] for leaf in leaves])
+        return jax.tree.map(np.asarray, _compiled(kernel)(row, *shared))
+
+    results = thread_map(one, range(len(leaves[0])), progress)
+    return jax.tree.map(lambda *parts: np.stack(parts), *results)
+
+
+@cache
+def _compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.jit(kernel)
+
+
+@cache
+def batched(kernel: Callable[..., Any]) -> Any:
+    """The jitted, vmapped form of `kernel(row, *shared)` that accelerators run."""
+    return jax.jit(lambda rows, *shared: jax.vmap(lambda row: kernel(row, *shared))(rows))
+
+
+def _map_on_devices(
+    kernel: Callable[..., Any],
+    structure: Any,
+    leaves: list[np.ndarray],
+    shared: tuple[Any, ...],
+    progress: Progress,
+) -> Any:
+    devices, count = jax.local_devices(), len(leaves[0])
+    size = len(devices) * bucket(min(-(-count // len(devices)), _ROWS_PER_DEVICE))
+    sharding = NamedSharding(Mesh(np.array(devices), ("rows",)), PartitionSpec("rows"))
+    results = []
+    with jax.enable_x64(True):
+        for start in range(0, count, size):
+            chunk = [pad_rows(leaf[start : start + size], size) for leaf in leaves]
+            rows = structure.unflatten(jax.device_put(chunk, sharding))
+            results.append(jax.tree.map(np.asarray, batched(kernel)(rows, *shared)))
+            if progress:
+                progress(min(start + size, count), count)
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)

@@ -1,0 +1,174 @@
+"""Sums of a peaked sequence t(0), ..., t(last) at a cost that does not grow with `last`.
+
+The terms must be a smooth function of a real index. Bisection on the ratio of neighbours finds
+the window that holds the mass, and a Gauss rule for sums (its nodes are the zeros of a Gram
+polynomial) adds it up: exactly for up to 32 terms, and to about 1e-12 beyond.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+NODES = 32
+_TABULATED = 2 * NODES
+_DEGREE = 12
+# The window ends where the terms have fallen by this much, on the log scale.
+_DROP = 33.0
+_GRADES = 4
+
+Scalar = Float[Array, ""]
+Term = Callable[[Array], Array]
+
+
+class Rule(NamedTuple):
+    """The sum of t is that of `weights * t(nodes)`; the nodes ascend from `first` to `last`."""
+
+    nodes: Float[Array, " nodes"]
+    weights: Float[Array, " nodes"]
+    first: Scalar
+    modes: Float[Array, " modes"]
+    last: Scalar
+
+
+def _gram(lengths: Float[np.ndarray, " rules"]) -> Float[np.ndarray, "rules 2 nodes"]:
+    """Nodes in (0, 1) and weights that sum to 1, for the midpoints of `length` equal cells."""
+    i = np.arange(1, NODES)[None]
+    couplings = np.sqrt(i**2 * (1 - (i / lengths[:, None]) ** 2) / (4 * i**2 - 1))
+    nodes, vectors = np.linalg.eigh([np.diag(row, -1) for row in couplings])
+    return np.stack([(nodes + 1) / 2, vectors[:, 0] ** 2], axis=1)
+
+
+@cache
+def _tables() -> tuple[Float[np.ndarray, "short 2 nodes"], Float[np.ndarray, "degree 2 nodes"]]:
+    """The short rules themselves, and the long ones as polynomials in 2 (64 / length)^2 - 1."""
+    i, lengths = np.arange(NODES)[None], np.arange(_TABULATED, dtype=float)[:, None]
+    short = np.stack([np.minimum(i, np.maximum(lengths - 1, 0)), i < lengths], axis=1)
+    longer = lengths[NODES + 1 :]
+    short[NODES + 1 :] = _gram(longer[:, 0]) * longer[:, None] - np.array([[[0.5], [0]]])
+    x = np.polynomial.chebyshev.chebpts1(2 * _DEGREE)
+    rules = _gram(_TABULATED / np.sqrt((x + 1) / 2)).reshape(len(x), -1)
+    return short, np.polynomial.polynomial.polyfit(x, rules, _DEGREE).reshape(-1, 2, NODES)
+
+
+def _panel(first: Scalar, length: Scalar) -> tuple[Float[Array, " nodes"], Float[Array, " nodes"]]:
+    """Nodes and weights for the `length` whole numbers from `first` up."""
+    short, series = (jnp.asarray(table, dtype=first.dtype) for table in _tables())
+    x = 2 * (_TABULATED / jnp.maximum(length, _TABULATED)) ** 2 - 1
+    long = series[-1]
+    for degree in reversed(range(_DEGREE)):
+        long = long * x + series[degree]
+    row = lax.dynamic_index_in_dim(short, jnp.minimum(length, _TABULATED - 1).astype(int), 0, False)
+    is_short = length < _TABULATED
+    return (
+        first + jnp.where(is_short, row[0], long[0] * length - 0.5),
+        jnp.where(is_short, row[1], long[1] * length),
+    )
+
+
+def _mode(ratio: Term, last: Scalar) -> Scalar:
+    def halve(bracket: tuple[Scalar, Scalar]) -> tuple[Scalar, Scalar]:
+        low, high = bracket
+        middle = jnp.floor((low + high) / 2)
+        rises = ratio(middle) > 1
+        return jnp.where(rises, middle + 1, low), jnp.where(rises, high, middle)
+
+    return lax.while_loop(lambda ends: ends[0] < ends[1], halve, (jnp.zeros_like(last), last))[0]
+
+
+def _window(ratio: Term, mode: Scalar, last: Scalar) -> tuple[Scalar, Scalar]:
+    """Where the terms have fallen by `_DROP`, judged by the slope half-way there."""
+    side, room = jnp.array([-1.0, 1.0], last.dtype), jnp.stack([mode, last - mode])
+
+    def halve(bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        near, far = bracket
+        reach = jnp.sqrt(near * far)
+        halfway = jnp.clip(mode + side * reach / 2 - 0.5, 0, jnp.maximum(last - 1, 0))
+        beyond = side * reach * jnp.log(ratio(halfway)) < -_DROP
+        return jnp.where(beyond, near, reach), jnp.where(beyond, reach, far)
+
+    start = (jnp.minimum(room, NODES / 4), room)
+    reach = jnp.ceil(lax.while_loop(lambda b: jnp.any(b[1] > 1.04 * b[0]), halve, start)[1])
+    # Up to NODES terms cost the same, so a narrow window takes them all.
+    first = jnp.clip(last - (NODES - 1), 0, mode - reach[0])
+    return first, jnp.clip(first + (NODES - 1), mode + reach[1], last)
+
+
+def _merge(ascending: Float[Array, " size"], values: Float[Array, " few"]) -> Array:
+    """Sorted insertion without a sort, which a fused kernel cannot hold."""
+    edge = jnp.full(1, jnp.inf, ascending.dtype)
+    for value in values:
+        ascending = jnp.clip(value, jnp.hstack([-edge, ascending]), jnp.hstack([ascending, edge]))
+    return ascending
+
+
+def _peak(ratio: Term, start: Scalar, last: Scalar) -> Float[Array, "3"]:
+    """The start, mode and end of the peak among the terms from `start` to `last`."""
+
+    def shifted(j: Array) -> Array:
+        return ratio(start + j)
+
+    mode = _mode(shifted, last - start)
+    first, final = _window(shifted, mode, last - start)
+    return lax.stop_gradient(start + jnp.stack([first, mode, final]))
+
+
+def peaked_rule(ratio: Term, last: Scalar, graded: bool = False) -> Rule:
+    """The rule for terms whose neighbours have `ratio(j)` = t(j + 1) / t(j); it has no gradient.
+
+    One panel serves terms with a single peak. `graded` covers every term, with a window in each
+    half and panels that shrink towards both ends: it allows for a second peak, and for a spike or
+    a fractional power at either end.
+    """
+    last = lax.stop_gradient(jnp.asarray(last, dtype=float))
+    zero = jnp.zeros_like(last)
+    if not graded:
+        first, mode, final = _peak(ratio, zero, last)
+        return Rule(*_panel(first, final - first + 1), first, mode[None], final)
+    half = jnp.floor((last + 1) / 2)
+    peaks = jax.vmap(partial(_peak, ratio))(jnp.stack([zero, half]), jnp.stack([half, last]))
+    powers = jnp.arange(_GRADES, dtype=last.dtype) / _GRADES
+    rising = jnp.minimum(jnp.floor(NODES * jnp.maximum(half / NODES, 1) ** powers), half)
+    edges = jnp.hstack([zero, rising, half, last + 1 - rising[::-1], last + 1])
+    edges = _merge(edges, jnp.concatenate([peaks[:, 0], peaks[:, 2] + 1]))
+    nodes, weights = jax.vmap(_panel)(jnp.minimum(edges[:-1], last), jnp.diff(edges))
+    return Rule(nodes.ravel(), weights.ravel(), zero, peaks[:, 1], last)
+
+
+def normalize(rule: Rule, log_terms: Float[Array, " nodes"]) -> tuple[Scalar, Array]:
+    """The log of the sum, and each node's share of it."""
+    top = lax.stop_gradient(jnp.max(log_terms))
+    terms = rule.weights * jnp.exp(log_terms - jnp.where(jnp.isfinite(top), top, 0))
+    total = jnp.sum(terms)
+    return top + jnp.log(total), terms / total
+
+
+def draw_index(key: PRNGKeyArray, rule: Rule, log_term: Term) -> Scalar:
+    """An exact draw of j with probability proportional to t(j), by rejection.
+
+    The terms are monotone between neighbouring nodes and modes, so the larger end of each such
+    cell bounds it.
+    """
+    edges = jnp.concatenate([rule.first[None], jnp.round(rule.nodes), rule.last[None] + 1])
+    edges = _merge(edges, rule.modes)
+    heights, widths = log_term(jnp.minimum(edges, rule.last)), jnp.diff(edges)
+    bounds = jnp.where(widths > 1, jnp.maximum(heights[:-1], heights[1:]), heights[:-1])
+    masses = widths * jnp.exp(bounds - jnp.max(heights))
+    below = lax.scan(lambda total, mass: (total + mass,) * 2, jnp.zeros_like(masses[0]), masses)[1]
+
+    def propose(state: tuple[Array, Scalar, Array]) -> tuple[Array, Scalar, Array]:
+        attempt = state[0]
+        u = jax.random.uniform(jax.random.fold_in(key, attempt), (3,), edges.dtype)
+        cell = jnp.sum(below < (1 - u[0]) * below[-1])
+        j = edges[cell] + jnp.floor(u[1] * widths[cell])
+        # Written so that NaN terms end the loop.
+        return attempt + 1, j, jnp.log(u[2]) > log_term(j) - bounds[cell]
+
+    start = (jnp.uint32(0), rule.first, jnp.array(True))
+    j = lax.while_loop(lambda state: state[2], propose, start)[1]
+    return jnp.where(jnp.isnan(below[-1]), jnp.nan, j)

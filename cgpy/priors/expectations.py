@@ -1,0 +1,105 @@
+"""What m further draws find, given a discrete part with n observations of k species.
+
+L ~ Binomial(m, beta) of the draws are from the discrete part, and each of the others is a new
+singleton. The kernels take scalars; with n = k = 0 they give the prior's own expectations.
+"""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import lax
+
+from cgpy.numerics.peaked import Scalar, normalize, peaked_rule
+from cgpy.numerics.special import log_binomial, log_rising
+from cgpy.priors.singletons import Nodes, complement
+
+
+def discrete_draws(prior: Any, m: Scalar) -> tuple[Nodes, Nodes]:
+    """Values of L, and weights that give its expectations."""
+    if prior.family is prior:
+        return jnp.asarray(m)[None], jnp.ones(1)
+    beta, size = lax.stop_gradient((prior.beta, m))
+    rule = peaked_rule(lambda i: (size - i) * beta / ((i + 1) * complement(beta)), size)
+    # Against the mode, so that no term carries the rounding error of log m!.
+    mode = rule.modes[0]
+    step = rule.nodes - mode
+    log_odds = jnp.log(prior.beta) - jnp.log(complement(prior.beta))
+    log_terms = step * log_odds - log_rising(mode + 1, step) - log_rising(m - mode + 1, -step)
+    return rule.nodes, normalize(rule, log_terms)[1]
+
+
+def _discrete_species(family: Any, n: Scalar, k: Scalar, steps: Nodes) -> tuple[Nodes, Nodes]:
+    # The first draw of all is a new species for certain, and starts the urn at (1, 1).
+    empty = n < 0.5
+    first = jnp.where(empty & (steps > 0.5), 1.0, 0.0)
+    steps = jnp.where(empty, jnp.maximum(steps - 1, 0), steps)
+    mean, variance = family._new_species(jnp.where(empty, 1, n), jnp.where(empty, 1, k), steps)
+    return first + mean, variance
+
+
+def _block(family: Any, n: Scalar, k: Scalar, r: Scalar) -> tuple[Scalar, Scalar]:
+    """The chance that a draw is new, and the log chance that the next r - 1 then repeat it."""
+    new = family.step_weights(n, k)[0]
+    k = jnp.minimum(k + 1, family._most_species)
+    return new, log_rising(1 - family.sigma, r - 1) + family._log_stay(n + 1, k, r - 1)
+
+
+def _log_unmet(family: Any, n: Scalar, k: Scalar, blocks: int, r: Scalar, steps: Nodes) -> Nodes:
+    """The log chance that `steps` draws miss each of `blocks` new species of frequency r."""
+    k = jnp.minimum(k + blocks, family._most_species)
+    return family._log_avoid(n + blocks * r, k, blocks * (r - family.sigma), steps)
+
+
+def _mix(weights: Nodes, means: Nodes, variances: Nodes) -> tuple[Scalar, Scalar]:
+    mean = jnp.sum(weights * means)
+    return mean, jnp.sum(weights * (variances + (means - mean) ** 2))
+
+
+def new_species(prior: Any, n: Scalar, k: Scalar, m: Scalar) -> tuple[Scalar, Scalar]:
+    """The mean and variance of K_m, the number of new species."""
+    steps, weights = discrete_draws(prior, m)
+    means, variances = _discrete_species(prior.family, n, k, steps)
+    mean = jnp.sum(weights * means) + m * (1 - prior.beta)
+    return mean, _mix(weights, means + (m - steps), variances)[1]
+
+
+def new_with_frequency(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: Scalar) -> Scalar:
+    """The mean of N_{m,r}, the number of new species that are seen r times.
+
+    Any r of the m draws make such a species if they come from the discrete part, open a block
+    together, and the other draws miss it.
+    """
+    family, enough = prior.family, jnp.maximum(m, r)
+    steps, weights = discrete_draws(prior, enough - r)
+    new, log_block = _block(family, n, k, r)
+    log_chosen = log_binomial(enough, r) + r * jnp.log(prior.beta) + log_block
+    discrete = new * jnp.sum(weights * jnp.exp(log_chosen + _log_unmet(family, n, k, 1, r, steps)))
+    return jnp.where(m >= r, discrete, 0) + jnp.where(r == 1, m * (1 - prior.beta), 0)
+
+
+def new_with_frequency_variance(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: Scalar) -> Scalar:
+    """The variance of N_{m,r}, from its first two factorial moments given L."""
+    family = prior.family
+    steps, weights = discrete_draws(prior, m)
+    moments, factor, log_blocks = [], 1.0, 0.0
+    for i in (0, 1):
+        new, log_block = _block(family, n + i * r, jnp.minimum(k + i, family._most_species), r)
+        rest = jnp.maximum(steps - (i + 1) * r, 0)
+        factor, log_blocks = factor * new, log_blocks + log_block
+        log_ways = sum(log_binomial(rest + (b + 1) * r, r) for b in range(i + 1))
+        log_moment = log_ways + log_blocks + _log_unmet(family, n, k, i + 1, r, rest)
+        moments.append(jnp.where(steps > (i + 1) * r - 0.5, factor * jnp.exp(log_moment), 0))
+    means, pairs = moments
+    variances = jnp.maximum(pairs + means - means**2, 0)
+    return _mix(weights, means + jnp.where(r == 1, m - steps, 0), variances)[1]
+
+
+def stays_single(prior: Any, n: Scalar, k: Scalar, m: Scalar) -> tuple[Scalar, Scalar]:
+    """The chances that m draws miss one given ordinary singleton, and that they miss two."""
+    family = prior.family
+    steps, weights = discrete_draws(prior, m)
+    one, two = (
+        family._log_avoid(jnp.maximum(n, i), jnp.maximum(k, i), i * (1 - family.sigma), steps)
+        for i in (1, 2)
+    )
+    return jnp.sum(weights * jnp.exp(one)), jnp.sum(weights * jnp.exp(two))
