@@ -13,7 +13,7 @@ def configure(enabled: bool) -> None:
     import jax
 
     # A folder that the user has already given to JAX is their choice.
-    folder = (jax.config.jax_compilation_cache_dir or private_folder()) if enabled else None
+    folder = (os.environ.get("JAX_COMPILATION_CACHE_DIR") or private_folder()) if enabled else None
     jax.config.update("jax_enable_compilation_cache", folder is not None)
     if folder is not None:
         jax.config.update("jax_compilation_cache_dir", str(folder))

@@ -112,11 +112,13 @@ def _delimited(lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
 
 def _delimiter(start: list[str]) -> str:
     lines = [re.sub(r'"[^"]*"', "", line) for line in start if line.strip()]
-    if lines and all("\t" in line for line in lines):
+    # A title or a comment at the top says nothing of how the rows are separated.
+    body = lines[len(lines) // 2 :]
+    if body and all("\t" in line for line in body):
         return "\t"
     commas = {line.count(",") for line in lines}
     # Read with commas, such a file would pass for a list of labels or for shifted columns.
-    if lines and all(";" in line for line in lines) and (0 in commas or len(commas) > 1):
+    if body and all(";" in line for line in body) and (0 in commas or len(commas) > 1):
         raise InputError("It is separated by semicolons: save it with commas or tabs.")
     return ","
 

@@ -100,6 +100,8 @@ def test_a_guess_at_the_way_round_is_said(write):
         ("7,3|4,1", 'kind="spectrum"'),
         ("species,frequency|1,3|2,1", 'kind="spectrum"'),
         ("species;count|oak;3|ash;1", "semicolons"),
+        ("My survey|species;count|oak;3|ash;1", "semicolons"),
+        ("# My survey|species\tcount|oak\t3|ash\t1", "Line 2 has 2 cells"),
         ("  3 oak|  1 ash", "spaces"),
         ("a,b|c,d", "column=NAME"),
         ("tree,2019,2020|oak,1,2|ash,3,4", "header=True"),

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,11 +77,12 @@ def test_unusable_files_are_refused(write, content, options, message):
         read_points(write(content), **options)
 
 
-@pytest.mark.filterwarnings("ignore::cgpy.DataWarning")
 def test_real_files_match_pandas_without_their_labels(shared):
     paths = sorted((shared / "data" / "points").glob("*.csv"))
     assert paths
     for path in paths:
         frame = pd.read_csv(path, dtype=str)
         expected = frame.drop(columns=["outlier", "p_member", "status"], errors="ignore")
-        np.testing.assert_array_equal(read_points(path), expected.map(float), err_msg=path.name)
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            points = read_points(path)
+        np.testing.assert_array_equal(points, expected.map(float), err_msg=path.name)
