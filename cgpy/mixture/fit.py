@@ -163,7 +163,7 @@ def _collected(
         shape = np.max([array.shape for array in arrays.values()], axis=0)
         batch = np.full((count, *shape), fill, np.result_type(fill, *arrays.values()))
         for i, array in arrays.items():
-            batch[(i, *map(slice, array.shape))] = array
+            batch[i][tuple(slice(size) for size in array.shape)] = array
         return batch
 
     draws = {

@@ -46,7 +46,7 @@ def point_estimate(samples: Samples) -> Labels:
     return _by_size(min(improved, key=lambda labels: _loss(cells, labels)))
 
 
-def _evenly(samples: Samples, count: int) -> Samples:
+def _evenly(samples: Samples, count: int) -> Integer[np.ndarray, "fewer n"]:
     return samples[np.linspace(0, len(samples) - 1, min(count, len(samples))).astype(int)]
 
 

@@ -130,7 +130,7 @@ def _weights(
     top = jnp.maximum(jnp.maximum(own, -1e300), jnp.maximum(contaminant, new))
     own, contaminant, new = (jnp.exp(value - top) for value in (own, contaminant, new))
 
-    stay = jnp.where(outside, contaminant, jnp.where(alone, new, (size - sigma) * own))
+    stay = jnp.where(outside, contaminant, jnp.where(alone, new, (size - 1 - sigma) * own))
     moves = jnp.where(outside, 0, contaminant), jnp.where(alone, 0, new)
     return Weights(stay, *moves, top - log_old), contaminant
 

@@ -53,8 +53,7 @@ def fused(function: Function) -> Function:
             return [*results, *lax.optimization_barrier(jax.tree.leaves(passed))]
 
         results = _as_one_kernel(plain)([value if jnp.size(value) else None for value in inputs])
-        structure = jax.tree.structure(shapes)
-        return jax.tree.unflatten(structure, results[: structure.num_leaves])
+        return jax.tree.unflatten(jax.tree.structure(shapes), results[: len(traced.out_avals)])
 
     return cast(Function, call)
 

@@ -1,0 +1,125 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cgpy import ConvergenceWarning, DataWarning, InputError, NormalInverseWishart, fit_mixture
+
+pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
+
+GROUPS = np.repeat([0, 1], [60, 40])
+CLEAN = np.random.default_rng(0).normal(size=(100, 2)) + 12 * GROUPS[:, None]
+POINTS = np.vstack([CLEAN, [[40, -30]]])
+EXPECTED = [*GROUPS, 2]
+UNIT = NormalInverseWishart([0, 0], 1, 4, 1)
+
+
+def quick(points, **options):
+    return fit_mixture(points, **{"chains": 2, "warmup": 200, "draws": 200, "seed": 0} | options)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return quick(POINTS)
+
+
+def test_two_groups_and_an_outlier(fit):
+    assert fit.partition().tolist() == EXPECTED
+    assert np.flatnonzero(fit.outliers()).tolist() == [100]
+    assert fit.outlier_probability.argmax() == 100
+    assert set(fit.draws) == {
+        "clusters",
+        "contaminants",
+        "sigma",
+        "theta",
+        "beta",
+        "log_likelihood",
+    }
+    assert all(values.shape == (2, 200) for values in fit.draws.values())
+    assert fit.summary().loc["beta", "mean"] == fit.mean("beta")
+
+
+def test_a_fresh_seed_is_recorded():
+    first = quick(POINTS, seed=None)
+    np.testing.assert_array_equal(quick(POINTS, seed=first.seed).labels, first.labels)
+
+
+def test_units_and_origin_do_not_matter():
+    short = {"warmup": 0, "draws": 10}
+    found, expected = quick(POINTS * [1000, 1] + [0, 1e9], **short), quick(POINTS, **short)
+    np.testing.assert_array_equal(found.labels, expected.labels)
+    np.testing.assert_allclose(found.outlier_probability, expected.outlier_probability, rtol=1e-4)
+
+
+@pytest.mark.parametrize("convert", [np.ndarray.tolist, pd.DataFrame, np.float32, np.int16])
+def test_any_numeric_table_is_read_in_float64(convert):
+    whole = np.round(100 * POINTS)
+    found, expected = (quick(x, warmup=0, draws=10) for x in (convert(whole), whole))
+    np.testing.assert_allclose(found.outlier_probability, expected.outlier_probability, rtol=1e-9)
+
+
+@pytest.mark.parametrize("row", [0, 100])
+@pytest.mark.parametrize("distance", [1e7, 1e100])
+def test_a_wild_value_is_flagged_and_the_clusters_survive(row, distance):
+    fit = quick(np.insert(CLEAN, row, [distance, 0], axis=0))
+    assert fit.partition().tolist() == np.insert(GROUPS, row, 2).tolist()
+    assert np.isfinite(fit.summary()["mean"]).all()
+
+
+def test_ties_warn_and_stay_finite():
+    with pytest.warns(DataWarning, match="exact ties"):
+        fit = quick(np.repeat([[0, 1], [3, 2], [1, 5]], 60, axis=0))
+    assert np.isfinite(fit.draws["log_likelihood"]).all()
+    assert fit.partition().tolist() == np.repeat([0, 1, 2], 60).tolist()
+
+
+def test_one_point_can_be_fitted_with_a_given_base():
+    fit = quick(POINTS[:1], base=UNIT)
+    assert fit.outliers().tolist() == [True]
+    assert 0 < fit.outlier_probability[0] < 1
+
+
+def test_a_short_run_warns():
+    with pytest.warns(ConvergenceWarning, match="run more"):
+        assert quick(POINTS, warmup=0, draws=20).status != "ok"
+
+
+def test_a_bad_set_leaves_the_rest_of_a_batch(fit):
+    with pytest.warns(ConvergenceWarning, match="samples need a look"):
+        batch = quick([POINTS, np.full((5, 2), np.nan), CLEAN[:30]])
+    assert "row 0, column 0" in batch.status[1]
+    assert np.isnan(batch.mean("clusters")).tolist() == [False, True, False]
+    assert np.isnan(batch.outlier_probability).sum(axis=1).tolist() == [0, 101, 71]
+    assert (batch.partition() < 0).sum(axis=1).tolist() == [0, 101, 71]
+    np.testing.assert_array_equal(batch.outliers()[0], fit.outliers())
+    np.testing.assert_array_equal(batch.similarity()[2, :30, :30], batch[-1].similarity())
+    assert [one.n for one in batch] == [101, 0, 30]
+    with pytest.raises(InputError, match="could not be fitted"):
+        batch[1].partition()
+
+
+@pytest.mark.parametrize(
+    ("points", "options", "message"),
+    [
+        ([], {}, "no points"),
+        (3.0, {}, "must have shape"),
+        (np.zeros((0, 4, 2)), {}, "no data set"),
+        ([[1, 2], [3]], {}, "different lengths"),
+        ([[1, 2], [3, np.inf]], {}, "row 1, column 1 is 'inf'"),
+        (np.ma.masked_equal([1, 2, -99, 4], -99), {}, "row 2, column 0"),
+        (pd.DataFrame({"x": [1, 2], "id": ["4", "b"]}), {}, "row 1, column 'id' is 'b'"),
+        (POINTS * 1j, {}, "real numbers"),
+        (POINTS[:2], {}, "more rows than columns"),
+        (POINTS * [1, 0], {}, "column 1 is constant"),
+        (POINTS @ [[1, 0, 2], [0, 1, 3]], {}, "column 2 is a linear combination"),
+        ([POINTS, POINTS[:, :1]], {}, "one number of columns"),
+        (np.zeros((2, 5, 2)), {}, "no set can be fitted"),
+        (POINTS * 1e200, {"base": UNIT}, "too far"),
+        (POINTS[:, 0], {"base": UNIT}, "base has dimension 2"),
+        (POINTS, {"contaminant": "wide"}, "must be a NormalInverseWishart"),
+        (POINTS, {"prior": "PY"}, "prior must be"),
+        (POINTS, {"thin": 0}, "thin must be"),
+    ],
+)
+def test_bad_input_names_its_cause(points, options, message):
+    with pytest.raises(InputError, match=message):
+        fit_mixture(points, **options)
