@@ -48,7 +48,10 @@ class Run(NamedTuple):
 
 
 class Result(NamedTuple):
-    """`compile_seconds` is what a case's first run took beyond the median of the later ones."""
+    """`compile_seconds` is what a case's first run took beyond the median of the later ones.
+
+    `peak_bytes` is the peak of the contender's process over this case and those before it.
+    """
 
     score: float
     seconds: float
