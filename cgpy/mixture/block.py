@@ -18,6 +18,8 @@ from cgpy.numerics.fusion import fused
 from cgpy.priors import Prior
 
 REBUILD_EVERY = 64
+FUSED_SIZE = 4096
+"""XLA hands sums over arrays this large to a library, which a fused loop cannot call."""
 
 
 class Chain(NamedTuple):
@@ -77,4 +79,5 @@ def run_block(
 
     row = jax.eval_shape(lambda: record(chain.allocation, model.prior(*chain.hyperparameters[:2])))
     trace = jax.tree.map(lambda leaf: jnp.zeros((len(noise.sweep), *leaf.shape), leaf.dtype), row)
-    return fused(loop)(chain, trace)
+    small = all(leaf.size < FUSED_SIZE for leaf in jax.tree.leaves(data.kernel.empty))
+    return (fused(loop) if small else loop)(chain, trace)

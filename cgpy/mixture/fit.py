@@ -23,6 +23,9 @@ from cgpy.numerics.precision import double_precision
 from cgpy.numerics.seeds import Seed, resolve_seed
 from cgpy.priors import Contaminated, PitmanYor, Prior
 
+FEWEST_TO_JUDGE = 20
+"""With fewer points, having no clusters says more of the prior than of the data."""
+
 
 class Problem(NamedTuple):
     points: Points
@@ -79,6 +82,7 @@ def fit_mixture(
     }
     _sample([run for group in runs.values() for run in group], model, schedule, progress)
     fit = _collected(problems, runs, failures, seed)
+    _warn_if_scattered(fit)
     fit = fit if batched else fit[0]
     report(fit.status, fit.names)
     return fit
@@ -129,6 +133,16 @@ def _problem(
     arrays = [pad_rows(array, rows) for array in (points - base.mean, *densities)]
     data = Data._make((np.int32(n), *arrays, Gaussian.of(base, rows)))
     return Problem(points, base, contaminant, data)
+
+
+def _warn_if_scattered(batch: MixtureFit) -> None:
+    blocks, n = batch.mean("clusters") + batch.mean("contaminants"), np.asarray(batch.n)
+    if (scattered := np.flatnonzero((n >= FEWEST_TO_JUDGE) & (blocks > 0.75 * n))).size:
+        warn(
+            f"most points{f' of set {scattered[0]}' if len(n) > 1 else ''} are contaminants or "
+            "alone: no cluster predicts them better than the base or contaminant measure does. "
+            "Use fewer columns, a `base` with a larger nu, or a wider `contaminant`"
+        )
 
 
 def _sample(runs: list[Run], model: Model, schedule: Schedule, progress: Progress) -> None:

@@ -27,7 +27,8 @@ def fused(function: Function) -> Function:
     - A scatter: `x.at[indices]` with an array of indices, or the gradient of `x[indices]`.
       A scalar index is fine, and so is a gather.
     - A sort.
-    - A library call: `jnp.linalg`, `jax.scipy.linalg`, FFTs and host callbacks.
+    - A library call: `jnp.linalg`, `jax.scipy.linalg`, FFTs, host callbacks, and a reduction of
+      4,096 or more elements.
 
     Random numbers do fuse, but cost far less when drawn in bulk beforehand.
     """

@@ -1,12 +1,14 @@
 import json
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from jax.scipy.special import gammaln
 from scipy import stats
 
-from cgpy import Contaminated, NormalInverseWishart, PitmanYor, fit_mixture
+from cgpy import Contaminated, GibbsFamily, NormalInverseWishart, PitmanYor, fit_mixture
 from cgpy.mixture import block, chains, hyperparameters
 from cgpy.mixture.gaussian import Gaussian
 from tests.mixture import exact
@@ -46,6 +48,24 @@ def test_the_default_hyperpriors():
 def test_a_beta_that_is_not_conjugate():
     prior = Contaminated(PitmanYor(0.2, dist.Gamma(2.0, 1.0)), dist.Uniform(0.4, 0.9))
     assert faults(prior, 0.2, stats.gamma(2), stats.uniform(0.4, 0.5)) == []
+
+
+class Finite(GibbsFamily):
+    """At most two clusters, from a symmetric Dirichlet law; it has only `sigma` and `log_v`."""
+
+    sigma = -0.5
+
+    def log_v(self, n, k):
+        # This is Pitman-Yor with theta = 1, whose factors theta + j sigma are 1, 1/2 and 0.
+        return jnp.log(jnp.where(k > 2, 0, jnp.where(k == 2, 0.5, 1))) - gammaln(n + 1.0)
+
+
+@pytest.mark.slow
+def test_a_plain_family_with_a_negative_sigma_and_a_bound_on_its_clusters():
+    fit, expected = replicated(Finite()), exact.posterior(-0.5, 1.0, 1.0)
+    del expected["theta"]
+    assert fit.draws["clusters"].max() == 2
+    assert exact.disagreements(exact.estimates(fit), expected) == []
 
 
 @pytest.fixture
@@ -102,7 +122,18 @@ def test_the_stars_of_ngc_2419(shared):
     points = np.loadtxt(shared / "data/points/ngc2419.csv", delimiter=",", skiprows=1)
     reference = json.loads((shared / "reference/ngc2419.json").read_text())
     fit = fit_mixture([points] * 16, chains=1, draws=2000, seed=0, **paper_measures(points))
-    expected = reference["mean"] | {"outlier_probability": reference["outlier_probability"]}
-    # The reference has three decimals.
-    assert exact.disagreements(exact.estimates(fit), expected, slack=5e-4) == []
+    found, p = exact.estimates(fit), np.array(reference["outlier_probability"])
+    # The reference has three decimals. Its probabilities are frequencies in 800,000 sweeps, of
+    # which about one in forty is effective.
+    assert exact.disagreements(found, reference["mean"], slack=5e-4) == []
+    slack = 5e-4 + 4 * np.sqrt(p * (1 - p) / 20_000)
+    assert exact.disagreements(found, {"outlier_probability": p}, slack) == []
     assert (fit.outlier_probability.mean(axis=0) > 0.5).sum() == 16
+
+
+@pytest.mark.slow
+def test_the_fornax_dwarf_has_over_a_hundred_clusters(shared):
+    path = shared / "data/points/dsph_fornax.csv"
+    points = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(4))
+    fit = fit_mixture(points, chains=1, warmup=0, draws=300, seed=0, **paper_measures(points))
+    assert fit.draws["clusters"].max() > 100

@@ -2,7 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cgpy import ConvergenceWarning, DataWarning, InputError, NormalInverseWishart, fit_mixture
+from cgpy import (
+    Contaminated,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    NormalInverseWishart,
+    PitmanYor,
+    fit_mixture,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
 
@@ -76,6 +84,21 @@ def test_one_point_can_be_fitted_with_a_given_base():
     fit = quick(POINTS[:1], base=UNIT)
     assert fit.outliers().tolist() == [True]
     assert 0 < fit.outlier_probability[0] < 1
+
+
+def test_a_fit_without_clusters_warns():
+    with pytest.warns(DataWarning, match="most points are contaminants"):
+        quick(POINTS, base=NormalInverseWishart([500, 0], 9, 9, 1), contaminant=UNIT)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("d", [1, 63, 64])
+def test_few_or_many_columns(d):
+    points = np.random.default_rng(0).normal(size=(20, d)) + 30 * (np.arange(20) >= 12)[:, None]
+    base = NormalInverseWishart(np.full(d, 15), 1e-3, d + 1000, 1000)
+    prior = Contaminated(PitmanYor(0, 0.1), 0.99)
+    fit = quick(points.squeeze(), prior=prior, base=base, warmup=5, draws=20)
+    assert fit.partition().tolist() == 12 * [0] + 8 * [1]
 
 
 def test_a_short_run_warns():
