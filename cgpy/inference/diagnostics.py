@@ -17,25 +17,28 @@ _SHORTEST = 8
 Chains = Shaped[np.ndarray, "*batch chains draws"]
 
 
-def _per_sample(statistic: Any, values: Chains, shortest: int = _SHORTEST) -> Any:
-    """A NumPyro statistic over the last two axes; NaN where draws are too few or never vary."""
-    if values.shape[-1] < shortest:
+def _per_sample(statistic: Any, values: Chains, if_constant: float) -> Any:
+    """A NumPyro statistic over the last two axes; NaN where the draws are too few."""
+    if values.shape[-1] < _SHORTEST:
         return np.full(values.shape[:-2], np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         result = statistic(np.moveaxis(np.asarray(values, dtype=float), (-2, -1), (0, 1)))
-    return np.where(np.ptp(values, axis=(-2, -1)) > 0, result, np.nan)
+    return np.where(np.ptp(values, axis=(-2, -1)) == 0, if_constant, result)
 
 
 def effective_sample_size(values: Chains) -> Float[np.ndarray, "*batch"]:
     """NumPyro's estimate, capped as Stan's is at N log10 N, where antithetic chains break it."""
     size = values.shape[-2] * values.shape[-1]
-    ess, cap = _per_sample(diagnostics.effective_sample_size, values), size * np.log10(size + 1)
+    ess, cap = (
+        _per_sample(diagnostics.effective_sample_size, values, size),
+        size * np.log10(size + 1),
+    )
     return np.where((ess < 0) | (ess > cap), cap, ess)
 
 
 def r_hat(values: Chains) -> Float[np.ndarray, "*batch"]:
     """Split R-hat."""
-    return _per_sample(diagnostics.split_gelman_rubin, values)
+    return _per_sample(diagnostics.split_gelman_rubin, values, 1.0)
 
 
 def geweke(values: Chains) -> Float[np.ndarray, "*batch"]:
@@ -49,7 +52,8 @@ def geweke(values: Chains) -> Float[np.ndarray, "*batch"]:
         for part in (first, last)
     )
     with np.errstate(divide="ignore", invalid="ignore"):
-        return (first.mean(axis=(-2, -1)) - last.mean(axis=(-2, -1))) / np.sqrt(variance)
+        z = (first.mean(axis=(-2, -1)) - last.mean(axis=(-2, -1))) / np.sqrt(variance)
+    return np.where(np.ptp(values, axis=(-2, -1)) == 0, 0.0, z)
 
 
 def convergence_status(draws: Mapping[str, Chains], divergences: Any = None) -> Any:

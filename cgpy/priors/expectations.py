@@ -44,7 +44,7 @@ def _block(family: Any, n: Scalar, k: Scalar, r: Scalar) -> tuple[Scalar, Scalar
     return new, log_rising(1 - family.sigma, r - 1) + family._log_stay(n + 1, k, r - 1)
 
 
-def _log_unmet(family: Any, n: Scalar, k: Scalar, blocks: int, r: Scalar, steps: Nodes) -> Nodes:
+def _log_unmet(family: Any, n: Scalar, k: Scalar, blocks: int, r: Any, steps: Nodes) -> Nodes:
     """The log chance that `steps` draws miss each of `blocks` new species of frequency r."""
     k = jnp.minimum(k + blocks, family._most_species)
     return family._log_avoid(n + blocks * r, k, blocks * (r - family.sigma), steps)
@@ -77,10 +77,10 @@ def new_with_frequency(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: Scalar) -
     return jnp.where(m >= r, discrete, 0) + jnp.where(r == 1, m * (1 - prior.beta), 0)
 
 
-def new_with_frequency_variance(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: Scalar) -> Scalar:
-    """The variance of N_{m,r}, from its first two factorial moments given L."""
-    family = prior.family
-    steps, weights = discrete_draws(prior, m)
+def _with_frequency_given(
+    family: Any, n: Scalar, k: Scalar, r: Any, steps: Nodes
+) -> tuple[Nodes, Nodes]:
+    """The mean and variance of the discrete part's N_{L,r}, from two factorial moments."""
     moments, factor, log_blocks = [], 1.0, 0.0
     for i in (0, 1):
         new, log_block = _block(family, n + i * r, jnp.minimum(k + i, family._most_species), r)
@@ -90,16 +90,45 @@ def new_with_frequency_variance(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: 
         log_moment = log_ways + log_blocks + _log_unmet(family, n, k, i + 1, r, rest)
         moments.append(jnp.where(steps > (i + 1) * r - 0.5, factor * jnp.exp(log_moment), 0))
     means, pairs = moments
-    variances = jnp.maximum(pairs + means - means**2, 0)
+    return means, jnp.maximum(pairs + means - means**2, 0)
+
+
+def new_with_frequency_variance(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: Scalar) -> Scalar:
+    """The variance of N_{m,r}."""
+    steps, weights = discrete_draws(prior, m)
+    means, variances = _with_frequency_given(prior.family, n, k, r, steps)
     return _mix(weights, means + jnp.where(r == 1, m - steps, 0), variances)[1]
 
 
-def stays_single(prior: Any, n: Scalar, k: Scalar, m: Scalar) -> tuple[Scalar, Scalar]:
-    """The chances that m draws miss one given ordinary singleton, and that they miss two."""
-    family = prior.family
-    steps, weights = discrete_draws(prior, m)
+def _left_given(family: Any, n: Scalar, k: Scalar, m1: Scalar, steps: Nodes) -> tuple[Nodes, Nodes]:
+    """The mean and variance of those of m1 ordinary singletons that `steps` draws miss."""
     one, two = (
-        family._log_avoid(jnp.maximum(n, i), jnp.maximum(k, i), i * (1 - family.sigma), steps)
+        jnp.exp(_log_unmet(family, jnp.maximum(n - i, 0), jnp.maximum(k - i, 0), i, 1.0, steps))
         for i in (1, 2)
     )
-    return jnp.sum(weights * jnp.exp(one)), jnp.sum(weights * jnp.exp(two))
+    variances = m1 * (one - two) + m1**2 * (two - one**2)
+    return m1 * one, jnp.maximum(jnp.where(m1 > 1, variances, m1 * one * (1 - one)), 0)
+
+
+def singletons_left(
+    prior: Any, n: Scalar, k: Scalar, m1: Scalar, m: Scalar
+) -> tuple[Scalar, Scalar]:
+    """The mean and variance of those of the m1 ordinary singletons that are not seen again."""
+    steps, weights = discrete_draws(prior, m)
+    return _mix(weights, *_left_given(prior.family, n, k, m1, steps))
+
+
+def singletons_after(
+    prior: Any, n: Scalar, k: Scalar, m1: Scalar, m: Scalar
+) -> tuple[Scalar, Scalar]:
+    """The mean and variance of the ordinary singletons that are left, plus N_{m,1}."""
+    family, (steps, weights) = prior.family, discrete_draws(prior, m)
+    left, left_variance = _left_given(family, n, k, m1, steps)
+    new, new_variance = _with_frequency_given(family, n, k, 1.0, steps)
+    # A pair of an old and a new singleton needs one draw to be new and the rest to miss both.
+    unmet = _log_unmet(
+        family, jnp.maximum(n - 1, 0), jnp.maximum(k - 1, 0), 2, 1.0, jnp.maximum(steps - 1, 0)
+    )
+    pairs = m1 * steps * family.step_weights(n, k)[0] * jnp.exp(unmet)
+    variances = jnp.maximum(left_variance + new_variance + 2 * (pairs - left * new), 0)
+    return _mix(weights, left + new + (m - steps), variances)

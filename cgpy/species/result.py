@@ -1,0 +1,171 @@
+"""The result of `fit_species`, and the questions that it answers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from cgpy.errors import InputError
+from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior
+from cgpy.numerics.batching import thread_map
+from cgpy.numerics.checks import tail_probabilities, whole_numbers
+from cgpy.priors import Prior
+from cgpy.species import derived
+from cgpy.species.model import STRUCTURAL
+from cgpy.spectrum import Spectrum
+
+_MOST_DRAWS = 4096
+
+Named = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SpeciesFit(Posterior):
+    """The posterior for one sample, or for each sample of a batch.
+
+    Every `Estimate` has the batch's shape followed by that of the method's arguments, and its
+    interval is central with probability `level`.
+
+    Quadrature also fills in `log_marginal_likelihood` (of the partition) and `error` (in posterior
+    sds). Its `moments` are each quantity's mean and sd, and its `lattice` holds evenly spread
+    points that stand in for the draws, so that no answer depends on the seed.
+    """
+
+    sample: Spectrum
+    prior: Prior
+    method: str
+    log_marginal_likelihood: Any = None
+    error: Any = None
+    moments: Named | None = None
+    lattice: Named | None = None
+
+    def mean(self, name: str) -> Any:
+        if self.moments is None:
+            return super().mean(name)
+        return self.moments[self._known(name)][..., 0][()]
+
+    def _describe(self, name: str, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
+        if self.moments is None:
+            return super()._describe(name, level)
+        _, lower, upper = Estimate.of(self._points[name], level, DRAW_AXES)
+        mean, sd = np.moveaxis(self.moments[name], -1, 0)
+        return {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
+
+    def predict(self, m: Any, frequency: Any = None, level: float = 0.9) -> Estimate:
+        """The new species in m further observations, or those of them seen `frequency` times.
+
+        The interval is predictive: it includes the randomness of the future sample.
+        """
+        m = whole_numbers("m", m)
+        if frequency is None:
+            return self._estimate(derived.new_species, level, m)
+        frequency = whole_numbers("frequency", frequency, 1)
+        return self._estimate(derived.new_with_frequency, level, m, frequency)
+
+    def new_species_probability(self, level: float = 0.9) -> Estimate:
+        """The population's share of unseen species: the chance that the next observation is new."""
+        return self._estimate(derived.unseen_mass, level)
+
+    def coverage(self, level: float = 0.9) -> Estimate:
+        """The population's share of the species that have been seen, and can be seen again."""
+        mean, lower, upper = self.new_species_probability(level)
+        return Estimate(1 - mean, 1 - upper, 1 - lower)
+
+    def expected_spectrum(self, frequency: Any, level: float = 0.9) -> Estimate:
+        """The species seen `frequency` times in a fresh sample of the same size."""
+        return self._estimate(derived.spectrum, level, whole_numbers("frequency", frequency, 1))
+
+    def structural_singletons(self, level: float = 0.9) -> Estimate:
+        """The singletons that come from the contaminant measure."""
+        _, lower, upper = Estimate.of(self._points[STRUCTURAL], level, DRAW_AXES)
+        return Estimate(self.mean(STRUCTURAL), lower, upper)
+
+    def genuine_species(self, level: float = 0.9) -> Estimate:
+        """The sample's species without the structural singletons."""
+        mean, lower, upper = self.structural_singletons(level)
+        return Estimate(*(self.sample.k - j for j in (mean, upper, lower)))
+
+    def disclosure_risk(self, population: Any, level: float = 0.9) -> Estimate:
+        """The sample uniques that are also unique in a population of that size, sample included."""
+        return self._after(derived.still_unique, level, "population", population)
+
+    def hapax_legomena(self, length: Any, level: float = 0.9) -> Estimate:
+        """The species seen once when the sample has grown to `length` observations in all."""
+        return self._after(derived.singletons, level, "length", length)
+
+    def sample_needed(self, new_species: Any, level: float = 0.9) -> Estimate:
+        """The further observations that it takes to find that many new species.
+
+        A draw under which 2^53 would not do counts as infinite, and makes the mean so.
+        """
+        target = whole_numbers("new_species", new_species, 1)
+        return self._estimate(derived.further_sample, level, target)
+
+    @property
+    def _points(self) -> Named:
+        return self.draws if self.lattice is None else self.lattice
+
+    def _after(self, quantity: Callable[..., Any], level: float, name: str, size: Any) -> Estimate:
+        size = whole_numbers(name, size)
+        if np.any(size < np.max(self.sample.n)):
+            raise InputError(
+                f"{name} includes the sample, so it must be at least {np.max(self.sample.n):,}; "
+                f"got {size.min():,.0f}"
+            )
+        return self._estimate(lambda d, total: quantity(d, total - d.n[0] - d.j[0]), level, size)
+
+    def _draws_of(self, index: tuple[int, ...]) -> derived.Draws:
+        """One sample's draws, thinned to a number at which their Monte Carlo error is small."""
+        own = {name: values[index].ravel() for name, values in self._points.items()}
+        keep = slice(None, None, -(-len(own[STRUCTURAL]) // _MOST_DRAWS))
+        prior = self.prior._replace(**{name: own[name][keep] for name in self.prior.parameters()})
+        sample, j = self.sample[index[0]] if index else self.sample, own[STRUCTURAL][keep]
+        return derived.Draws(prior, j, sample.n - j, sample.k - j, sample.m1 - j)
+
+    def _estimate(
+        self, quantity: Callable[..., derived.Outcomes], level: float, *arguments: np.ndarray
+    ) -> Estimate:
+        tail_probabilities(level)
+        try:
+            shape = np.broadcast_shapes(*map(np.shape, arguments))
+        except ValueError:
+            shapes = " and ".join(str(argument.shape) for argument in arguments)
+            raise InputError(f"the arguments' shapes {shapes} do not broadcast") from None
+        fitted = np.isfinite(self._points[STRUCTURAL][..., 0, 0])
+
+        def one(job: tuple[tuple[int, ...], tuple[int, ...]]) -> tuple[float, ...]:
+            sample, place = job
+            if not fitted[sample]:
+                return np.nan, np.nan, np.nan
+            values = (np.broadcast_to(argument, shape)[place] for argument in arguments)
+            means, outcomes = quantity(self._draws_of(sample), *values)
+            return means.mean(), *Estimate.of(outcomes, level)[1:]
+
+        jobs = [(i, place) for i in np.ndindex(self.batch_shape) for place in np.ndindex(shape)]
+        table = np.reshape(thread_map(one, jobs), (*self.batch_shape, *shape, 3))
+        return Estimate(*np.moveaxis(table, -1, 0))
+
+    def __len__(self) -> int:
+        return len(self.sample)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: int | str) -> "SpeciesFit":
+        """One sample of a batch, by position or name."""
+        sample = self.sample[index]
+        i = self.sample._position(index) if isinstance(index, str) else index
+
+        def own(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return {name: array[i] for name, array in value.items()}
+            return None if value is None else value[i]
+
+        parts = "draws", "status", "log_marginal_likelihood", "error", "moments", "lattice"
+        chosen = {name: own(getattr(self, name)) for name in parts}
+        return replace(self, sample=sample, names=sample.names, **chosen)
+
+    def __repr__(self) -> str:
+        return f"SpeciesFit({self.sample!r}, {self.prior!r}, method={self.method!r})"
