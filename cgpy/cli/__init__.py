@@ -2,13 +2,14 @@
 
 import gc
 import os
+import signal
 import sys
 from collections.abc import Sequence
 
 import typer
 
 from cgpy.cli.app import app
-from cgpy.cli.terminal import as_flags, complain
+from cgpy.cli.terminal import as_flags, complain, erase_progress
 from cgpy.errors import InputError
 
 
@@ -16,9 +17,16 @@ def main() -> None:
     """Run the command in a process of its own."""
     # Importing JAX makes millions of lasting objects, which the default would scan over and over.
     gc.set_threshold(200_000, 20, 100)
+    signal.signal(signal.SIGINT, _stop)
     code = run(sys.argv[1:])
     gc.freeze()
     sys.exit(code)
+
+
+def _stop(*_: object) -> None:
+    """Leave at once: an exception would wait for the chains that other threads are running."""
+    erase_progress()
+    os._exit(130)
 
 
 def run(arguments: Sequence[str]) -> int:

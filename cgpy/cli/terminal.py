@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import sys
 import warnings
@@ -80,6 +81,12 @@ def progress(task: str) -> Iterator[Callable[[int, int], None] | None]:
     with Progress(console=Console(stderr=True), transient=True, refresh_per_second=5) as bar:
         line = bar.add_task("Compiling", total=None)
         yield lambda done, total: bar.update(line, description=task, completed=done, total=total)
+
+
+def erase_progress() -> None:
+    """Clear the bar's line and show the cursor again, without waiting for any lock."""
+    if os.isatty(2):
+        os.write(2, b"\r\x1b[2K\x1b[?25h")
 
 
 def sentence(text: str) -> str:

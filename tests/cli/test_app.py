@@ -21,6 +21,26 @@ def test_help_is_shown_without_importing_jax():
     assert loaded & {"typer", "jax", "numpy"} == {"typer"}
 
 
+INTERRUPTED = """
+import signal, threading
+from cgpy import cli
+
+def run(arguments):
+    threading.Thread(target=threading.Event().wait).start()
+    signal.raise_signal(signal.SIGINT)
+
+cli.run = run
+cli.main()
+"""
+
+
+def test_an_interrupt_does_not_wait_for_other_threads():
+    root = Path(cgpy.__file__).parents[1]
+    command = [sys.executable, "-c", INTERRUPTED]
+    result = subprocess.run(command, cwd=root, capture_output=True, timeout=60, check=False)
+    assert (result.returncode, result.stderr) == (130, b"")
+
+
 def test_version_and_bare_command(command):
     assert command("--version") == (0, f"cgpy {cgpy.__version__}\n", "")
     assert command("") == command("--help")
