@@ -84,6 +84,9 @@ def species(
     column: Annotated[str | None, Option(metavar="NAME", help="The column of species.")] = None,
     header: Header = None,
     plain: Plain = False,
+    method: Annotated[
+        Literal["nuts", "quadrature", "gibbs"] | None, Option(help="How to find the posterior.")
+    ] = None,
     chains: Chains = None,
     warmup: Warmup = None,
     draws: Draws = None,
@@ -102,7 +105,7 @@ def species(
     from cgpy.cli.species import analyse, describe
 
     reading = _given(kind=kind, samples=samples, column=column, header=header)
-    fitting = _given(chains=chains, warmup=warmup, draws=draws, seed=seed)
+    fitting = _given(method=method, chains=chains, warmup=warmup, draws=draws, seed=seed)
     publish(lambda: analyse(file, reading, fitting, plain, predict or []), describe, json)
 
 

@@ -12,11 +12,13 @@ def span(estimate: Report) -> str:
 
 def parameter_table(parameters: Report, names: list[str]) -> list[str]:
     """The rows for those of `names` that the fit has."""
-    rows = [["", "mean", "sd", INTERVAL, "ESS", "R-hat"]]
+    sampled = "ess" in parameters["sigma"]
+    rows = [["", "mean", "sd", INTERVAL, *["ESS", "R-hat"] * sampled]]
     for name in filter(parameters.__contains__, names):
         row = parameters[name]
-        sizes = [number(row["mean"]), number(row["sd"]), span(row), number(row["ess"])]
-        rows.append([name, *sizes, f"{row['r_hat']:.3f}" if row["r_hat"] > 0 else "-"])
+        rows.append([name, number(row["mean"]), number(row["sd"]), span(row)])
+        if sampled:
+            rows[-1] += [number(row["ess"]), f"{row['r_hat']:.3f}" if row["r_hat"] > 0 else "-"]
     return table(rows)
 
 

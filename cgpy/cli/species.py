@@ -44,6 +44,7 @@ def analyse(
         "file": name_of(file),
         "read_as": read_as,
         "contaminated": not plain,
+        "method": fit.method,
         "seed": fit.seed,
         "samples": samples,
     }

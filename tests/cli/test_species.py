@@ -65,9 +65,10 @@ def test_a_table_gives_a_row_for_each_sample_and_survives_an_empty_one(command):
 
 
 @pytest.mark.slow
-def test_the_plain_model_and_a_guess_are_said(command):
-    out = command("species data.csv --plain --seed 0", "1,40\n2,9\n5,3\n30,1").out
+def test_the_plain_model_by_quadrature_with_a_guessed_layout(command):
+    out = command("species data.csv --plain --method quadrature", "1,40\n2,9\n5,3\n30,1").out
     assert "takes no singleton as a contaminant" in out
     assert "beta" not in out
+    assert "ESS" not in out
     assert "Note: Took the two columns as a frequency" in out
     assert "--kind counts" in out
