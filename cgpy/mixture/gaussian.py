@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
 from scipy.special import gammaln
 
 from cgpy.errors import InputError
@@ -138,8 +137,7 @@ def _log_constants(measure: NormalInverseWishart, count: int) -> Float[np.ndarra
 
 def _inverse_root(scale: Float[np.ndarray, "d d"]) -> tuple[Float[np.ndarray, "d d"], float]:
     factor = np.linalg.cholesky(scale)
-    root = solve_triangular(factor, np.eye(len(scale)), lower=True)
-    return root, 2 * np.log(np.diag(factor)).sum()
+    return np.linalg.inv(factor), 2 * np.log(np.diag(factor)).sum()
 
 
 def _is_covariance(matrix: Float[np.ndarray, "d d"]) -> bool:
