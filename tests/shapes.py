@@ -6,9 +6,10 @@ Types are left to mypy: a kernel takes NumPy arrays, JAX arrays and Python numbe
 import functools
 import inspect
 import typing
+from contextlib import suppress
 from typing import Any
 
-from jaxtyping import AbstractArray, Shaped
+from jaxtyping import AbstractArray, AnnotationError, Shaped
 
 
 def shape_of(annotation):
@@ -34,8 +35,10 @@ def check(function):
 
     def hold(name, value):
         shape = shapes.get(name)
-        if shape and hasattr(value, "shape") and not isinstance(value, shape):
-            raise TypeError(f"{name} has shape {value.shape}, not '{shape.dim_str}'")
+        # A size computed from an axis that no argument has cannot be checked.
+        with suppress(AnnotationError):
+            if shape and hasattr(value, "shape") and not isinstance(value, shape):
+                raise TypeError(f"{name} has shape {value.shape}, not '{shape.dim_str}'")
 
     @functools.wraps(function)
     def checked(*args, **kwargs):

@@ -7,9 +7,11 @@ import tomllib
 from importlib.util import resolve_name
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cgpy
+from cgpy.numerics.padding import pad_rows
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "cgpy").rglob("*.py"))
@@ -62,6 +64,11 @@ def test_a_floor_imports_only_from_those_below():
 )
 def test_the_floor_rule_sees_every_way_of_importing(line):
     assert list(trespasses(Path("cgpy/species/fit.py"), f"def late():\n    {line}"))
+
+
+def test_annotated_shapes_are_checked_in_these_tests():
+    with pytest.raises(TypeError, match="pad_rows"):
+        pad_rows(np.zeros(()), 4)
 
 
 def test_no_file_is_long():
