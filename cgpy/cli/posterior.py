@@ -11,10 +11,9 @@ def span(estimate: Report) -> str:
 
 
 def parameter_table(parameters: Report, names: list[str]) -> list[str]:
-    """The rows for those of `names` that the fit has."""
     sampled = "ess" in parameters["sigma"]
     rows = [["", "mean", "sd", INTERVAL, *["ESS", "R-hat"] * sampled]]
-    for name in filter(parameters.__contains__, names):
+    for name in names:
         row = parameters[name]
         rows.append([name, number(row["mean"]), number(row["sd"]), span(row)])
         if sampled:

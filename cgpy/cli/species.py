@@ -79,14 +79,14 @@ def _one(report: Report) -> Iterator[str]:
             f"about {number(new['mean'])}; {INTERVAL} {span(new)}."
         )
     yield ""
-    yield from parameter_table(sample["parameters"], ["sigma", "theta", "beta"])
+    yield from parameter_table(sample["parameters"], _parameters(report))
     yield ""
     yield verdict(str(sample["status"]), report["seed"])
 
 
 def _many(report: Report) -> Iterator[str]:
     samples = report["samples"]
-    names = ["sigma", "theta", "beta"] if report["contaminated"] else ["sigma", "theta"]
+    names = _parameters(report)
     titles = ["structural"] * report["contaminated"]
     titles += [f"new in {new['m']:,}" for new in samples[0]["new_species"]]
     rows = [["sample", "observations", "species", "singletons", *names, *titles]]
@@ -110,6 +110,10 @@ def _many(report: Report) -> Iterator[str]:
         yield f"Do not rely on sample {sample['name']}: {sentence(str(sample['status']))}"
     if len(doubtful) < len(samples):
         yield f"Every {'other ' * bool(doubtful)}run passed its convergence checks."
+
+
+def _parameters(report: Report) -> list[str]:
+    return ["sigma", "theta", "beta"] if report["contaminated"] else ["sigma", "theta"]
 
 
 def _with_span(estimate: Report) -> str:
