@@ -18,13 +18,27 @@ Table = tuple[Int[Array, " slots"], Statistics]
 Total = TypeVar("Total")
 
 
+class Solo(NamedTuple):
+    """Each point's density on its own under the two measures, in units of the larger."""
+
+    base: Float[Array, "*rows"]
+    contaminant: Float[Array, "*rows"]
+    log_unit: Float[Array, "*rows"]
+
+    @classmethod
+    def of(cls, log_base: np.ndarray, log_contaminant: np.ndarray) -> "Solo":
+        log_unit = np.maximum(log_base, log_contaminant)
+        return cls._make(
+            (np.exp(log_base - log_unit), np.exp(log_contaminant - log_unit), log_unit)
+        )
+
+
 class Data(NamedTuple):
     """One data set, of which the first `n` rows are real, and its model."""
 
     n: Count
     points: Float[Array, "rows d"]
-    log_base: Float[Array, " rows"]
-    """The density of each point in a cluster of its own."""
+    solo: Solo
     log_contaminant: Float[Array, " rows"]
     kernel: Kernel
 

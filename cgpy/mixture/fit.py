@@ -1,6 +1,7 @@
 """`fit_mixture`: from the caller's points to a posterior."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from functools import partial
 from threading import Lock
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from cgpy.errors import InputError, warn
 from cgpy.inference.diagnostics import convergence_status, report
-from cgpy.mixture.allocation import Data
+from cgpy.mixture.allocation import Data, Solo
 from cgpy.mixture.chains import Run, Schedule, advance
 from cgpy.mixture.defaults import default_base, default_contaminant
 from cgpy.mixture.gaussian import Gaussian, NormalInverseWishart
@@ -71,7 +72,8 @@ def fit_mixture(
             raise InputError(f"{name} must be a NormalInverseWishart; got {measure!r}")
     model = Model.of(Contaminated(PitmanYor()) if prior is None else prior)
     sets, batched = split(points)
-    problems, failures = _problems(sets, batched, base, contaminant)
+    pose = partial(_problem, base=base, contaminant=contaminant, plain=model.is_plain)
+    problems, failures = _problems(sets, batched, pose)
     largest = max(len(problem.points) for problem in problems.values())
     schedule = Schedule(chains, warmup, draws, thin, largest)
     seed, keys = resolve_seed(seed, len(sets))
@@ -89,16 +91,13 @@ def fit_mixture(
 
 
 def _problems(
-    sets: list[Any],
-    batched: bool,
-    base: NormalInverseWishart | None,
-    contaminant: NormalInverseWishart | None,
+    sets: list[Any], batched: bool, pose: Callable[[Any], Problem]
 ) -> tuple[dict[int, Problem], dict[int, str]]:
     """The sets that can be fitted, and why each of the others cannot, by index."""
     problems, failures = {}, {}
     for i, points in enumerate(sets):
         try:
-            problems[i] = _problem(points, base, contaminant)
+            problems[i] = pose(points)
         except InputError as error:
             failures[i] = str(error)
     if not problems:
@@ -115,7 +114,10 @@ def _problems(
 
 
 def _problem(
-    given: Any, base: NormalInverseWishart | None, contaminant: NormalInverseWishart | None
+    given: Any,
+    base: NormalInverseWishart | None,
+    contaminant: NormalInverseWishart | None,
+    plain: bool,
 ) -> Problem:
     points = checked(given)
     n, d = points.shape
@@ -130,8 +132,11 @@ def _problem(
         raise InputError(f"row {lost[0]} is too far from the base measure for float64")
     # The sampler never visits the padding, so wide buckets cost only memory.
     rows = bucket(n, 256, 4)
-    arrays = [pad_rows(array, rows) for array in (points - base.mean, *densities)]
-    data = Data._make((np.int32(n), *arrays, Gaussian.of(base, rows)))
+    centred, log_base, log_stray = (pad_rows(x, rows) for x in (points - base.mean, *densities))
+    # A measure of no weight must not set the unit, beside which the base could underflow.
+    log_stray = log_base if plain else log_stray
+    solo = Solo.of(log_base, log_stray)
+    data = Data._make((np.int32(n), centred, solo, log_stray, Gaussian.of(base, rows)))
     return Problem(points, base, contaminant, data)
 
 

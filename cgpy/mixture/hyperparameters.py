@@ -46,6 +46,12 @@ class Model(NamedTuple):
             return cls(hyperprior, None)
         return cls(hyperprior.without_beta(), np.array(hyperprior.conjugate_beta, float))  # type: ignore[arg-type]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether beta is fixed at 1, so that no point is a contaminant."""
+        free = self.beta_shapes is not None or "beta" in self.hyperprior.names
+        return not free and bool(self.hyperprior.prior.beta == 1)
+
     def prior(self, z: Float[Array, " free"], beta: Scalar) -> Prior:
         prior = self.hyperprior.constrain(z)
         return prior if self.beta_shapes is None else prior.with_beta(beta)

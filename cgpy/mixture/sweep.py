@@ -26,7 +26,7 @@ LARGEST_LOG_RATIO = 600.0
 
 
 class Urn(NamedTuple):
-    """Log prior weights for a point that is now a contaminant, in company, or alone."""
+    """Prior weights for a point that is now a contaminant, in company, or alone."""
 
     counts: Int[Array, "2"]
     """The numbers of clusters and of contaminants for which they hold."""
@@ -36,16 +36,18 @@ class Urn(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """One point's weights, in units of exp(offset) for the density of another cluster."""
+    """One point's weights, with densities in units of exp(log_unit)."""
 
     stay: Scalar
     contaminant: Scalar
     new: Scalar
-    offset: Scalar
+    old: Scalar
+    """What multiplies n_j - sigma and the density in the weight of another cluster."""
+    log_unit: Scalar
 
 
 class Search(NamedTuple):
-    """The inner loop's state: the last point seen, and how far beyond `stay` its draw fell."""
+    """The last point seen, its slot, and how far beyond `stay` its draw fell."""
 
     i: Count
     slot: Count
@@ -77,8 +79,9 @@ def sweep(
             i = search.i + 1
             weights, outlier = _weights(data, sigma, state, urn, i)
             total = weights.stay + weights.contaminant + weights.new
-            total += _walk(data, sigma, state, i, weights.offset, None)[1]
-            sums = put(search.outlier_sums, i, take(search.outlier_sums, i) + outlier / total)
+            total += _walk(data, sigma, state, i, weights, None)[1]
+            outlier = jnp.where(outlier > 0, outlier / total, 0)
+            sums = put(search.outlier_sums, i, take(search.outlier_sums, i) + outlier)
             excess = take(uniforms, i) * total - weights.stay
             return Search(i, take(state.labels, i), excess, weights, sums)
 
@@ -95,7 +98,7 @@ def sweep(
 
     zero = jnp.zeros(())
     urn = Urn(jnp.full(2, -1, jnp.int32), zero, jnp.zeros(3), jnp.zeros(3))
-    search = Search(jnp.int32(-1), jnp.int32(0), zero, Weights(*4 * [zero]), outlier_sums)
+    search = Search(jnp.int32(-1), jnp.int32(0), zero, Weights(*5 * [zero]), outlier_sums)
     state, _, search = lax.while_loop(
         lambda carry: carry[2].i + 1 < data.n, next_move, (state, urn, search)
     )
@@ -110,33 +113,36 @@ def _urn(prior: Prior, data: Data, state: Allocation, first: Bool[Array, ""]) ->
     new = jnp.where(first & (m > 0), jnp.minimum(new, old), new)
     old = jnp.where(m > 0, old, 0)
     weights = 1.0 - prior.beta, prior.beta * new, prior.beta * old
-    return Urn(jnp.stack([state.k, state.contaminants]), *map(jnp.log, weights))
+    return Urn(jnp.stack([state.k, state.contaminants]), *map(jnp.asarray, weights))
 
 
 def _weights(
     data: Data, sigma: Scalar, state: Allocation, urn: Urn, i: Count
 ) -> tuple[Weights, Scalar]:
-    """The weights of staying and of the two moves that join no cluster; and of contamination."""
+    """Point i's weights, and that of its being a contaminant, whether it is one now or not."""
     slot = take(state.labels, i)
     cluster, size = take((state.clusters, state.sizes), slot)
     outside, alone = slot == CONTAMINANT, (slot != CONTAMINANT) & (size == 1)
     role = jnp.where(outside, 0, 1 + alone.astype(jnp.int32))
-    log_new, log_old = take((urn.new, urn.old), role)
+    new, old = take((urn.new, urn.old), role)
+    solo = take(data.solo, i)
+    contaminant, new = urn.contaminant * solo.contaminant, new * solo.base
 
-    own = data.kernel.log_predictive_without(cluster, size, take(data.points, i))
-    own = jnp.where(role == 1, log_old + own, -jnp.inf)
-    contaminant = urn.contaminant + take(data.log_contaminant, i)
-    new = log_new + take(data.log_base, i)
-    top = jnp.maximum(jnp.maximum(own, -1e300), jnp.maximum(contaminant, new))
-    own, contaminant, new = (jnp.exp(value - top) for value in (own, contaminant, new))
+    # The unit is the larger of two densities, so that nothing overflows and one exp serves both.
+    log_own = data.kernel.log_predictive_without(cluster, size, take(data.points, i))
+    company = (role == 1) & (old > 0)
+    own_leads = company & ((log_own > solo.log_unit) | (contaminant + new == 0))
+    smaller = jnp.exp(-jnp.abs(log_own - solo.log_unit))
+    own = (size - 1 - sigma) * old * jnp.where(own_leads, 1, smaller)
+    contaminant, new = (jnp.where(own_leads, smaller * x, x) for x in (contaminant, new))
 
-    stay = jnp.where(outside, contaminant, jnp.where(alone, new, (size - 1 - sigma) * own))
+    stay = jnp.where(outside, contaminant, jnp.where(alone, new, own))
     moves = jnp.where(outside, 0, contaminant), jnp.where(alone, 0, new)
-    return Weights(stay, *moves, top - log_old), contaminant
+    return Weights(stay, *moves, old, jnp.where(own_leads, log_own, solo.log_unit)), contaminant
 
 
 def _walk(
-    data: Data, sigma: Scalar, state: Allocation, i: Count, offset: Scalar, limit: Scalar | None
+    data: Data, sigma: Scalar, state: Allocation, i: Count, weights: Weights, limit: Scalar | None
 ) -> tuple[Count, Scalar]:
     """Sum the other clusters' weights until they pass `limit`: the last slot, and the sum."""
     y, own = take(data.points, i), take(state.labels, i)
@@ -147,8 +153,8 @@ def _walk(
         j, _, total = carry
         slot = take(state.order, jnp.where(j + 1 == skipped, state.k, j + 1))
         cluster, size = take((state.clusters, state.sizes), slot)
-        log_ratio = data.kernel.log_predictive(cluster, size, y) - offset
-        weight = (size - sigma) * jnp.exp(jnp.minimum(log_ratio, LARGEST_LOG_RATIO))
+        log_ratio = data.kernel.log_predictive(cluster, size, y) - weights.log_unit
+        weight = weights.old * (size - sigma) * jnp.exp(jnp.minimum(log_ratio, LARGEST_LOG_RATIO))
         return j + 1, slot, total + weight
 
     def unfinished(carry: tuple[Count, Count, Scalar]) -> Bool[Array, ""]:
@@ -162,6 +168,6 @@ def _target(data: Data, sigma: Scalar, state: Allocation, search: Search) -> Cou
     """The slot in whose share of the weights the draw fell."""
     weights = search.weights
     rest = search.excess - weights.contaminant - weights.new
-    slot, _ = _walk(data, sigma, state, search.i, weights.offset, rest)
+    slot, _ = _walk(data, sigma, state, search.i, weights, rest)
     slot = jnp.where(rest < 0, take(state.order, state.k + 1), slot)
     return jnp.where(search.excess < weights.contaminant, CONTAMINANT, slot)

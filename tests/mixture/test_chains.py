@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cgpy import Contaminated, PitmanYor, fit_mixture
+from cgpy import Contaminated, NormalInverseWishart, PitmanYor, fit_mixture
 from cgpy.mixture import chains
 from cgpy.numerics.batching import use_threads, use_vmap
 from tests.mixture import exact
@@ -70,6 +70,15 @@ def test_draws_describe_the_stored_labels():
         assert fit.draws["contaminants"][1, draw] == np.sum(labels == 0)
         expected = exact.log_likelihood(POINTS, labels, fit.base, fit.contaminant)
         assert fit.draws["log_likelihood"][1, draw] == pytest.approx(expected, rel=1e-11)
+
+
+def test_the_plain_model_ignores_the_contaminant_measure():
+    # The last point is over exp(745) times likelier under the wide measure than under the base.
+    points, base = np.vstack([POINTS, [[90, 0]]]), NormalInverseWishart([0, 0], 9, 5000, 5000)
+    options = {"prior": Contaminated(PitmanYor(0.5, 8.0), 1.0), "base": base}
+    fit = run(points, contaminant=NormalInverseWishart([0, 0], 0.01, 3, 100), **options)
+    assert_same(fit, run(points, **options))
+    assert not fit.outlier_probability.any()
 
 
 def test_large_fits_store_evenly_spaced_labels(monkeypatch):
