@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import jax
@@ -16,6 +17,8 @@ from cgpy.numerics.batching import vectorized
 from cgpy.numerics.seeds import substream
 
 FIRST_SLOTS = 512
+FIRST_TABLE_SIZE = 2**20
+"""An unused slot costs no time, so only its memory limits the slots at the start."""
 SLOT_GROWTH = 8
 UPDATES_PER_BLOCK = 2**17
 STORED_LABELS = 2**26
@@ -55,15 +58,25 @@ class Run:
         self, data: Data, model: Model, schedule: Schedule, key: UInt32[np.ndarray, "2"], index: int
     ) -> None:
         self._streams = [substream(key, index, purpose) for purpose in range(3)]
-        self.data, self._schedule, self._n = data, schedule, int(data.n)
+        self.data, self.schedule, self._n = data, schedule, int(data.n)
         start = hyperparameters.initial(model, self._streams[2])
         sums = np.zeros(len(data.points))
-        self.chain = Chain._make((unallocated(data, FIRST_SLOTS), start, sums))
+        cluster_size = sum(leaf.size for leaf in jax.tree.leaves(data.kernel.empty))
+        slots = min(FIRST_SLOTS, max(8, FIRST_TABLE_SIZE // cluster_size))
+        self.chain = Chain._make((unallocated(data, slots), start, sums))
+        self._length = max(1, UPDATES_PER_BLOCK // len(data.points))
         self._draws: list[dict[str, np.ndarray]] = []
         self._labels: list[np.ndarray] = []
 
-    def noise(self, count: int, length: int) -> Noise:
-        """The next `count` iterations' random numbers, in arrays of `length` rows."""
+    def blocks(self) -> list[range]:
+        """The iterations in blocks, one of which ends with the warm-up."""
+        warmup, end = self.schedule.warmup, self.schedule.iterations
+        starts = [*range(0, warmup, self._length), *range(warmup, end, self._length)]
+        return [range(*ends) for ends in pairwise([*starts, end])]
+
+    def noise(self, count: int) -> Noise:
+        """The next `count` iterations' random numbers, in arrays as long as a full block."""
+        length = self._length
         sweep = np.empty((length, len(self.data.points)))
         normals = np.empty((length, hyperparameters.NORMALS + self.chain.hyperparameters.z.size))
         uniforms = np.empty((length, hyperparameters.UNIFORMS))
@@ -72,39 +85,37 @@ class Run:
         self._streams[2].random(out=uniforms[:count])
         return Noise._make((sweep, normals, uniforms))
 
-    def accept(self, chain: Chain, trace: Trace, start: int, stop: int) -> None:
-        """Take the result of the iterations from `start` to `stop`."""
+    def accept(self, chain: Chain, trace: Trace, block: range) -> None:
+        """Take the result of a block."""
+        start, stop = block.start, block.stop
 
         def rows(kept: range) -> slice:
             first = max(kept.start - start, (kept.start - start) % kept.step)
             return slice(first, stop - start, kept.step)
 
-        if stop == self._schedule.warmup:
+        if stop == self.schedule.warmup:
             chain = chain._replace(outlier_sums=np.zeros(chain.outlier_sums.shape))  # type: ignore[arg-type]
-        self.chain, kept = chain, rows(self._schedule.kept())
+        self.chain, kept = chain, rows(self.schedule.kept())
         self._draws.append({name: np.array(value[kept]) for name, value in trace.draws.items()})
-        stored = rows(self._schedule.kept(self._schedule.label_stride))
+        stored = rows(self.schedule.kept(self.schedule.label_stride))
         labels = np.asarray(trace.labels)[stored, : self._n]
         self._labels.append(labels.astype(np.min_scalar_type(labels.max(initial=0))))
 
     def result(self) -> tuple[dict[str, np.ndarray], np.ndarray, Float[np.ndarray, " n"]]:
         """The draws, the stored labels and the outlier probabilities."""
         draws = jax.tree.map(lambda *blocks: np.concatenate(blocks), *self._draws)
-        sweeps = self._schedule.iterations - self._schedule.warmup
+        sweeps = self.schedule.iterations - self.schedule.warmup
         probability = np.asarray(self.chain.outlier_sums)[: self._n] / sweeps
         return draws, np.concatenate(self._labels), probability
 
 
 def advance(
-    runs: Sequence[Run], model: Model, schedule: Schedule, tick: Callable[[int], None]
+    runs: Sequence[Run], model: Model, blocks: Sequence[range], tick: Callable[[int], None]
 ) -> None:
-    """Take runs of one shape through the schedule together; `tick` hears of each block's sweeps."""
-    length = max(1, UPDATES_PER_BLOCK // len(runs[0].data.points))
-    starts = [*range(0, schedule.warmup, length)]
-    starts += range(schedule.warmup, schedule.iterations, length)
-    for start, stop in zip(starts, [*starts[1:], schedule.iterations], strict=True):
-        noises = [run.noise(stop - start, length) for run in runs]
-        span = np.array([start, stop, schedule.warmup])
+    """Take runs of one shape through some blocks together; `tick` hears of the sweeps done."""
+    for block in blocks:
+        noises = [run.noise(len(block)) for run in runs]
+        span = np.array([block.start, block.stop, runs[0].schedule.warmup])
         while True:
             results = _run(runs, noises, model, span)
             slots = len(runs[0].chain.allocation.sizes)
@@ -115,8 +126,8 @@ def advance(
                 wider = widened(run.data, run.chain.allocation, slots * SLOT_GROWTH)
                 run.chain = run.chain._replace(allocation=wider)
         for run, (chain, trace) in zip(runs, results, strict=True):
-            run.accept(chain, trace, start, stop)
-        tick((stop - start) * len(runs))
+            run.accept(chain, trace, block)
+        tick(len(block) * len(runs))
 
 
 def _run(

@@ -24,6 +24,7 @@ from cgpy.numerics.precision import double_precision
 from cgpy.numerics.seeds import Seed, resolve_seed
 from cgpy.priors import Contaminated, PitmanYor, Prior
 
+BLOCKS_AT_ONCE = 32
 FEWEST_TO_JUDGE = 20
 """With fewer points, having no clusters says more of the prior than of the data."""
 
@@ -146,7 +147,7 @@ def _warn_if_scattered(batch: MixtureFit) -> None:
         warn(
             f"most points{f' of set {scattered[0]}' if len(n) > 1 else ''} are contaminants or "
             "alone: no cluster predicts them better than the base or contaminant measure does. "
-            "Use fewer columns, a `base` with a larger nu, or a wider `contaminant`"
+            "Use fewer columns, a `base` with a larger nu, a wider `contaminant` or a smaller theta"
         )
 
 
@@ -161,14 +162,14 @@ def _sample(runs: list[Run], model: Model, schedule: Schedule, progress: Progres
             if progress is not None:
                 progress(done, len(runs) * schedule.iterations)
 
-    if vectorized():
-        groups = defaultdict(list)
-        for run in runs:
-            groups[run.data.points.shape].append(run)
-        for group in groups.values():
-            advance(group, model, schedule, tick)
-    else:
-        thread_map(lambda run: advance([run], model, schedule, tick), runs)
+    groups = defaultdict(list)
+    for index, run in enumerate(runs):
+        groups[run.data.points.shape if vectorized() else index].append(run)
+    jobs = [(group, group[0].blocks()) for group in groups.values()]
+    # A thread cannot be interrupted, so each takes only a few blocks at a time.
+    while jobs:
+        thread_map(lambda job: advance(job[0], model, job[1][:BLOCKS_AT_ONCE], tick), jobs)
+        jobs = [(group, rest) for group, blocks in jobs if (rest := blocks[BLOCKS_AT_ONCE:])]
 
 
 def _collected(

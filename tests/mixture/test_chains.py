@@ -6,7 +6,7 @@ from cgpy.mixture import chains
 from cgpy.numerics.batching import use_threads, use_vmap
 from tests.mixture import exact
 
-pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning", "ignore:most")
 
 POINTS = np.random.default_rng(0).normal(size=(40, 2))
 PRIOR = Contaminated(PitmanYor(0.5, 8.0), 0.8)
@@ -33,7 +33,8 @@ def test_a_chain_that_outgrows_its_slots_is_the_same_chain(monkeypatch):
     assert_same(run(), expected)
 
 
-def test_results_do_not_depend_on_where_blocks_end():
+def test_results_do_not_depend_on_where_blocks_end(monkeypatch):
+    monkeypatch.setattr("cgpy.mixture.fit.BLOCKS_AT_ONCE", 1)
     # With nothing to tune, the warm-up only moves the end of the first block.
     whole, late = run(warmup=0, draws=700), run(warmup=100, draws=200, thin=3)
     np.testing.assert_array_equal(late.labels, whole.labels[:, 102::3])

@@ -106,6 +106,7 @@ def test_a_short_run_warns():
         assert quick(POINTS, warmup=0, draws=20).status != "ok"
 
 
+@pytest.mark.filterwarnings("ignore:most points")
 def test_a_bad_set_leaves_the_rest_of_a_batch(fit):
     with pytest.warns(ConvergenceWarning, match="samples need a look"):
         batch = quick([POINTS, np.full((5, 2), np.nan), CLEAN[:30]])
