@@ -6,8 +6,8 @@ LEVEL = 0.9
 INTERVAL = f"{LEVEL:.0%} interval"
 
 
-def span(estimate: Report) -> str:
-    return f"{number(estimate['lower'])} to {number(estimate['upper'])}"
+def span(estimate: Report, sd: float = 0) -> str:
+    return f"{number(estimate['lower'], sd)} to {number(estimate['upper'], sd)}"
 
 
 def parameter_table(parameters: Report, names: list[str]) -> list[str]:
@@ -15,7 +15,8 @@ def parameter_table(parameters: Report, names: list[str]) -> list[str]:
     rows = [["", "mean", "sd", INTERVAL, *["ESS", "R-hat"] * sampled]]
     for name in names:
         row = parameters[name]
-        rows.append([name, number(row["mean"]), number(row["sd"]), span(row)])
+        sd = row["sd"]
+        rows.append([name, number(row["mean"], sd), number(sd, sd), span(row, sd)])
         if sampled:
             rows[-1] += [number(row["ess"]), f"{row['r_hat']:.3f}" if row["r_hat"] > 0 else "-"]
     return table(rows)

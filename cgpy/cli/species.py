@@ -68,9 +68,11 @@ def _one(report: Report) -> Iterator[str]:
         yield "With no singletons, nothing can be a contaminant."
     else:
         structural = sample["parameters"]["structural_singletons"]
+        share = structural["mean"] / sample["m1"]
+        percent = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
         yield (
             f"Structural singletons (contaminants): about {number(structural['mean'])}, or "
-            f"{structural['mean'] / sample['m1']:.1%} of the singletons; "
+            f"{percent} of the singletons; "
             f"{INTERVAL} {span(structural)}."
         )
     for new in sample["new_species"]:
@@ -97,7 +99,7 @@ def _many(report: Report) -> Iterator[str]:
             [
                 sample["name"],
                 *(f"{sample[size]:,}" for size in ("n", "k", "m1")),
-                *(number(parameters[name]["mean"]) for name in names),
+                *(number(parameters[name]["mean"], parameters[name]["sd"]) for name in names),
                 *map(_with_span, counts + sample["new_species"]),
             ]
         )

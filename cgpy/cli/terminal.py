@@ -94,12 +94,12 @@ def sentence(text: str) -> str:
     return text if text.endswith((".", "?")) else f"{text}."
 
 
-def number(value: float) -> str:
-    """Three significant digits, or every digit before the point; more where 1 would mislead."""
+def number(value: float, sd: float = 0) -> str:
+    """Rounded to the second digit of its sd, or else to three digits; never before the point."""
     if not math.isfinite(value):
         return "-"
-    if 0.99 < value < 1:
-        return f"{value:.{1 - math.floor(math.log10(1 - value))}f}"
+    if 1e-15 < sd < math.inf:
+        return f"{value:,.{max(0, 1 - math.floor(math.log10(sd)))}f}"
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 

@@ -54,12 +54,8 @@ def test_a_table_gives_a_row_for_each_sample_and_survives_an_empty_one(command):
 
     out = command("species data.csv --predict 10 --seed 0").out
     rows = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line}
-    assert rows[r"\x1b[1mnorth"][:4] == [
-        "56",
-        "6",
-        "2",
-        number(north["parameters"]["sigma"]["mean"]),
-    ]
+    sigma = north["parameters"]["sigma"]
+    assert rows[r"\x1b[1mnorth"][:4] == ["56", "6", "2", number(sigma["mean"], sigma["sd"])]
     assert rows["empty"] == ["0", "0", "0", *"-----"]
     assert "Do not rely on sample empty" in out
 

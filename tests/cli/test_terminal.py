@@ -7,18 +7,19 @@ from cgpy.cli.terminal import as_flags, number, printable, progress
 
 
 @pytest.mark.parametrize(
-    ("value", "text"),
+    ("value", "sd", "text"),
     [
-        (0.20345, "0.203"),
-        (62_342_673.4, "62,342,673"),
-        (999.7, "1,000"),
-        (0.9999962, "0.9999962"),
-        (1.0, "1"),
-        (float("nan"), "-"),
+        (0.20345, 0, "0.203"),
+        (62_342_673.4, 2e4, "62,342,673"),
+        (999.7, 0, "1,000"),
+        (0.99999623, 3.8e-6, "0.9999962"),
+        (0.632149, 1.3e-4, "0.63215"),
+        (1.0, 0, "1"),
+        (float("nan"), float("nan"), "-"),
     ],
 )
-def test_numbers_keep_the_digits_that_matter(value, text):
-    assert number(value) == text
+def test_numbers_keep_the_digits_that_matter(value, sd, text):
+    assert number(value, sd) == text
 
 
 def test_keywords_become_options():
