@@ -12,7 +12,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from cgpy.inference.transport import Transport
-from cgpy.numerics.fusion import fused
+from cgpy.numerics.foreign import fused_if_possible
 
 _TARGET_ACCEPTANCE = 0.85
 _DEEPEST_TREE = 8
@@ -63,5 +63,5 @@ def run_chain(
         return state, (state.z, state.diverging)
 
     length = max(schedule.warmup, 1) + schedule.draws
-    u, diverged = fused(lambda state: lax.scan(step, state, length=length)[1])(state)
+    u, diverged = fused_if_possible(lambda state: lax.scan(step, state, length=length)[1])(state)
     return transport.forward(u[-schedule.draws :], jnp)[0], diverged[-schedule.draws :]

@@ -15,6 +15,7 @@ from jax import lax
 from jaxtyping import Float, Int
 
 from cgpy.numerics.batching import vectorized
+from cgpy.numerics.foreign import fused_if_possible
 from cgpy.numerics.padding import pad_rows
 
 Points = Float[np.ndarray, "samples points free"]
@@ -27,32 +28,32 @@ def block_size() -> int:
     return 1024 if vectorized() else 32
 
 
-def _layout() -> tuple[int, int]:
-    """Rounds in a call and points in a round: those of a round fit a core's cache, or fill a GPU."""
-    return (1, 16384) if vectorized() else (64, 32)
-
-
 @cache
-def over_points(kernel: Callable[..., Any]) -> Any:
-    """The jitted, vmapped form of `kernel(point, data, shared)`, for the first `rounds` rounds."""
+def over_points(kernel: Callable[..., Any], side_by_side: bool) -> Any:
+    """`kernel(point, data, shared)` at the first `count` points: under `vmap`, or in one loop."""
 
-    def run(points: Any, owners: Any, rounds: Any, data: Any, shared: Any) -> Any:
-        def one_round(i: Any) -> Any:
+    def run(points: Any, owners: Any, count: Any, data: Any, shared: Any) -> Any:
+        @jax.jit
+        def at(i: Any) -> Any:
             own = jax.tree.map(lambda leaf: leaf[owners[i]], data)
-            return values(jax.tree.map(lambda leaf: leaf[i], points), own, shared)
+            return kernel(jax.tree.map(lambda leaf: leaf[i], points), own, shared)
 
-        values = jax.jit(jax.vmap(kernel, (0, 0, None)))
-        shape = jax.eval_shape(one_round, rounds)
-        empty = jnp.zeros((len(owners), *shape.shape), shape.dtype)
-        return lax.fori_loop(0, rounds, lambda i, done: done.at[i].set(one_round(i)), empty)
+        if side_by_side:
+            return jax.vmap(at)(jnp.arange(len(owners)))
+        shape = jax.eval_shape(at, count)
+
+        def loop(count: Any) -> Any:
+            empty = jnp.zeros((len(owners), *shape.shape), shape.dtype)
+            return lax.fori_loop(0, count, lambda i, done: done.at[i].set(at(i)), empty)
+
+        return fused_if_possible(loop)(count)
 
     return jax.jit(run)
 
 
 def evaluator(kernel: Callable[..., Any], data: Any, shared: Any) -> Callable[..., np.ndarray]:
     """A `Target` for one block of `data`, whose points may also be a pytree of arrays."""
-    rounds, width = _layout()
-    size = rounds * width
+    compiled, size = over_points(kernel, vectorized()), 16384 if vectorized() else 1024
     data, shared = jax.device_put((jax.tree.map(lambda x: pad_rows(x, block_size()), data), shared))
 
     def evaluate(points: Any, samples: Int[np.ndarray, " samples"]) -> np.ndarray:
@@ -61,13 +62,9 @@ def evaluator(kernel: Callable[..., Any], data: Any, shared: Any) -> Callable[..
         flat = jax.tree.map(lambda x: x.reshape(len(owners), *x.shape[2:]), points), owners
 
         def call(start: int) -> np.ndarray:
-            def cut(x: np.ndarray) -> np.ndarray:
-                return pad_rows(x[start : start + size], size).reshape(rounds, width, *x.shape[1:])
-
-            count = min(size, len(owners) - start)
-            used = np.int64(-(-count // width))
-            values = np.asarray(over_points(kernel)(*jax.tree.map(cut, flat), used, data, shared))
-            return values.reshape(size, -1)[:count]
+            part = jax.tree.map(lambda x: pad_rows(x[start : start + size], size), flat)
+            count = np.int64(min(size, len(owners) - start))
+            return np.asarray(compiled(*part, count, data, shared))[:count]
 
         values = np.concatenate([call(start) for start in range(0, len(owners), size)])
         return values.reshape(len(samples), each, -1)

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float, Int, UInt32
 from cgpy.errors import InputError
 from cgpy.numerics.batching import map_rows
 from cgpy.numerics.checks import whole_number, whole_numbers
-from cgpy.numerics.fusion import fused
+from cgpy.numerics.foreign import fused_if_possible
 from cgpy.numerics.padding import bucket
 from cgpy.numerics.precision import is_traced
 from cgpy.numerics.seeds import resolve_seed
@@ -72,7 +72,7 @@ def draw_urn(row: tuple[Any, Array, UInt32[Array, "2"]], plan: _Plan) -> _Urn:
         empty = _Urn(jnp.int32(0), jnp.int32(0), jnp.zeros(plan.capacity, jnp.int32))
         return lax.fori_loop(0, jnp.ceil(n / _BLOCK).astype(jnp.int32), block, empty)
 
-    return fused(run)(n)
+    return fused_if_possible(run)(n)
 
 
 def _rows(urn: _Urn, n: Any, rows: int, xp: Any) -> tuple[Any, Any]:

@@ -12,7 +12,7 @@ from cgpy.inference.nuts import Schedule, run_chain
 from cgpy.inference.quadrature import whiten
 from cgpy.inference.transport import Transport
 from cgpy.numerics.batching import Progress, map_rows
-from cgpy.numerics.fusion import fused
+from cgpy.numerics.foreign import fused_if_possible
 from cgpy.numerics.seeds import substream
 from cgpy.priors.singletons import Singletons
 from cgpy.species.blocks import Block
@@ -81,7 +81,9 @@ def gibbs_chain(row: Row, model: Model, schedule: Schedule) -> Float[Array, "dra
         jax.random.split(keys[3], length),
     )
     start = _State(z, jnp.log(jnp.diagonal(transport.linear)), j)
-    return fused(lambda *inputs: lax.scan(sweep, *inputs)[1])(start, noise)[schedule.warmup :]
+    return fused_if_possible(lambda *inputs: lax.scan(sweep, *inputs)[1])(start, noise)[
+        schedule.warmup :
+    ]
 
 
 def run_chains(
