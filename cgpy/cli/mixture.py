@@ -62,7 +62,7 @@ def _outliers(points: Report, contaminated: bool) -> Iterator[str]:
     rows, probability = (points[key][points["outlier"]] for key in ("row", "outlier_probability"))
     lead = f"It leaves {plural(len(rows), 'outlier')} in no cluster"
     if not len(rows):
-        yield f"{lead}."
+        yield "It has no outliers: every point is in a cluster."
         return
     if contaminated:
         yield f"{lead}; the most likely to be contaminants:"
