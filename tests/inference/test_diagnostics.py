@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from cgpy import ConvergenceWarning
+from cgpy.inference.diagnostics import convergence_status, effective_sample_size, geweke, report
+
+
+def chains(correlation, shape):
+    noise = np.random.default_rng(0).normal(size=shape)
+    return signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise)
+
+
+def test_the_effective_size_of_an_autoregression():
+    sizes = effective_sample_size(chains(0.5, (100, 4, 2000)))
+    assert sizes.mean() == pytest.approx(8000 / 3, rel=0.03)
+
+
+def test_geweke_is_standard_normal_unless_the_start_differs():
+    values = chains(0.5, (300, 4, 2000))
+    assert stats.kstest(geweke(values), "norm").pvalue > 1e-4
+    assert (geweke(values + (np.arange(2000) < 200)) > 5).all()
+
+
+def test_each_fault_is_named_and_warned_of():
+    good = chains(0, (4, 500))
+    batch = np.stack([good, good + np.arange(4)[:, None], good, 0 * good])
+    status = convergence_status({"theta": batch}, [0, 0, 3, 0])
+    assert status[0] == status[3] == "ok"
+    assert "chains disagree on theta" in status[1]
+    assert "effective draws" in status[1]
+    assert "3 transitions diverged" in status[2]
+    assert "too few" in convergence_status({"theta": good[:, :3]})
+    with pytest.warns(ConvergenceWarning, match="2 of 4 samples need a look; sample 'b'"):
+        report(status, "abcd")
