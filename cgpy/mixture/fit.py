@@ -16,6 +16,7 @@ from cgpy.mixture.defaults import default_base, default_contaminant
 from cgpy.mixture.gaussian import Gaussian, NormalInverseWishart
 from cgpy.mixture.hyperparameters import Model
 from cgpy.mixture.points import Points, checked, column_name, split, tied_share
+from cgpy.mixture.presets import Preset, named_preset
 from cgpy.mixture.result import MixtureFit
 from cgpy.numerics.batching import Progress, thread_map, vectorized
 from cgpy.numerics.checks import whole_number
@@ -41,6 +42,7 @@ def fit_mixture(
     points: Any,
     prior: Prior | None = None,
     *,
+    preset: str | None = None,
     base: NormalInverseWishart | None = None,
     contaminant: NormalInverseWishart | None = None,
     chains: int = 4,
@@ -55,6 +57,8 @@ def fit_mixture(
     Args:
         points: Shape (n,) or (n, d); for a batch (replicates, n, d) or a list of arrays.
         prior: `Contaminated(PitmanYor())` by default. A family alone is the plain model.
+        preset: The paper's prior and measures: "cpy1", "cpy2", "plain" or "stars". `prior`,
+            `base` and `contaminant` override their part of it.
         base: Q0, the law of a cluster's mean and covariance. By default it follows the data.
         contaminant: P0, the same for a contaminant. By default `base` with a tenth of its kappa.
         chains: The number of chains for each data set.
@@ -71,9 +75,12 @@ def fit_mixture(
     for name, measure in {"base": base, "contaminant": contaminant}.items():
         if not isinstance(measure, NormalInverseWishart | None):
             raise InputError(f"{name} must be a NormalInverseWishart; got {measure!r}")
-    model = Model.of(Contaminated(PitmanYor()) if prior is None else prior)
+    paper = None if preset is None else named_preset(preset)
+    if prior is None:
+        prior = paper.prior() if paper else Contaminated(PitmanYor())
+    model = Model.of(prior)
     sets, batched = split(points)
-    pose = partial(_problem, base=base, contaminant=contaminant, plain=model.is_plain)
+    pose = partial(_problem, base=base, contaminant=contaminant, paper=paper, plain=model.is_plain)
     problems, failures = _problems(sets, batched, pose)
     largest = max(len(problem.points) for problem in problems.values())
     schedule = Schedule(chains, warmup, draws, thin, largest)
@@ -118,10 +125,14 @@ def _problem(
     given: Any,
     base: NormalInverseWishart | None,
     contaminant: NormalInverseWishart | None,
+    paper: Preset | None,
     plain: bool,
 ) -> Problem:
     points = checked(given)
     n, d = points.shape
+    if paper and not (base and contaminant):
+        default_base(points, partial(column_name, given))  # names a column that cannot be used
+        base, contaminant = base or paper.base(points), contaminant or paper.contaminant(points)
     base = base or default_base(points, partial(column_name, given))
     contaminant = contaminant or default_contaminant(base)
     for name, measure in {"base": base, "contaminant": contaminant}.items():
