@@ -16,7 +16,7 @@ from cgpy.numerics.padding import pad_rows
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "cgpy").rglob("*.py"))
 FLOORS = [
-    {"errors", "numerics", "counts", "spectrum"},
+    {"errors", "extras", "numerics", "counts", "spectrum"},
     {"priors"},
     {"inference"},
     {"species", "mixture"},

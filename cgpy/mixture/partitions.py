@@ -1,22 +1,84 @@
 """Summaries of sampled partitions, given as labels in which each 0 is a point on its own.
 
-With f(x) = x log x, n times the variation of information between partitions a and b is
-
-    sum_i f(|a_i|) + sum_j f(|b_j|) - 2 sum_ij f(|a_i and b_j|),
-
-to which singletons add nothing. The search uses these counts, never an n x n matrix.
+An estimate numbers its blocks from 0, largest first, and each singleton has a number of its own.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
-from jaxtyping import Float, Int, Integer
-from scipy.special import xlogy
+from jaxtyping import Float
 
-Samples = Integer[np.ndarray, "samples n"]
-Labels = Int[np.ndarray, " n"]
+from cgpy.mixture.partition_loss import (
+    Labels,
+    Sampled,
+    Samples,
+    chunks,
+    compact,
+    distances,
+    evenly,
+    known_loss,
+)
+from cgpy.mixture.partition_search import search
+from cgpy.numerics.checks import whole_number
 
-SEARCH_LABELS = 2**21
-"""About how many sampled labels the search for a point estimate works from."""
-STARTS = 3
+
+class CredibleBall(NamedTuple):
+    """The smallest ball around a point estimate that holds a given share of the posterior.
+
+    After Wade and Ghahramani (2018). The three bounds are sampled partitions inside the ball.
+
+    Attributes:
+        radius: The variation of information in bits; for Binder's loss, a share of all pairs.
+        centre: The point estimate.
+        coarsest, finest: Of those with the fewest blocks, and the most, the one farthest out.
+        farthest: The one farthest out of all.
+    """
+
+    radius: Any
+    centre: np.ndarray
+    coarsest: np.ndarray
+    finest: np.ndarray
+    farthest: np.ndarray
+
+
+def point_estimate(samples: Samples, loss: str = "vi") -> Labels:
+    """The partition of least mean loss that a search from several starts finds."""
+    return _by_size(search(samples, known_loss(loss)))
+
+
+def best_sampled(samples: Samples, loss: str = "vi", draws: int = 250) -> Labels:
+    """Of `draws` evenly spaced samples, the one with the least mean loss to them all."""
+    chosen = evenly(samples, whole_number("draws", draws, 1))
+    return _by_size(min(chosen, key=Sampled(chosen, known_loss(loss)).cost))
+
+
+def credible_ball(samples: Samples, estimate: Labels, level: float, loss: str) -> CredibleBall:
+    distance = distances(samples, estimate + 1, loss)
+    radius = np.quantile(distance, level, method="inverted_cdf")
+    # Equally distant samples can differ by rounding.
+    inside = np.flatnonzero(distance <= radius * (1 + 1e-9))
+    inside = inside[np.argsort(-distance[inside], kind="stable")]
+    blocks = np.concatenate([_block_counts(part) for part in chunks(samples, 0 * estimate)])[inside]
+    bounds = inside[[blocks.argmin(), blocks.argmax(), 0]]
+    return CredibleBall(radius, estimate.copy(), *(_by_size(samples[i]) for i in bounds))
+
+
+def uncertainty(samples: Samples, estimate: Labels) -> Float[np.ndarray, " n"]:
+    """The share of the samples that place each point otherwise than the estimate does.
+
+    A singleton must be alone. Any other point must be in the cluster that stands for its block:
+    the two share two points or more, and neither shares more with another.
+    """
+    labels, agreed = compact(estimate + 1), np.zeros(len(estimate))
+    for part in chunks(samples, labels):
+        table = part.overlaps(labels)
+        largest = np.zeros((part.count, table.shape[1]), int)
+        np.maximum.at(largest, part.sample_of, table)
+        rivals = np.maximum(largest[part.sample_of], table.max(axis=1, keepdims=True))
+        matched = table >= np.maximum(rivals, 2)
+        matched[:, 0] = part.sizes <= 1
+        agreed += matched[part.cells, labels[:, None]].sum(axis=1)
+    return 1 - agreed / len(samples)
 
 
 def similarity(samples: Samples) -> Float[np.ndarray, "n n"]:
@@ -31,82 +93,9 @@ def similarity(samples: Samples) -> Float[np.ndarray, "n n"]:
     return matrix
 
 
-def point_estimate(samples: Samples) -> Labels:
-    """A partition of low mean variation of information to the samples, largest block first.
-
-    The best few of some sampled partitions are each improved one point at a time.
-    """
-    n = samples.shape[1]
-    samples = _evenly(samples, np.clip(SEARCH_LABELS // n, 100, 1000))
-    cells = _cells(samples)
-    candidates = _evenly(samples, max(STARTS, 4 * SEARCH_LABELS // samples.size))
-    distinct = {labels.tobytes(): labels.astype(int) for labels in candidates}.values()
-    starts = sorted(distinct, key=lambda labels: _loss(cells, labels))[:STARTS]
-    improved = (_improved(cells, labels) for labels in starts)
-    return _by_size(min(improved, key=lambda labels: _loss(cells, labels)))
-
-
-def _evenly(samples: Samples, count: int) -> Integer[np.ndarray, "fewer n"]:
-    return samples[np.linspace(0, len(samples) - 1, min(count, len(samples))).astype(int)]
-
-
-def _cells(samples: Samples) -> Int[np.ndarray, "n samples"]:
-    """Number the clusters of all the samples in one sequence from 1; contaminants stay 0."""
-    largest = samples.max(axis=1).astype(int)
-    return np.ascontiguousarray(
-        np.where(samples > 0, samples + (largest.cumsum() - largest)[:, None], 0).T
-    )
-
-
-def _overlaps(
-    cells: Int[np.ndarray, "n samples"], labels: Labels
-) -> Int[np.ndarray, "cells blocks"]:
-    """How many points each sampled cluster shares with each block; row and column 0 are zero."""
-    rows, columns = cells.max() + 1, labels.max() + 1
-    counts = np.bincount((cells * columns + labels[:, None]).ravel(), minlength=rows * columns)
-    table = counts.reshape(rows, columns)
-    table[0] = table[:, 0] = 0
-    return table
-
-
-def _loss(cells: Int[np.ndarray, "n samples"], labels: Labels) -> float:
-    """n times the mean variation of information, less a constant."""
-    labels = _compact(labels)
-    sizes, table = np.bincount(labels)[1:], _overlaps(cells, labels)
-    shared = table[table > 1]
-    return xlogy(sizes, sizes).sum() - 2 * xlogy(shared, shared).sum() / cells.shape[1]
-
-
-def _improved(cells: Int[np.ndarray, "n samples"], labels: Labels) -> Labels:
-    """Move single points, to another block or to be alone, until no move lowers the loss."""
-    counts = np.arange(len(labels) + 2)
-    growth = np.diff(xlogy(counts, counts))
-    settled = False
-    while not settled:
-        labels, settled = _compact(labels), True
-        table, sizes = _overlaps(cells, labels), np.bincount(labels)
-        sizes[0] = 0
-        for i, row in enumerate(cells):
-            own, row = labels[i], row[row > 0]
-            others = table[row]
-            if own:
-                others[:, own] -= 1
-                sizes[own] -= 1
-            cost = growth[sizes] - 2 / cells.shape[1] * growth[others].sum(axis=0)
-            best = cost.argmin() if cost.min() < cost[own] - 1e-9 else own
-            sizes[best] += best > 0
-            if best != own:
-                table[row, own] -= own > 0
-                table[row, best] += best > 0
-                labels[i], settled = best, False
-    return labels
-
-
-def _compact(labels: Labels) -> Labels:
-    """The same partition with no gap among the labels above 0."""
-    used = np.bincount(labels) > 0
-    used[0] = False
-    return used.cumsum()[labels]
+def _block_counts(sampled: Sampled) -> Float[np.ndarray, " samples"]:
+    joined = np.maximum(sampled.sizes - 1, 0)
+    return sampled.n - np.bincount(sampled.sample_of, joined, sampled.count)
 
 
 def _by_size(labels: Labels) -> Labels:
