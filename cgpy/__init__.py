@@ -10,6 +10,9 @@ if TYPE_CHECKING:
     from cgpy.priors import Contaminated, Dirichlet, GibbsFamily, PitmanYor
     from cgpy.readers import read_counts, read_points
     from cgpy.species import SpeciesFit, fit_species
+    from cgpy.species.distribution import SpectrumDistribution
+    from cgpy.species.evidence import contamination_evidence
+    from cgpy.species.modes import empirical_bayes, posterior_mode
     from cgpy.spectrum import Spectrum
 
 __version__ = "0.1.0"
@@ -22,6 +25,9 @@ _EXPORTS = {
     "priors": ["Contaminated", "Dirichlet", "GibbsFamily", "PitmanYor"],
     "readers": ["read_counts", "read_points"],
     "species": ["SpeciesFit", "fit_species"],
+    "species.distribution": ["SpectrumDistribution"],
+    "species.evidence": ["contamination_evidence"],
+    "species.modes": ["empirical_bayes", "posterior_mode"],
     "spectrum": ["Spectrum"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

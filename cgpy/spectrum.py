@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import jax
@@ -11,6 +12,9 @@ from jaxtyping import Real
 from cgpy.counts import Counts, check_total, samples_of, tally, whole_numbers
 from cgpy.errors import InputError, warn
 from cgpy.numerics.padding import bucket
+
+# A log EPPF is a sum of terms near n log n, so at this size float32 is off by about 0.01.
+LARGEST_FLOAT32_SAMPLE = 10_000
 
 
 @jax.tree_util.register_pytree_node_class
@@ -195,12 +199,22 @@ class Spectrum:
             return f"Spectrum({sizes})"
         return f"Spectrum({len(self)} sample{'s' * (len(self) > 1)}, {sizes})"
 
-    def tree_flatten(self) -> tuple[tuple[Any, Any], None]:
-        return (_leaf(self.frequency), _leaf(self.species)), None
+    @cached_property
+    def _beyond_float32(self) -> bool:
+        """Whether float32 is too coarse for a sample; it is static, so it is known under `jit`."""
+        concrete = isinstance(self.frequency, np.ndarray) and isinstance(self.species, np.ndarray)
+        return concrete and bool(np.any(self.n > LARGEST_FLOAT32_SAMPLE))
+
+    def tree_flatten(self) -> tuple[tuple[Any, Any], bool]:
+        coarse = jax.dtypes.canonicalize_dtype(float) == np.float32 and self._beyond_float32
+        return (_leaf(self.frequency), _leaf(self.species)), coarse
 
     @classmethod
-    def tree_unflatten(cls, _: None, leaves: Any) -> Self:
-        return cls(*leaves)
+    def tree_unflatten(cls, beyond_float32: bool, leaves: Any) -> Self:
+        new = cls(*leaves)
+        if beyond_float32:
+            new.__dict__["_beyond_float32"] = True
+        return new
 
 
 def _tabulate(counts: Counts) -> tuple[Counts, Counts]:

@@ -76,14 +76,17 @@ class Hyperprior:
         """The log density of `z`, Jacobian included, not renormalised for any restriction."""
         return self.evaluate(z)[1]
 
-    def evaluate(self, z: Float[Array, " free"]) -> tuple[Prior, Float[Array, ""]]:
-        """`constrain` and `log_density` in one pass."""
+    def evaluate(
+        self, z: Float[Array, " free"], jacobian: bool = True
+    ) -> tuple[Prior, Float[Array, ""]]:
+        """`constrain` and `log_density` in one pass; a mode on the natural scale has no Jacobian."""
         prior, total = self.prior, jnp.zeros((), z.dtype)
         for i, free in enumerate(self.free):
             allowed, (lower, upper) = prior._range(free.name), self.supports[free.name]
             lower, upper = jnp.maximum(lower, allowed.lower), jnp.minimum(upper, allowed.upper)
             value, log_jacobian = _from_line(z[i], lower, upper, free)
-            total += prior.parameters()[free.name].log_prob(value) + log_jacobian
+            total += prior.parameters()[free.name].log_prob(value)
+            total += log_jacobian if jacobian else 0
             prior = prior._replace(**{free.name: value})
         return prior, total
 

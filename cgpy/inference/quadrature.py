@@ -58,7 +58,7 @@ def _weigh(
     z, log_slope = _place(transport, t)
     values = target(z, samples)
     # Far out, a parameter rounds to the end of its range, where the density is NaN for 0.
-    usable = np.isfinite(values).all(-1)
+    usable = np.asarray(np.isfinite(values).all(-1))
     heights = np.where(usable, values[..., 0] + log_slope, -np.finfo(float).max)
     top = heights.max(1)
     weights = np.exp(heights - top[:, None])

@@ -69,7 +69,7 @@ def laplace(
             active = active[better]
             z[active], height[active] = moved[better], reached[better]
     # The triangular factor of axes axes', without squaring its condition number.
-    lower = np.linalg.qr(axes.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+    lower = np.linalg.qr(axes.swapaxes(1, 2)).R.swapaxes(1, 2)
     lower = lower * np.sign(np.diagonal(lower, axis1=1, axis2=2))[:, None]
     return Transport(z, lower, np.zeros_like(lower)), np.isfinite(height)
 

@@ -95,7 +95,7 @@ def map_rows(kernel: Callable[..., Any], rows: Any, *shared: Any, progress: Prog
         return _map_on_devices(kernel, structure, leaves, shared, progress)
 
     def one(index: int) -> Any:
-        row = structure.unflatten([leaf[index] for leaf in leaves])
+        row = jax.tree.unflatten(structure, [leaf[index] for leaf in leaves])
         return jax.tree.map(np.asarray, _compiled(kernel)(row, *shared))
 
     results = thread_map(one, range(len(leaves[0])), progress)

@@ -17,7 +17,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 NODES = 32
 _TABULATED = 2 * NODES
-_DEGREE = 12
+_DEGREE = 15
+# x = scale / length - shift runs over [-1, 1] in each octave of lengths; the last has no end.
+_OCTAVES = (*((4 * _TABULATED << i, 3) for i in range(4)), (2 * _TABULATED << 4, 1))
 # The window ends where the terms have fallen by this much, on the log scale.
 _DROP = 33.0
 _GRADES = 4
@@ -45,26 +47,30 @@ def _gram(lengths: Float[np.ndarray, " rules"]) -> Float[np.ndarray, "rules 2 no
 
 
 @cache
-def _tables() -> tuple[Float[np.ndarray, "short 2 nodes"], Float[np.ndarray, "degree 2 nodes"]]:
-    """The short rules themselves, and the long ones as polynomials in 2 (64 / length)^2 - 1."""
+def _tables() -> tuple[
+    Float[np.ndarray, "short 2 nodes"], Float[np.ndarray, "octaves degree 2 nodes"]
+]:
+    """The short rules themselves, and the long ones as a polynomial in 1 / length for each octave."""
     i, lengths = np.arange(NODES)[None], np.arange(_TABULATED, dtype=float)[:, None]
     short = np.stack([np.minimum(i, np.maximum(lengths - 1, 0)), i < lengths], axis=1)
     longer = lengths[NODES + 1 :]
     short[NODES + 1 :] = _gram(longer[:, 0]) * longer[:, None] - np.array([[[0.5], [0]]])
-    x = np.polynomial.chebyshev.chebpts1(2 * _DEGREE)
-    rules = _gram(_TABULATED / np.sqrt((x + 1) / 2)).reshape(len(x), -1)
-    return short, np.polynomial.polynomial.polyfit(x, rules, _DEGREE).reshape(-1, 2, NODES)
+    x = np.polynomial.chebyshev.chebpts1(_DEGREE + 1)
+    rules = [_gram(scale / (x + shift)).reshape(len(x), -1) for scale, shift in _OCTAVES]
+    series = np.linalg.solve(np.vander(x, increasing=True), np.array(rules))
+    return short, series.reshape(len(_OCTAVES), -1, 2, NODES)
 
 
 def _panel(first: Scalar, length: Scalar) -> tuple[Float[Array, " nodes"], Float[Array, " nodes"]]:
     """Nodes and weights for the `length` whole numbers from `first` up."""
-    short, series = (jnp.asarray(table, dtype=first.dtype) for table in _tables())
-    x = 2 * (_TABULATED / jnp.maximum(length, _TABULATED)) ** 2 - 1
-    long = series[-1]
+    short, series, octaves = (jnp.asarray(t, dtype=first.dtype) for t in (*_tables(), _OCTAVES))
+    octave = sum(length >= _TABULATED << i for i in range(1, len(_OCTAVES)))
+    x = octaves[octave, 0] / jnp.maximum(length, _TABULATED) - octaves[octave, 1]
+    coefficients = series[octave]
+    long = coefficients[-1]
     for degree in reversed(range(_DEGREE)):
-        long = long * x + series[degree]
-    row = lax.dynamic_index_in_dim(short, jnp.minimum(length, _TABULATED - 1).astype(int), 0, False)
-    is_short = length < _TABULATED
+        long = long * x + coefficients[degree]
+    row, is_short = short[jnp.minimum(length, _TABULATED - 1).astype(int)], length < _TABULATED
     return (
         first + jnp.where(is_short, row[0], long[0] * length - 0.5),
         jnp.where(is_short, row[1], long[1] * length),
@@ -78,7 +84,11 @@ def _mode(ratio: Term, last: Scalar) -> Scalar:
         rises = ratio(middle) > 1
         return jnp.where(rises, middle + 1, low), jnp.where(rises, high, middle)
 
-    return lax.while_loop(lambda ends: ends[0] < ends[1], halve, (jnp.zeros_like(last), last))[0]
+    def is_open(bracket: tuple[Scalar, Scalar]) -> Array:
+        # Beyond the floats' whole numbers a bracket cannot close to a single one.
+        return bracket[0] < bracket[1] * (1 - 4 * jnp.finfo(last.dtype).eps)
+
+    return lax.while_loop(is_open, halve, (jnp.zeros_like(last), last))[0]
 
 
 def _window(ratio: Term, mode: Scalar, last: Scalar) -> tuple[Scalar, Scalar]:

@@ -5,6 +5,7 @@ terms cancelled by hand. Arguments broadcast, and counts need not be whole.
 """
 
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +20,7 @@ _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 /
 def _same_rank(*values: ArrayLike) -> list[Array]:
     """Float arrays that broadcast under strict rank promotion, each still of its own size."""
     rank = max(map(jnp.ndim, values))
-    return [jnp.array(value, dtype=float, ndmin=rank, copy=None) for value in values]
+    return [jnp.array(value, dtype=float, ndmin=rank) for value in values]
 
 
 def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
@@ -85,7 +86,7 @@ def log_gamma(x: ArrayLike) -> Float[Array, "..."]:
     return stirling - jnp.log(_skipped(x, 1.0, inverse))
 
 
-def log_binomial(n: ArrayLike, r: ArrayLike) -> Float[Array, "..."]:
+def log_binomial(n: Any, r: Any) -> Float[Array, "..."]:
     """log of n choose r, for 0 <= r <= n."""
     fewer = jnp.minimum(r, n - r)
     return log_rising(n - fewer + 1, fewer) - log_gamma(fewer + 1)

@@ -81,7 +81,7 @@ def _with_frequency_given(
     family: Any, n: Scalar, k: Scalar, r: Any, steps: Nodes
 ) -> tuple[Nodes, Nodes]:
     """The mean and variance of the discrete part's N_{L,r}, from two factorial moments."""
-    moments, factor, log_blocks = [], 1.0, 0.0
+    moments, factor, log_blocks = [], jnp.ones(()), jnp.zeros(())
     for i in (0, 1):
         new, log_block = _block(family, n + i * r, jnp.minimum(k + i, family._most_species), r)
         rest = jnp.maximum(steps - (i + 1) * r, 0)

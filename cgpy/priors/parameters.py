@@ -128,8 +128,8 @@ class Parameterized:
         return self._unflatten(tuple(fields), fields.values())
 
     def __eq__(self, other: object) -> bool:
-        (mine, structure), (theirs, other_structure) = map(jax.tree.flatten, (self, other))
-        return structure == other_structure and all(map(np.array_equal, mine, theirs))
+        structures: set[Any] = {jax.tree.structure(self), jax.tree.structure(other)}
+        return len(structures) == 1 and jax.tree.all(jax.tree.map(np.array_equal, self, other))
 
     def __hash__(self) -> int:
         return hash(type(self))

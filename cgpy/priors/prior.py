@@ -16,16 +16,13 @@ from cgpy.numerics.seeds import Seed
 from cgpy.priors import partition, simulation
 from cgpy.priors.parameters import Parameterized, is_fixed
 from cgpy.priors.singletons import Sizes
-from cgpy.spectrum import Spectrum
+from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum
 
 if TYPE_CHECKING:
     from cgpy.priors.family import GibbsFamily
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Batch = Float[Any, "*batch"]
-
-# A log EPPF is a sum of terms near n log n, so here float32 is off by about 0.01.
-_LARGEST_FLOAT32_SAMPLE = 10_000
 
 _log_blocks = elementwise(lambda prior, *rows: partition.log_blocks(prior.family.sigma, *rows))
 _log_weight = elementwise(partition.log_weight)
@@ -142,9 +139,9 @@ class Prior(Parameterized):
 
 
 def _warn_of_float32(sample: Spectrum) -> None:
-    if not is_traced(sample) and np.max(sample.n) > _LARGEST_FLOAT32_SAMPLE:
+    if sample._beyond_float32:
         warn(
-            f"float32 is too coarse for more than {_LARGEST_FLOAT32_SAMPLE:,} observations: "
+            f"float32 is too coarse for more than {LARGEST_FLOAT32_SAMPLE:,} observations: "
             "put the outermost call under `with jax.enable_x64(True)`",
             PrecisionWarning,
         )

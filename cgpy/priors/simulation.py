@@ -77,6 +77,9 @@ def draw_urn(row: tuple[Any, Array, UInt32[Array, "2"]], plan: _Plan) -> _Urn:
 
 def _rows(urn: _Urn, n: Any, rows: int, xp: Any) -> tuple[Any, Any]:
     """The sample's spectrum in `rows` rows, by NumPy or, at static sizes, by JAX."""
+    counts: Any
+    species: Any
+    frequency: Any
     if xp is np:
         counts = np.bincount(urn.repeats[: urn.n - urn.k], minlength=urn.k) + 1
         species = np.bincount(counts, minlength=2)

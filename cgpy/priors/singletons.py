@@ -108,6 +108,7 @@ class Singletons(NamedTuple):
 
     def _rule(self, graded: bool) -> Rule:
         family, share, sizes = lax.stop_gradient(self)
+        assert share is not None
         # Species beyond a finite family's last must be structural.
         least = jnp.clip(sizes.k - family._most_species, 0, sizes.m1)
 

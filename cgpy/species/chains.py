@@ -114,7 +114,7 @@ def run_chains(
         values = map_rows(gibbs_chain, rows, model, schedule, progress=progress)
         return samples, values.reshape(*shape, -1), divergences
 
-    z = np.empty((*shape, 0))
+    z: np.ndarray = np.empty((*shape, 0))
     if model.free:
         z, diverged = map_rows(nuts_chain, rows, model, schedule, progress=progress)
         divergences = diverged.reshape(len(samples), -1).sum(1)

@@ -9,9 +9,10 @@ from jaxtyping import Array, Float
 
 from cgpy.errors import InputError
 from cgpy.inference import quadrature
+from cgpy.inference.diagnostics import OK
 from cgpy.inference.hyperprior import Hyperprior
 from cgpy.inference.points import evaluator
-from cgpy.inference.quadrature import MOST_PARAMETERS, Integrals
+from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE, Integrals
 from cgpy.inference.transport import Transport, laplace
 from cgpy.numerics.batching import Progress, thread_map
 from cgpy.numerics.katz import even_uniforms
@@ -19,6 +20,7 @@ from cgpy.numerics.precision import double_precision
 from cgpy.numerics.seeds import substream
 from cgpy.species.blocks import Block, split
 from cgpy.species.model import Free, Model
+from cgpy.species.samples import failures
 from cgpy.spectrum import Spectrum
 
 LATTICE = 4096
@@ -72,6 +74,10 @@ class ExactPosterior:
             for whole, part in zip(self.integrals, integrals, strict=True):
                 whole[block.indices[samples]] = part
         self.integrals.log_mass[:] -= _log_hyperprior_mass(model.hyperprior)
+        self.status, error = failures(batch), self.integrals.error
+        self.status[error <= TOLERANCE] = OK
+        for i in np.flatnonzero(error > TOLERANCE):
+            self.status[i] = f"quadrature may be off by {error[i]:.2g} posterior sds: use NUTS"
 
     def draws(self, keys: np.ndarray, size: int) -> Float[np.ndarray, "samples size quantities"]:
         """Independent draws."""

@@ -5,20 +5,19 @@ from typing import Any
 import numpy as np
 
 from cgpy.errors import DataWarning, InputError
-from cgpy.inference.diagnostics import OK, convergence_status, report
+from cgpy.inference.diagnostics import convergence_status, report
 from cgpy.inference.nuts import Schedule
-from cgpy.inference.quadrature import TOLERANCE
 from cgpy.numerics.batching import Progress, thread_map
 from cgpy.numerics.checks import whole_number
 from cgpy.numerics.precision import double_precision
 from cgpy.numerics.seeds import Seed, resolve_seed
-from cgpy.priors import Contaminated, PitmanYor, Prior
+from cgpy.priors import Prior
 from cgpy.species.blocks import Block, split
 from cgpy.species.chains import run_chains
 from cgpy.species.exact import Deferred, ExactPosterior
 from cgpy.species.model import Model
 from cgpy.species.result import SpeciesFit
-from cgpy.species.samples import as_batch, caution, failures, per_sample
+from cgpy.species.samples import as_batch, as_prior, caution, failures, per_sample
 from cgpy.spectrum import Spectrum
 
 _WARMUP = {"nuts": 150, "gibbs": 1000, "quadrature": 0}
@@ -51,7 +50,7 @@ def fit_species(
     """
     if method not in _WARMUP:
         raise InputError(f"method must be one of {', '.join(map(repr, _WARMUP))}; got {method!r}")
-    batch, prior = as_batch(sample), Contaminated(PitmanYor()) if prior is None else prior
+    batch, prior = as_batch(sample), as_prior(prior)
     model, chains = Model.of(prior), whole_number("chains", chains, 1)
     warmup = _WARMUP[method] if warmup is None else whole_number("warmup", warmup)
     schedule = Schedule(warmup, whole_number("draws", draws, 1))
@@ -109,12 +108,8 @@ def _by_quadrature(
 ) -> tuple[np.ndarray, dict[str, Any]]:
     exact, batch_shape = ExactPosterior(batch, model, progress), shape[:-3]
     log_mass, mean, sd, error, _ = exact.integrals
-    status = failures(batch)
-    status[error <= TOLERANCE] = OK
-    for i in np.flatnonzero(error > TOLERANCE):
-        status[i] = f"quadrature is still off by up to {error[i]:.2g} posterior sds: use NUTS"
     moments = np.stack([mean, sd], -1).reshape(*batch_shape, -1, 2)
-    return status, {
+    return exact.status, {
         "draws": Deferred(
             model.names, lambda: exact.draws(keys, shape[-3] * shape[-2]).reshape(shape)
         ),

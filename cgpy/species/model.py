@@ -14,7 +14,7 @@ from cgpy.inference.hyperprior import Hyperprior
 from cgpy.numerics.peaked import NODES, Scalar
 from cgpy.priors import Prior
 from cgpy.priors.partition import log_blocks
-from cgpy.priors.singletons import BetaShare, Singletons, Sizes, UniformShare
+from cgpy.priors.singletons import BetaShare, Nodes, Singletons, Sizes, UniformShare
 from cgpy.spectrum import Spectrum
 
 STRUCTURAL = "structural_singletons"
@@ -149,6 +149,11 @@ class Model:
             return Singletons.of(prior, sizes)
         return Singletons(prior.family, self.share, sizes)
 
+    def weigh(self, prior: Prior, data: Data) -> tuple[Scalar, Nodes, Nodes]:
+        """The log EPPF, and values of j with weights that give its expectations."""
+        log_total, j, weights = self.singletons(prior, data.sizes).weigh(self.graded)
+        return log_total + data.blocks(prior.family.sigma), j, weights
+
     def quantities(self, prior: Prior, beta: Any, j: Any) -> Float[Array, " quantities"]:
         """The values that go with `names`."""
         values = prior.parameters() | {"sigma": prior.family.sigma, "beta": beta, STRUCTURAL: j}
@@ -163,8 +168,7 @@ def log_posterior(z: Free, data: Data, model: Model) -> Scalar:
 def conditional_moments(z: Free, data: Data, model: Model) -> Float[Array, " 1+2*quantities"]:
     """The log posterior at z, then each quantity's mean given z, then its variance."""
     prior, log_hyperprior = model.hyperprior.evaluate(z)
-    log_total, j, weights = model.singletons(prior, data.sizes).weigh(model.graded)
-    log_density = log_hyperprior + log_total + data.blocks(prior.family.sigma)
+    log_eppf, j, weights = model.weigh(prior, data)
 
     j_mean = jnp.where(prior.beta < 1 if model.share is None else True, jnp.sum(weights * j), 0)
     j_variance = jnp.where(j_mean > 0, jnp.sum(weights * (j - j_mean) ** 2), 0)
@@ -176,7 +180,7 @@ def conditional_moments(z: Free, data: Data, model: Model) -> Float[Array, " 1+2
         beta_variance = (beta * (b + j_mean) + j_variance) / (total * (total + 1))
     means = model.quantities(prior, beta, j_mean)
     variances = jnp.hstack([jnp.zeros(len(means) - 2), beta_variance, j_variance])
-    return jnp.hstack([log_density, means, variances])
+    return jnp.hstack([log_hyperprior + log_eppf, means, variances])
 
 
 def complete(point: tuple[Free, UInt32[Array, "2"]], data: Data, model: Model) -> Array:

@@ -7,6 +7,7 @@ from jaxtyping import Shaped
 
 from cgpy.errors import InputError
 from cgpy.inference.diagnostics import OK
+from cgpy.priors import Contaminated, PitmanYor, Prior
 from cgpy.species.model import Model
 from cgpy.spectrum import Spectrum
 
@@ -29,6 +30,15 @@ def as_batch(sample: Any) -> Spectrum:
         if not sample.batch_shape or sample.frequency.dtype != np.int64
         else sample
     )
+
+
+def as_prior(prior: Any) -> Prior:
+    """The prior, which is the paper's by default."""
+    if prior is None:
+        return Contaminated(PitmanYor())
+    if not isinstance(prior, Prior):
+        raise InputError(f"prior must be a prior such as Contaminated(PitmanYor()); got {prior!r}")
+    return prior
 
 
 def per_sample(sample: Spectrum, status: Sentences) -> Any:
@@ -58,5 +68,5 @@ def caution(batch: Spectrum, model: Model) -> Sentences:
         "only one species": k == 1,
         "nothing but singletons": (m1 == n) & (n > 1),
     }.items():
-        notes[which & (n > 0)] = f"with {cause} the data say little: the hyperpriors decide the fit"
+        notes[which & (n > 0)] = f"with {cause} the data say little: the fit rests on the prior"
     return notes

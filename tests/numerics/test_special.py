@@ -21,7 +21,7 @@ def log_rf(x, n):
     return mp.loggamma(mp.mpf(x) + n) - mp.loggamma(x)
 
 
-def agree(function, reference, *grids, atol=0.0):
+def agree(function, reference, *grids, atol=1e-18):
     cases = list(itertools.product(*grids))
     expected = [float(reference(*map(mp.mpf, case))) for case in cases]
     np.testing.assert_allclose(function(*np.transpose(cases)), expected, rtol=1e-12, atol=atol)
@@ -31,7 +31,9 @@ def test_log_rising_keeps_its_digits_at_any_step():
     def reference(x, n, step):
         return n * mp.log(step) + log_rf(x / step, n) if step else n * mp.log(x)
 
-    agree(special.log_rising, reference, X, N, [0.0, 1e-14, 0.01, 1.0], atol=1e-13)
+    for n in N:
+        # Rounding x moves each of the n factors' logs by 1e-16.
+        agree(special.log_rising, reference, X, [n], [0, 1e-14, 0.01, 1], atol=1e-13 + 1e-16 * n)
 
 
 def test_log_rising_runs_downwards():

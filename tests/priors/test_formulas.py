@@ -70,7 +70,7 @@ def test_eppfs_sum_to_one_and_are_consistent(prior):
 @limits
 @pytest.mark.parametrize("rows", SAMPLES.values(), ids=SAMPLES)
 def test_the_eppf_and_the_predictive_match_mpmath(values, rows):
-    prior, sample, (sigma, theta, beta) = prior_at(*values), spectrum(rows), values
+    prior, sample, (sigma, _, beta) = prior_at(*values), spectrum(rows), values
     n, k, m1 = int(sample.n), int(sample.k), int(sample.m1)
     terms = urn.terms(*values, n, k, m1)
     total = mp.fsum(terms)
@@ -121,7 +121,7 @@ def test_expectations_with_thousands_of_singletons(r):
 
 
 def test_a_billion_draws_match_the_binomial_integral():
-    # E (a)_L / (b)_L = 2F1(-m, b - a; b; beta) for L ~ Binomial(m, beta); Euler's integral gives it.
+    # E (a)_L / (b)_L = 2F1(-m, b - a; b; beta) for L ~ Binomial(m, beta), by Euler's integral.
     sigma, theta, beta, m = 0.4, 20.0, 0.8, 10**9
 
     def integrand(t):

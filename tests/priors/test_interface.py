@@ -60,6 +60,11 @@ def test_float32_on_a_small_sample_and_float64_on_a_large_one_do_not():
         assert jax.eval_shape(PRIOR.log_eppf, LARGE).dtype == np.float64
 
 
+def test_counts_beyond_the_whole_numbers_of_a_float_still_finish():
+    assert PRIOR.expected_species(2**53) == pytest.approx(0.1 * 2**53, rel=1e-6)
+    assert jax.jit(PRIOR.expected_species)(1e9) == pytest.approx(1e8, rel=1e-3)
+
+
 def test_priors_are_frozen_values():
     assert repr(PRIOR) == "Contaminated(PitmanYor(sigma=0.2, theta=50.0), beta=0.9)"
     assert PRIOR == jax.tree.map(lambda leaf: leaf, PRIOR) != PRIOR.with_beta(0.8)

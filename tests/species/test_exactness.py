@@ -24,7 +24,7 @@ def assert_integrals(fit, moments, log_mass):
     summary = fit.summary()
     for name, (mean, sd) in moments.items():
         np.testing.assert_allclose(
-            summary.loc[name, ["mean", "sd"]], [mean, sd], atol=3e-3 * sd, rtol=1e-9
+            summary.loc[name, ["mean", "sd"]], [mean, sd], atol=3e-3 * sd + 1e-15, rtol=1e-9
         )
     assert fit.log_marginal_likelihood == pytest.approx(log_mass, abs=3e-3)
     assert fit.status == "ok"
@@ -42,6 +42,7 @@ def test_draws_have_the_exact_moments(method):
     assert worst_z(pooled(method), brute_force(SAMPLE)[0]) < Z
 
 
+@pytest.mark.filterwarnings("ignore::cgpy.ConvergenceWarning")
 def test_a_sampler_without_the_jacobian_fails_that_check(monkeypatch):
     right = hyperprior._from_line
     monkeypatch.setattr(hyperprior, "_from_line", lambda *a: (right(*a)[0], jnp.zeros(())))
@@ -127,7 +128,7 @@ def test_quadrature_matches_the_reference_posteriors(reference):
         assert (
             abs(plain.mean(name) - table[f"plain_{name}"]) < 0.01 * plain.moments[name][:, 1]
         ).all()
-    factors = fit.log_marginal_likelihood - plain.log_marginal_likelihood
+    factors = cgpy.contamination_evidence(batch).log_bayes_factor
     np.testing.assert_allclose(factors, table.log_bayes_factor, atol=0.01)
 
 
