@@ -4,7 +4,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.harness import compare, usable_cores
+from benchmarks.harness import DATA, compare, usable_cores
 from benchmarks.jobs import JOBS
 from benchmarks.report import markdown
 
@@ -26,6 +26,7 @@ def main():
     add("--repeats", type=int, help="timed runs behind each median (default 5)")
     add("--cores", type=int, default=1, help="cores for each contender (default 1)")
     add("--cpu-time", action="store_true", help="count processor time, for a busy machine")
+    add("--data", type=Path, help="a folder with species/ and points/, for jobs on real files")
     options = parser.parse_args()
     repeats = (1 if options.short else 5) if options.repeats is None else options.repeats
     if unknown := [name for name in options.jobs if name not in JOBS]:
@@ -38,6 +39,8 @@ def main():
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-options.cores :])
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     os.environ["JAX_PLATFORMS"] = "cpu"
+    if options.data:
+        os.environ[DATA] = str(options.data.resolve())
 
     print(
         f"{processor()}, {usable_cores()} core(s); Python {platform.python_version()}, "
@@ -47,7 +50,10 @@ def main():
     )
     for name in options.jobs or JOBS:
         job = JOBS[name]
-        results = compare(job, job.cases(options.short), repeats, options.cpu_time)
+        if not (cases := job.cases(options.short)):
+            print(f"\n## {name}\n\nNot run: it needs --data.", flush=True)
+            continue
+        results = compare(job, cases, repeats, options.cpu_time)
         print(f"\n## {name}\n\n{markdown(job, results)}", flush=True)
 
 

@@ -15,15 +15,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+DATA = "CGPY_BENCHMARK_DATA"
+
 Draws = Mapping[str, np.ndarray]
 
 
 class Contender(NamedTuple):
-    """`run(case, seed)` is timed, and returns draws of shape (chains, draws) by name."""
+    """`run(case, seed)` is timed, and returns draws of shape (chains, draws) by name.
+
+    A run that starts another program may give its own clock's reading as "seconds". A contender
+    that `compiles` nothing for a new case is warmed up only once.
+    """
 
     name: str
     run: Callable[[Any, int], Draws]
     installed: Callable[[], bool] = lambda: True
+    compiles: bool = True
 
 
 class Job(NamedTuple):
@@ -72,6 +79,9 @@ def compare(job: Job, cases: Mapping[str, Any], repeats: int, cpu_time: bool = F
             runs = {contender.name: [] for contender in present}
             for seed in range(repeats + 1):
                 for contender, worker in zip(present, workers, strict=True):
+                    if seed == 0 and results and not contender.compiles:
+                        runs[contender.name].append(Run({}, 0.0, 0))
+                        continue
                     run = worker.submit(_timed, contender.run, case, seed, cpu_time).result()
                     runs[contender.name].append(run)
             results[label] = {name: summarise(job, case, own) for name, own in runs.items()}
@@ -97,6 +107,12 @@ def effective_draws(draws: np.ndarray) -> float:
     return float(effective_sample_size(draws))
 
 
+def data_file(name: str) -> Path | None:
+    """A file of the folder that `--data` named, if it is there."""
+    path = Path(os.environ.get(DATA, os.devnull), name)
+    return path if path.is_file() else None
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 
@@ -106,7 +122,7 @@ def _timed(run, case, seed, cpu_time):
     with warnings.catch_warnings(action="ignore"):  # poor mixing shows in the score
         start = clock()
         draws = {name: np.asarray(values) for name, values in run(case, seed).items()}
-        seconds = clock() - start
+        seconds = float(draws.pop("seconds", clock() - start))
     return Run(draws, seconds, _peak_bytes())
 
 
@@ -116,7 +132,9 @@ def _processor_time():
 
 
 def _peak_bytes():
+    children = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
     if sys.platform != "linux":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    # On Linux, ru_maxrss starts from the parent's peak.
-    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+        return max(children, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    # On Linux, the process's own ru_maxrss starts from its parent's peak.
+    own = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return 1024 * max(children, own)

@@ -28,8 +28,12 @@ def markdown(job, results):
 
     lines.append("")
     worst, better = (min, "higher") if job.higher_is_better else (max, "lower")
-    for peer in peers:
-        ratios = [by_name[ours].score / by_name[peer].score for by_name in results.values()]
+    scores = {peer: [by_name[peer].score for by_name in results.values()] for peer in peers}
+    if len(peers) > 1:
+        best = max if job.higher_is_better else min
+        scores["each case's best peer"] = list(map(best, *scores.values()))
+    for peer, theirs in scores.items():
+        ratios = [own[ours].score / x for own, x in zip(results.values(), theirs, strict=True)]
         lines.append(
             f"{ours} / {peer} ({better} is better): "
             f"geometric mean {geometric_mean(ratios):.2f}, worst {worst(ratios):.2f}."

@@ -1,5 +1,16 @@
 """A new comparison is one module and one entry here; a new peer is one `Contender` of a job."""
 
-from benchmarks.jobs import species, sweep
+from benchmarks.jobs import clusters, species, startup, sweep
 
-JOBS = {"species": species.NUTS, "sweep": sweep.FIXED}
+JOBS = {
+    "species": species.NUTS,
+    "direct": species.DIRECT,
+    "quadrature": species.QUADRATURE,
+    "size": species.SIZE,
+    "sweep": sweep.FIXED,
+    "learning": sweep.LEARNING,
+    "mixing": clusters.MIXING,
+    "answer": clusters.ANSWER,
+    "first-run": startup.FIRST,
+    "later-run": startup.LATER,
+}

@@ -1,16 +1,21 @@
 """Species fits under the paper's hyperpriors, on samples simulated as in its tables."""
 
+from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 import cgpy
 from benchmarks import yardsticks
-from benchmarks.harness import Contender, Job, effective_draws
+from benchmarks.harness import Contender, Job, data_file, effective_draws
+from benchmarks.peers import direct
 
-CHAINS = 4
-# n, theta, sigma and beta: few singletons; many; and many with no contamination.
-SCENARIOS = [(10_000, 25, 0.2, 0.9), (50_000, 100, 0.6, 0.9), (50_000, 100, 0.6, 1)]
+NAMES = "sigma", "theta", "beta", "structural_singletons"
+# n, theta, sigma and beta.
+SCENARIOS = list(product((10_000, 50_000), (25, 100), (0.2, 0.4, 0.6), (0.9, 0.95, 1)))
+# Few singletons; many; and many with no contamination.
+THREE = [(10_000, 25, 0.2, 0.9), (50_000, 100, 0.6, 0.9), (50_000, 100, 0.6, 1)]
 
 
 class Case(NamedTuple):
@@ -19,37 +24,97 @@ class Case(NamedTuple):
     frequency: np.ndarray
     species: np.ndarray
 
+    @classmethod
+    def of(cls, sample):
+        return cls(sample.frequency[sample.species > 0], sample.species[sample.species > 0])
 
-def cases(short):
+
+def cases(scenarios, short):
     found = {}
-    for n, theta, sigma, beta in SCENARIOS[: 1 if short else None]:
+    for n, theta, sigma, beta in scenarios[: 1 if short else None]:
         prior = cgpy.Contaminated(cgpy.PitmanYor(sigma=sigma, theta=theta), beta=beta)
-        sample = prior.simulate(n, seed=0, fixed_contaminants=True)
-        seen = sample.species > 0
         label = f"n {n}, theta {theta}, sigma {sigma}, beta {beta}"
-        found[label] = Case(sample.frequency[seen], sample.species[seen])
+        found[label] = Case.of(prior.simulate(n, seed=0, fixed_contaminants=True))
     return found
 
 
 def nuts(case, seed):
-    return cgpy.fit_species(cgpy.Spectrum.from_frequencies(*case), chains=CHAINS, seed=seed).draws
+    return cgpy.fit_species(cgpy.Spectrum.from_frequencies(*case), seed=seed).draws
 
 
-def c_gibbs(case, seed):
+def c_gibbs(case, seed, chains=2):
     # The paper's 15,000 iterations, with half its warm-up, which favours this sampler.
-    return yardsticks.species(*case, chains=CHAINS, warmup=2500, draws=12_500, seed=seed)
+    return yardsticks.species(*case, chains=chains, warmup=2500, draws=12_500, seed=seed)
+
+
+def full_sum(case, seed):
+    return direct.sample(*case, warmup=300, draws=600, seed=seed)
 
 
 def smallest_ess_per_second(case, draws, seconds):
-    names = "sigma", "theta", "beta", "structural_singletons"
-    return np.min([effective_draws(draws[name]) for name in names]) / seconds
+    return min(effective_draws(draws[name]) for name in NAMES if name in draws) / seconds
 
 
 NUTS = Job(
     unit="smallest ESS/s",
-    cases=cases,
-    contenders=[Contender("cgpy", nuts), Contender("C", c_gibbs, yardsticks.installed)],
+    cases=partial(cases, SCENARIOS),
+    contenders=[
+        Contender("cgpy", nuts, compiles=False),
+        Contender("C", c_gibbs, yardsticks.installed, False),
+    ],
     score=smallest_ess_per_second,
     higher_is_better=True,
+    witness="sigma",
+)
+DIRECT = NUTS._replace(
+    cases=partial(cases, THREE), contenders=[NUTS.contenders[0], Contender("NumPyro", full_sum)]
+)
+
+
+def quadrature(samples, seed, copies=8):
+    """Each sample several times over, for a batch of the size that a study would use."""
+    batch = cgpy.Spectrum.stack(
+        [cgpy.Spectrum.from_frequencies(*case) for case in samples] * copies
+    )
+    return {"sigma": cgpy.fit_species(batch, method="quadrature").mean("sigma")[:, None]}
+
+
+def c_fits(samples, seed):
+    return {"sigma": np.concatenate([c_gibbs(case, seed, 1)["sigma"] for case in samples])}
+
+
+QUADRATURE = Job(
+    unit="fits/s",
+    cases=lambda short: {"a batch of the scenarios": list(cases(SCENARIOS, short).values())},
+    contenders=[Contender("cgpy", quadrature), Contender("C", c_fits, yardsticks.installed)],
+    score=lambda case, draws, seconds: len(draws["sigma"]) / seconds,
+    higher_is_better=True,
+    witness="sigma",
+)
+
+
+def huge_and_small(short):
+    files = [data_file(f"species/{name}.csv") for name in ("exome_reads_full", "bci")]
+    if not all(files):
+        return {}
+    pair = [Case.of(cgpy.read_counts(file)) for file in files]
+    return {method: (method, pair) for method in ("nuts", "quadrature")}
+
+
+def one_of_pair(index, case, seed):
+    method, pair = case
+    fit = cgpy.fit_species(cgpy.Spectrum.from_frequencies(*pair[index]), method=method, seed=seed)
+    return {"sigma": np.array([[fit.mean("sigma")]])}
+
+
+SIZE = Job(
+    unit="ms",
+    cases=huge_and_small,
+    contenders=[
+        Contender("exome", partial(one_of_pair, 0)),
+        Contender("bci", partial(one_of_pair, 1)),
+    ],
+    score=lambda case, draws, seconds: 1000 * seconds,
+    higher_is_better=False,
     witness="sigma",
 )

@@ -3,6 +3,7 @@
 The time is that of a whole fit, set-up and diagnostics included, over its allocation updates.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -49,8 +50,9 @@ def cases(short):
     return {f"n {n}, d {d}": case(n, d, 400_000 if short else 5_000_000) for n, d in sizes}
 
 
-def scan(case, seed):
-    prior = cgpy.Contaminated(cgpy.PitmanYor(sigma=SIGMA, theta=THETA), beta=BETA)
+def scan(case, seed, learn=False):
+    sigma, theta, beta = (None,) * 3 if learn else (SIGMA, THETA, BETA)
+    prior = cgpy.Contaminated(cgpy.PitmanYor(sigma, theta), beta)
     base, contaminant = (cgpy.NormalInverseWishart(*m) for m in (case.base, case.contaminant))
     measures = {"base": base, "contaminant": contaminant}
     return cgpy.fit_mixture(case.points, prior, **measures, **case.schedule, seed=seed).draws
@@ -74,4 +76,11 @@ FIXED = Job(
     score=nanoseconds_per_update,
     higher_is_better=False,
     witness="clusters",
+)
+
+LEARNING = FIXED._replace(
+    cases=lambda short: {
+        f"n 250, d {d}": case(250, d, 400_000 if short else 5_000_000) for d in (2, 4)[: 2 - short]
+    },
+    contenders=[Contender("learnt", partial(scan, learn=True)), Contender("fixed", scan)],
 )
