@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cgpy.species.evidence import contamination_evidence
     from cgpy.species.modes import empirical_bayes, posterior_mode
     from cgpy.spectrum import Spectrum
+    from cgpy.studies import Study, StudyResult
 
 __version__ = "0.1.0"
 
@@ -29,6 +30,7 @@ _EXPORTS = {
     "species.evidence": ["contamination_evidence"],
     "species.modes": ["empirical_bayes", "posterior_mode"],
     "spectrum": ["Spectrum"],
+    "studies": ["Study", "StudyResult"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from cgpy import __version__
 from cgpy.cli import cache
+from cgpy.cli.study import study
 from cgpy.cli.terminal import publish
 
 app = typer.Typer(
@@ -168,3 +169,6 @@ def simulate(
     from cgpy.cli.simulate import write_sample
 
     write_sample(n, sigma, theta, beta, fixed_contaminants, seed)
+
+
+app.command()(study)

@@ -1,11 +1,13 @@
 """One kernel over many rows: a thread for each core on the CPU, `vmap` on accelerators."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
@@ -21,6 +23,8 @@ Progress = Callable[[int, int], None] | None
 _ROWS_PER_DEVICE = 1024
 _forced_vmap: ContextVar[bool] = ContextVar("forced_vmap", default=False)
 _thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+_device: ContextVar[Any] = ContextVar("device", default=None)
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 def vectorized() -> bool:
@@ -47,10 +51,29 @@ def use_threads(count: int) -> Any:
     return _setting(_thread_limit, count)
 
 
+@contextmanager
+def use_device(device: Any) -> Iterator[None]:
+    """A context in which all work goes to one device; None changes nothing."""
+    default = nullcontext() if device is None else jax.default_device(device)
+    with default, _setting(_device, device or _device.get()):
+        yield
+
+
 def thread_count() -> int:
     """The limit in force, or else the cores that this process may use."""
     affinity = getattr(os, "sched_getaffinity", None)
-    return _thread_limit.get() or (len(affinity(0)) if affinity else os.cpu_count() or 1)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    return _thread_limit.get() or min(cores, _quota(_CPU_QUOTA) or cores)
+
+
+@cache
+def _quota(path: Path) -> int | None:
+    """The cores' worth of time that a container may use, however many cores it can see."""
+    try:
+        allowed, period = map(int, path.read_text().split())
+    except (OSError, ValueError):
+        return None
+    return math.ceil(allowed / period)
 
 
 def thread_map(
@@ -63,7 +86,8 @@ def thread_map(
 
     def work(item: Item) -> Result:
         # A new thread inherits neither JAX's precision nor this module's settings.
-        with jax.enable_x64(True), use_threads(1 if workers > 1 else thread_count()):
+        threads = 1 if workers > 1 else thread_count()
+        with jax.enable_x64(True), use_threads(threads), use_device(_device.get()):
             return function(item)
 
     def collect(results: Iterable[Result]) -> list[Result]:
@@ -120,7 +144,7 @@ def _map_on_devices(
     shared: tuple[Any, ...],
     progress: Progress,
 ) -> Any:
-    devices, count = jax.local_devices(), len(leaves[0])
+    devices, count = [_device.get()] if _device.get() else jax.local_devices(), len(leaves[0])
     size = len(devices) * bucket(min(-(-count // len(devices)), _ROWS_PER_DEVICE))
     sharding = NamedSharding(Mesh(np.array(devices), ("rows",)), PartitionSpec("rows"))
     results = []

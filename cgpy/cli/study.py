@@ -1,0 +1,91 @@
+"""`cgpy study`: run the study in a TOML file, keep its tables, and print the summary."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from cgpy.cli import cache
+from cgpy.cli.terminal import number, printable, table
+from cgpy.errors import InputError
+
+_UNITS = {"k": 2**10, "m": 2**20, "g": 2**30}
+_SHOWN = ["replicates", "mean", "sd", "mc_error", "bias", "rmse", "coverage"]
+
+
+def _bytes(text: str) -> int:
+    if not (match := re.fullmatch(r"(\d+\.?\d*) ?([kmg])(i?b)?", text.lower())):
+        raise typer.BadParameter(f"{text!r} is not a size such as 500M or 2G.")
+    return int(float(match[1]) * _UNITS[match[2]])
+
+
+def _count(help: str) -> Any:
+    return Option(min=1, metavar="N", help=help)
+
+
+def study(
+    file: Annotated[Path, Argument(metavar="FILE", help="The study, in TOML.")],
+    folder: Annotated[
+        Path | None, Option(metavar="PATH", help="Where results go; by default FILE's name.study.")
+    ] = None,
+    replicates: Annotated[int | None, _count("In place of the file's number.")] = None,
+    workers: Annotated[int | None, _count("By default one for each core or GPU.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
+    ] = None,
+    memory: Annotated[
+        int | None, Option(parser=_bytes, metavar="SIZE", help="For a worker's chunk, such as 2G.")
+    ] = None,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="Compute failed replicates again.")
+    ] = False,
+    no_cache: Annotated[
+        bool,
+        Option("--no-cache", envvar="CGPY_NO_CACHE", help="Keep no compiled code between runs."),
+    ] = False,
+) -> None:
+    """Run a simulation study, or go on with one that was stopped.
+
+    \b
+    Examples:
+      cgpy study discrete.toml
+      cgpy study discrete.toml --replicates 1000 --scheduler tcp://head:8786
+    """
+    cache.configure(enabled=not no_cache)
+    from cgpy.studies import Study
+    from cgpy.studies.store import write_atomically
+
+    folder = folder or file.with_suffix(".study")
+    options: Any = {"workers": workers, "client": scheduler, "retry_failed": retry_failed}
+    options |= {} if memory is None else {"memory": memory}
+    with warnings.catch_warnings(record=True) as caught:
+        result = Study.from_toml(file, replicates=replicates).run(folder, **options)
+    summary = result.summary()
+    write_atomically(
+        folder / "table.csv", result.table.to_csv(index=False).encode(errors="replace")
+    )
+    write_atomically(folder / "summary.csv", summary.to_csv().encode(errors="replace"))
+    if len(result.failures) == len(result.table):
+        raise InputError(f"every replicate failed, first in {result.failures['error'].iloc[0]}")
+
+    notes = dict.fromkeys(f"Note: {warning.message}" for warning in caught)
+    typer.echo("\n".join(map(printable, [*_describe(result, summary, folder), *notes])))
+
+
+def _describe(result: Any, summary: Any, folder: Path) -> Iterator[str]:
+    shown = summary[_SHOWN].dropna(axis=1, how="all")
+    labels = summary.index.to_frame().itertuples(index=False)
+    rows = [
+        [*map(str, label), *map(number, row)]
+        for label, row in zip(labels, shown.to_numpy(float), strict=True)
+    ]
+    yield from table([[*summary.index.names, *shown.columns], *rows])
+    yield ""
+    yield f"Seed {result.seed}. Every replicate is in {folder / 'table.csv'}, beside summary.csv."
+    status = result.table["status"]
+    if len(doubtful := status[(status != "ok") & (result.table["error"] == "")]):
+        yield f"Note: {len(doubtful):,} replicates need a look; the first: {doubtful.iloc[0]}"
