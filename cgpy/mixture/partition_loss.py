@@ -22,6 +22,8 @@ from cgpy.errors import InputError
 
 Samples = Integer[np.ndarray, "samples n"]
 Labels = Integer[np.ndarray, " n"]
+Points = Int[np.ndarray, " points"]
+"""Rising indices."""
 Table = Int[np.ndarray, "cells blocks"]
 
 LOSSES = {"vi": lambda x: xlogy(x, x), "binder": lambda x: x * (x - 1) / 2}
@@ -39,51 +41,60 @@ class Sampled:
     """Sampled partitions under a loss. Their clusters, the cells, are numbered in one sequence.
 
     Attributes:
-        cells: The cell of each point in each sample; 0 for a contaminant.
+        cells: The cell of each point in each sample; 0 where it is alone.
         sample_of: The sample that each cell is from.
+        sizes: The points in each cell, and 0 for cell 0.
     """
 
     def __init__(self, samples: Samples, loss: str = "vi") -> None:
         self.count, self.n = samples.shape
         self.f = LOSSES[loss](np.arange(2.0 * self.n + 1))
         self.growth = np.diff(self.f)
-        widths = samples.max(axis=1).astype(np.int32)
-        raw = (samples + (widths.cumsum(dtype=np.int32) - widths)[:, None]) * (samples > 0)
-        used = np.zeros(widths.sum() + 1, bool)
-        used[raw.ravel()] = used[0] = True
-        self.cells = np.ascontiguousarray((used.cumsum(dtype=np.int32) - 1)[raw].T)
-        self.sample_of = np.append(0, np.repeat(np.arange(self.count), widths))[used]
+        widths = samples.max(axis=1).astype(np.intp) + 1
+        firsts = widths.cumsum() - widths
+        raw = np.add(samples.T, firsts[None, :], dtype=np.intp, order="C")
+        sizes = np.bincount(raw.ravel())
+        sizes[firsts] = 0
+        kept = sizes > 1
+        self.cells = (kept.cumsum() * kept).astype(np.int32).take(raw)
+        self.sample_of = np.append(0, np.repeat(np.arange(self.count), widths)[kept])
+        self.sizes = np.append(0, sizes[kept])
+
+    def summed(
+        self, values: Float[np.ndarray, "cells columns"], points: Points
+    ) -> Float[np.ndarray, "points columns"]:
+        """For each of the points, the sum of the rows of its cells."""
+        members = self._everyone if len(points) == self.n else self._members(self.cells[points])
+        return members @ values
 
     @cached_property
-    def members(self) -> Any:
-        """The sparse points x cells matrix of membership."""
-        starts = np.arange(self.n + 1, dtype=np.int32) * self.count
-        entries = (np.ones(self.cells.size), self.cells.ravel(), starts)
-        return csr_array(entries, shape=(self.n, len(self.sample_of)))
+    def _everyone(self) -> Any:
+        return self._members(self.cells)
 
-    @cached_property
-    def sizes(self) -> Int[np.ndarray, " cells"]:
-        """The points in each cell, and 0 for the contaminants' cell."""
-        return self.overlaps(np.ones(self.n, int))[:, 1]
+    def _members(self, cells: Int[np.ndarray, "points samples"]) -> Any:
+        starts = np.arange(len(cells) + 1, dtype=np.int32) * self.count
+        entries = (np.ones(cells.size), cells.ravel(), starts)
+        return csr_array(entries, shape=(len(cells), len(self.sizes)))
 
-    def overlaps(self, labels: Labels, points: Any = None, blocks: int = 0) -> Table:
+    def overlaps(self, labels: Labels, points: Points | None = None, blocks: int = 0) -> Table:
         """How many of `points` (all by default) each cell shares with each block but block 0."""
-        cells, labels = (
-            (self.cells, labels) if points is None else (self.cells[points], labels[points])
-        )
-        shape = len(self.sample_of), blocks or int(labels.max()) + 1
-        table = np.zeros(shape, int)
-        for part in slices(len(cells), self.count):
-            places = cells[part] * np.intp(shape[1]) + labels[part, None].astype(np.intp)
-            table += np.bincount(places.ravel(), minlength=table.size).reshape(shape)
-        table[0] = table[:, 0] = 0
-        return table
+        chosen = slice(None) if points is None else points
+        cells, own = self.cells[chosen], labels[chosen].astype(np.int32)
+        blocks = blocks or int(labels.max()) + 1
+        table = np.zeros((blocks, len(self.sizes)), int)
+        # A block at a time, since counting is far quicker than the arithmetic of joint indices.
+        order, ends = np.argsort(own, kind="stable"), np.bincount(own).cumsum()
+        for block in np.flatnonzero(np.diff(ends)) + 1:
+            members = cells[order[ends[block - 1] : ends[block]]]
+            table[block] = np.bincount(members.ravel(), minlength=len(self.sizes))
+        table[:, 0] = 0
+        return np.ascontiguousarray(table.T)
 
     def costs(self, labels: Labels, table: Table | None = None) -> Float[np.ndarray, " blocks"]:
         """What each block adds to the loss summed over the samples, against its points alone."""
         table = self.overlaps(labels) if table is None else table
         sizes = block_sizes(labels, table.shape[1])
-        return self.count * self.f[sizes] - 2 * self.f[table].sum(axis=0)
+        return self.count * self.f[sizes] - 2 * np.einsum("cb->b", self.f.take(table))
 
     def cost(self, labels: Labels) -> float:
         return float(self.costs(labels).sum())

@@ -11,6 +11,7 @@ from jaxtyping import Float, Int
 
 from cgpy.mixture.partition_loss import (
     Labels,
+    Points,
     Sampled,
     Samples,
     Table,
@@ -20,36 +21,44 @@ from cgpy.mixture.partition_loss import (
     slices,
 )
 
-ROUGH_LABELS, FEWEST_ROUGH = 2**15, 32
-FINE_LABELS, FEWEST_FINE = 2**24, 100
+ROUGH_LABELS, FEWEST_ROUGH = 2**14, 32
+FINE_LABELS, FINE_TABLE, FEWEST_FINE = 2**23, 2**18, 128
 LARGEST_TABLE = 2**24
-CANDIDATES = 24
-STARTS = 8
-FINALISTS = 2
+CANDIDATES, STARTS, FINALISTS = 24, 8, 2
+MANY_POINTS = 2**14
+"""Beyond this a start is dear, and the samples agree on all but the borders of clusters."""
+FEWEST_WATCHED = 512
 MOST_PAIRED = 32
 """The singletons that one round of merges tries to join to each other."""
+PAIRING_WORK = 2**26
+"""Pairs become blocks, so none is tried once points x samples x blocks is this large."""
 TOLERANCE = 1e-6
 
 
 def search(samples: Samples, loss: str) -> Labels:
     """A partition that no point move or merge improves; the same for the same samples."""
     n = samples.shape[1]
-    candidates = _distinct(map(compact, evenly(samples, CANDIDATES)))
-    blocks = max(int(labels.max()) for labels in candidates) + 1
-    most = max(8, LARGEST_TABLE // blocks**2)
+    thrift = 4 if n > MANY_POINTS else 1
+    candidates = _distinct(map(compact, evenly(samples, CANDIDATES // thrift)))
+    clusters = max(int(labels.max()) for labels in candidates) + 1
+    most = max(8, LARGEST_TABLE // clusters**2)
     rough = Sampled(evenly(samples, min(most, max(ROUGH_LABELS // n, FEWEST_ROUGH))), loss)
-    fine = Sampled(evenly(samples, min(most, max(FINE_LABELS // n, FEWEST_FINE))), loss)
 
     # The best samples resemble each other, so half the starts are spread over the rest.
-    ranked = sorted(candidates, key=rough.cost)
-    best, rest = ranked[: STARTS // 2], ranked[STARTS // 2 :]
-    starts = [*best, *rest[:: max(1, 2 * len(rest) // STARTS)], np.ones(n, int)]
-    settled = _distinct(_moved(rough, labels) for labels in starts)
+    ranked, half = sorted(candidates, key=rough.cost), STARTS // thrift // 2
+    spread = ranked[half :: max(1, len(ranked) // half - 1)][:half]
+    settled = _distinct(_moved(rough, x) for x in [*ranked[:half], *spread, np.ones(n, int)])
     ends = sorted(_distinct(_descended(rough, labels) for labels in settled), key=rough.cost)
-    ends = _distinct([_refined(rough, ends[0], [*ends[1:], *settled, *best]), *ends])
+    ends = _distinct(
+        [_refined(rough, ends[0], _distinct([*ends, *settled, *ranked[:half]])), *ends]
+    )
 
-    finalists = _distinct(_descended(fine, _moved(fine, labels)) for labels in ends[:FINALISTS])
-    return _refined(fine, min(finalists, key=fine.cost), _distinct([*ends, *settled]))
+    table = len(rough.sizes) * (int(ends[0].max()) + 1)
+    affordable = min(FINE_LABELS // n, FINE_TABLE * rough.count // table)
+    fine = Sampled(evenly(samples, min(most, max(affordable, rough.count, FEWEST_FINE))), loss)
+    finalists = _distinct(_moved(fine, x) for x in ends[: max(1, FINALISTS // thrift)])
+    best = min((_descended(fine, labels) for labels in finalists), key=fine.cost)
+    return _refined(fine, best, ends[: STARTS // thrift // 2])
 
 
 def _distinct(partitions: Iterable[Labels]) -> list[Labels]:
@@ -77,41 +86,50 @@ def _moved(sampled: Sampled, labels: Labels) -> Labels:
     """Move points, to another block or to be alone, until no move lowers the loss."""
     table = sampled.overlaps(labels)
     blocks, cost = table.shape[1], sampled.costs(labels, table).sum()
+    watched = everyone = np.arange(sampled.n)
     while True:
-        targets, gains = _best_moves(sampled, labels, table)
-        movers = np.flatnonzero(gains > TOLERANCE)
-        if not movers.size:
-            return compact(labels)
-        movers = movers[np.argsort(-gains[movers], kind="stable")]
+        points = watched
+        targets, gains = _best_moves(sampled, labels, table, points)
+        order = np.argsort(-gains, kind="stable")
+        paying = order[: np.count_nonzero(gains > TOLERANCE)]
+        if not paying.size:
+            if len(points) == sampled.n:
+                return compact(labels)
+            watched = everyone
+            continue
+        if len(points) == sampled.n:
+            # Until they settle, look only at the points that are nearest to moving.
+            watched = np.sort(order[: max(2 * len(paying), sampled.n // 16, FEWEST_WATCHED)])
         # Moves that each pay may not pay together; the best one alone always does.
         while True:
-            trial = labels.copy()
-            trial[movers] = targets[movers]
+            trial, movers = labels.copy(), points[paying]
+            trial[movers] = targets[paying]
             arrived, left = (sampled.overlaps(x, movers, blocks) for x in (trial, labels))
             new_table = table + arrived - left
             new_cost = sampled.costs(trial, new_table).sum()
             if new_cost < cost - TOLERANCE or len(movers) == 1:
                 break
-            movers = movers[: len(movers) // 2]
+            paying = paying[: len(paying) // 2]
         labels, table, cost = trial, new_table, new_cost
 
 
 def _best_moves(
-    sampled: Sampled, labels: Labels, table: Table
-) -> tuple[Int[np.ndarray, " n"], Float[np.ndarray, " n"]]:
-    """Each point's best block given all the others, and by how much it lowers the loss."""
+    sampled: Sampled, labels: Labels, table: Table, points: Points
+) -> tuple[Int[np.ndarray, " points"], Float[np.ndarray, " points"]]:
+    """The best other block for each of the points, and how much moving there lowers the loss."""
     blocks = table.shape[1]
     sizes = block_sizes(labels, blocks)
     # The first half of the columns is for a newcomer to each block, and the second for a member.
-    shared, sizes = (sampled.growth[np.hstack([x, np.maximum(x - 1, 0)])] for x in (table, sizes))
-    targets, gains = np.empty(sampled.n, int), np.empty(sampled.n)
-    for part in slices(sampled.n, 2 * blocks):
-        own = labels[part]
-        members = sampled.members if len(own) == sampled.n else sampled.members[part]
-        costs, rows = sampled.count * sizes - 2 * (members @ shared), np.arange(len(own))
-        staying = costs[rows, own] = costs[rows, own + blocks]
+    shared, sizes = (
+        sampled.growth.take(np.hstack([x, x - 1]), mode="clip") for x in (table, sizes)
+    )
+    targets, gains = np.empty(len(points), int), np.empty(len(points))
+    for part in slices(len(points), 2 * blocks):
+        costs = sampled.count * sizes - 2 * sampled.summed(shared, points[part])
+        own, rows = labels[points[part]], np.arange(len(costs))
+        costs[rows, own] = np.inf
         targets[part] = costs[:, :blocks].argmin(axis=1)
-        gains[part] = staying - costs[rows, targets[part]]
+        gains[part] = costs[rows, own + blocks] - costs[rows, targets[part]]
     return targets, gains
 
 
@@ -120,7 +138,8 @@ def _merged(sampled: Sampled, labels: Labels) -> Labels:
     # Two points belong together only if they share a cluster in over half of the samples.
     alone = np.flatnonzero(labels == 0)
     company = np.count_nonzero(sampled.cells[alone], axis=1)
-    sociable = np.argsort(-company, kind="stable")[:MOST_PAIRED]
+    affordable = sampled.cells.size * labels.max() < PAIRING_WORK
+    sociable = np.argsort(-company, kind="stable")[: MOST_PAIRED * affordable]
     sociable = alone[sociable[2 * company[sociable] > sampled.count]]
     numbered = labels.copy()
     numbered[sociable] = labels.max() + 1 + np.arange(len(sociable))
@@ -128,9 +147,9 @@ def _merged(sampled: Sampled, labels: Labels) -> Labels:
     f, table, sizes = sampled.f, sampled.overlaps(numbered), block_sizes(numbered)
     changes = sampled.count * (f[sizes[:, None] + sizes] - f[sizes][:, None] - f[sizes])
     for a in range(2, len(sizes)):
-        rows = table[table[:, a] > 0]
-        own, others = rows[:, a, None], rows[:, :a]
-        changes[a, :a] -= 2 * (f[own + others] - f[own] - f[others]).sum(axis=0)
+        rows = table[np.flatnonzero(table[:, a]), : a + 1]
+        own, others = rows[:, a:], rows[:, :a]
+        changes[a, :a] -= 2 * np.einsum("cb->b", f[own + others] - f[own] - f[others])
     pairs = np.argwhere(np.tril(changes, -1) < -TOLERANCE)
     numbers, free = np.arange(len(sizes)), np.ones(len(sizes), bool)
     for a, b in sorted(pairs, key=lambda pair: changes[*pair]):

@@ -76,7 +76,7 @@ def uncertainty(samples: Samples, estimate: Labels) -> Float[np.ndarray, " n"]:
         np.maximum.at(largest, part.sample_of, table)
         rivals = np.maximum(largest[part.sample_of], table.max(axis=1, keepdims=True))
         matched = table >= np.maximum(rivals, 2)
-        matched[:, 0] = part.sizes <= 1
+        matched[:, 0] = part.sizes == 0
         agreed += matched[part.cells, labels[:, None]].sum(axis=1)
     return 1 - agreed / len(samples)
 
