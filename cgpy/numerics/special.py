@@ -5,16 +5,20 @@ terms cancelled by hand. Arguments broadcast, and counts need not be whole.
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 _SHIFT = 8
 # B_2i / (2i (2i - 1)); the first term left out is below 1e-15 from 8 up.
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+_DIGAMMA = tuple((2 * i + 1) * coefficient for i, coefficient in enumerate(_STIRLING))
 
 
 def _same_rank(*values: ArrayLike) -> list[Array]:
@@ -61,19 +65,60 @@ def _skipped(x: Array, step: ArrayLike, inverse: Array) -> Array:
 def log_rising(x: ArrayLike, n: ArrayLike, step: ArrayLike = 1.0) -> Float[Array, "..."]:
     """log of x (x + step) ... (x + (n - 1) step), for step >= 0, x > 0 and x + n step > 0.
 
-    With step 1 it is log Gamma(x + n) - log Gamma(x). It is smooth in `step` down to 0.
+    With step 1 it is log Gamma(x + n) - log Gamma(x). It is smooth in `step` down to 0. An array
+    of n with one x costs half as much as an array of x.
     """
-    x, n, step = _same_rank(x, n, step)
+    return _log_rising(*_same_rank(x, n, step))
+
+
+@jax.custom_jvp
+def _log_rising(x: Array, n: Array, step: Array) -> Array:
     end = x + n * step
-    top = end + _SHIFT * step
-    low, high = 1 / (x + _SHIFT * step), 1 / top
-    growth = n * step * low
+    base, top = x + _SHIFT * step, end + _SHIFT * step
+    low, high = 1 / base, 1 / top
+    ratio = top * low
+    # Dividing by the rounded ratio's own excess cancels that rounding (Kahan's log1p).
+    # `abs` keeps the compiler from fusing the product into the subtraction, unrounded.
+    log_ratio, excess = jnp.log(ratio), lax.abs(ratio) - 1
+    over = jnp.where(excess == 0, 1.0, log_ratio / excess)
     return (
-        (n - (_SHIFT + 0.5) * growth) * log1p_over(growth)
-        + n * (jnp.log(top) - 1)
+        n * (jnp.log(base) + log_ratio + (over - 1) - (_SHIFT + 0.5) * step * low * over)
         + (_correction(step * high) - _correction(step * low))
         - jnp.log(_skipped(end, step, high) / _skipped(x, step, low))
     )
+
+
+@partial(_log_rising.defjvp, symbolic_zeros=True)
+def _log_rising_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
+    """The sums of 1 / (x + i step) and i / (x + i step) in closed form, at half autodiff's cost."""
+    x, n, step = primals
+    end = x + n * step
+    base, top = x + _SHIFT * step, end + _SHIFT * step
+    low, high = 1 / base, 1 / top
+    growth = n * step * low
+    small = jnp.abs(growth) < 2e-2
+    near, far = jnp.where(small, growth, 0.0), jnp.where(small, 1.0, growth)
+    over = jnp.log(top * low) / far
+    bend = jnp.where(
+        small, _horner(tuple((-1) ** i / (i + 2) for i in range(9)), near), (1 - over) / far
+    )
+    over = jnp.where(small, 1 - near * bend, over)
+
+    series = [inverse**2 * _horner(_DIGAMMA, (step * inverse) ** 2) for inverse in (low, high)]
+    shifted = n * low * over + growth * high / 2 + step * (series[0] - series[1])
+    early, late = ([1 / (first + i * step) for i in range(_SHIFT)] for first in (x, end))
+    slopes = (
+        shifted + (sum(early) - sum(late)),
+        jnp.log(top) - step * (high / 2 + step * series[1] + sum(late)),
+        n * (n * low * bend - high / 2 - sum(late))
+        + _SHIFT * shifted
+        - base * (series[0] - series[1])
+        + sum(i * (early[i] - late[i]) for i in range(1, _SHIFT)),
+    )
+    terms = [
+        s * t for s, t in zip(slopes, tangents, strict=True) if not isinstance(t, SymbolicZero)
+    ]
+    return _log_rising(x, n, step), sum(terms[1:], terms[0])
 
 
 @jax.jit

@@ -55,7 +55,7 @@ class BetaShare(NamedTuple):
 
     def log_weight(self, sizes: Sizes, j: Array) -> Array:
         (a, b), n = self, sizes.n
-        chance = log_rising(a, b) - log_rising(a + n, b) - log_rising(a + n - j, j)
+        chance = log_rising(a, b) - log_rising(a + n, b) + log_rising(a + n, -j)
         return log_binomial(sizes.m1, j) + log_rising(b, j) + chance
 
     def ratio(self, sizes: Sizes, j: Array) -> Array:
@@ -67,7 +67,7 @@ class UniformShare(NamedTuple):
 
     def log_weight(self, sizes: Sizes, j: Array) -> Array:
         n, _, m1 = sizes
-        return log_rising(m1 - j + 1, j) - log_rising(n - j + 1, j) - jnp.log(n + 1)
+        return log_rising(n + 1, -j) - log_rising(m1 + 1, -j) - jnp.log(n + 1)
 
     def ratio(self, sizes: Sizes, j: Array) -> Array:
         return (sizes.m1 - j) / (sizes.n - j)

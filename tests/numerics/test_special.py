@@ -21,10 +21,10 @@ def log_rf(x, n):
     return mp.loggamma(mp.mpf(x) + n) - mp.loggamma(x)
 
 
-def agree(function, reference, *grids, atol=1e-18):
+def agree(function, reference, *grids, rtol=1e-12, atol=1e-18):
     cases = list(itertools.product(*grids))
     expected = [float(reference(*map(mp.mpf, case))) for case in cases]
-    np.testing.assert_allclose(function(*np.transpose(cases)), expected, rtol=1e-12, atol=atol)
+    np.testing.assert_allclose(function(*np.transpose(cases)), expected, rtol=rtol, atol=atol)
 
 
 def test_log_rising_keeps_its_digits_at_any_step():
@@ -38,6 +38,19 @@ def test_log_rising_keeps_its_digits_at_any_step():
 
 def test_log_rising_runs_downwards():
     agree(special.log_rising, log_rf, [40.0, 1e9], [-0.5, -39.0])
+
+
+@pytest.mark.parametrize("order", [(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 0, 1)])
+def test_log_rising_has_the_right_derivatives(order):
+    function = special.log_rising
+    for argument in np.flatnonzero(order):
+        function = jax.grad(function, int(argument))
+
+    def reference(*point):
+        return mp.diff(lambda x, n, step: n * mp.log(step) + log_rf(x / step, n), point, order)
+
+    grids = [0.3, 7.9, 1e6], [3.0, 170.5, 1e9], [1e-14, 1e-3, 1.0]
+    agree(jax.jit(jax.vmap(function)), reference, *grids, rtol=1e-10)
 
 
 def test_log_rising_has_its_slope_at_step_zero():
