@@ -6,13 +6,18 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cgpy.errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
     from cgpy.inference import Estimate
+    from cgpy.loading import load
     from cgpy.mixture import MixtureFit, NormalInverseWishart, fit_mixture
     from cgpy.priors import Contaminated, Dirichlet, GibbsFamily, PitmanYor
     from cgpy.readers import read_counts, read_points
     from cgpy.species import SpeciesFit, fit_species
+    from cgpy.species.accumulation import accumulation_curve
     from cgpy.species.distribution import SpectrumDistribution
     from cgpy.species.evidence import contamination_evidence
     from cgpy.species.modes import empirical_bayes, posterior_mode
+    from cgpy.species.rare.fit import extrapolate, fit_rare_species
+    from cgpy.species.references import chao1, good_turing_coverage
+    from cgpy.species.validation import cross_validate
     from cgpy.spectrum import Spectrum
     from cgpy.studies import Study, StudyResult
 
@@ -22,13 +27,18 @@ __version__ = "0.1.0"
 _EXPORTS = {
     "errors": ["ConvergenceWarning", "DataWarning", "InputError", "PrecisionWarning"],
     "inference": ["Estimate"],
+    "loading": ["load"],
     "mixture": ["MixtureFit", "NormalInverseWishart", "fit_mixture"],
     "priors": ["Contaminated", "Dirichlet", "GibbsFamily", "PitmanYor"],
     "readers": ["read_counts", "read_points"],
     "species": ["SpeciesFit", "fit_species"],
+    "species.accumulation": ["accumulation_curve"],
     "species.distribution": ["SpectrumDistribution"],
     "species.evidence": ["contamination_evidence"],
     "species.modes": ["empirical_bayes", "posterior_mode"],
+    "species.rare.fit": ["extrapolate", "fit_rare_species"],
+    "species.references": ["chao1", "good_turing_coverage"],
+    "species.validation": ["cross_validate"],
     "spectrum": ["Spectrum"],
     "studies": ["Study", "StudyResult"],
 }

@@ -20,7 +20,7 @@ FLOORS = [
     {"priors"},
     {"inference"},
     {"species", "mixture"},
-    {"readers", "studies", "plots"},
+    {"loading", "readers", "studies", "plots"},
     {"cli"},
     {"__init__", "__main__"},
 ]

@@ -1,5 +1,6 @@
 """What every fit holds and can say of its draws."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,8 +9,9 @@ import numpy as np
 from jaxtyping import Float, Shaped
 
 from cgpy.errors import InputError
-from cgpy.inference import diagnostics
+from cgpy.inference import diagnostics, display, export
 from cgpy.numerics.checks import tail_probabilities
+from cgpy.spectrum import Spectrum
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,6 +66,61 @@ class Posterior:
         return pd.DataFrame(
             {c: np.stack([row[c] for row in rows.values()], -1).ravel() for c in columns}, index
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to one file, which `cgpy.load` reads in this and every later release.
+
+        The file holds the data too. It replaces an existing one only once it is complete.
+        """
+        from cgpy.inference import storage
+
+        storage.save(self, path)
+
+    def to_arviz(self) -> Any:
+        """The draws and the data, as ArviZ 0.x's `InferenceData` or 1.x's `DataTree`.
+
+        A batch has the further dimension "dataset". It needs the "arviz" extra.
+        """
+        batch = (self.names or range(self.batch_shape[0])) if self.batch_shape else None
+        return export.to_arviz(self.draws, self._observed(), batch, self.seed)
+
+    def __repr__(self) -> str:
+        return self._page().text()
+
+    def __str__(self) -> str:
+        return self._page().text()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return self._page().html()
+
+    def _page(self) -> display.Page:
+        title = type(self).__name__ + "".join(f", a batch of {x:,}" for x in self.batch_shape)
+        above = [title, *(f"{name}: {fact}" for name, fact in self._facts().items())]
+        if self.batch_shape:
+            means = {name: self.mean(name) for name in self.draws}
+            return display.of_batch(above, means, self.names, np.asarray(self.status))
+        rows = {name: self._describe(name, display.LEVEL) for name in self.draws}
+        return display.of_one(above, rows, self.status)
+
+    def _facts(self) -> dict[str, Any]:
+        """What is shown above the table, of the fields that a subclass may have."""
+        facts = {name: getattr(self, name, None) for name in ("sample", "prior", "method")}
+        if "points" in (observed := self._observed()):
+            n, d = observed["points"][1].shape[-2:]
+            size = f"{'up to ' * len(self.batch_shape)}{n:,} in {d} column{'s' * (d != 1)}"
+            facts = {"points": size} | facts
+        facts["seed"] = "one for each" if isinstance(self.seed, tuple) else self.seed
+        return {name: fact for name, fact in facts.items() if fact is not None}
+
+    def _observed(self) -> export.Observed:
+        """The data, if a subclass holds them as `sample` or `points`."""
+        if isinstance(sample := getattr(self, "sample", None), Spectrum):
+            return {name: (("row",), getattr(sample, name)) for name in ("frequency", "species")}
+        points = getattr(self, "points", None)
+        return {} if points is None else {"points": (("point", "column"), points)}
 
     def _describe(self, name: str, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
         values = np.asarray(self.draws[name], dtype=float)

@@ -1,0 +1,68 @@
+"""`load`, and the classes that a saved result may name."""
+
+import sys
+from collections.abc import Iterator
+from functools import cache
+from numbers import Real
+from typing import Any
+
+from numpyro.distributions import Distribution
+
+from cgpy import mixture, priors, species
+from cgpy.errors import InputError
+from cgpy.inference import storage
+from cgpy.inference.posterior import Posterior
+from cgpy.inference.storage_archive import Location
+from cgpy.spectrum import Spectrum
+
+_OPEN_TO_USERS = (Posterior, priors.Prior, Distribution)
+
+
+def load(path: Location, *, max_gb: float = 8) -> Any:
+    """The result that `fit.save(path)` wrote, in this release or any earlier one.
+
+    Nothing is unpickled or imported. A user's own family, kernel or hyperprior is restored if this
+    program has already defined its class; otherwise there is a warning, and the draws and
+    summaries still load.
+
+    Args:
+        max_gb: The largest unpacked size to accept, in gigabytes.
+
+    Raises:
+        InputError: If the file is missing, damaged, too large, not cgpy's, or of a newer format.
+    """
+    if not isinstance(max_gb, Real) or not max_gb > 0:
+        raise InputError(f"max_gb must be a positive number; got {max_gb!r}")
+    result = storage.load(path, cache(_find), max_gb)
+    if not isinstance(result, Posterior):
+        raise InputError(f"{path} is not a result that cgpy saved")
+    return result
+
+
+def _find(name: str, module: str | None) -> type | None:
+    if module is None:
+        return next((cls for cls in _own_classes() if cls.__name__ == name), None)
+    # A notebook can define a class many times over, and a script's class can move to a module.
+    found = [cls for cls in _users_classes() if cls.__name__ == name]
+    return max(reversed(found), key=lambda cls: cls.__module__ == module, default=None)
+
+
+def _own_classes() -> Iterator[type]:
+    """The records of the floors that results are made of, with the exported ones first."""
+    packages = [priors, species, mixture]
+    prefixes = tuple(f"{package.__name__}." for package in packages)
+    modules = [module for name, module in sys.modules.copy().items() if name.startswith(prefixes)]
+    values = [Spectrum, *(x for module in packages + modules for x in vars(module).values())]
+    classes = (x for x in values if isinstance(x, type) and storage.is_own(x))
+    return (cls for cls in classes if storage.field_names(cls) is not None)
+
+
+def _users_classes() -> Iterator[type]:
+    classes = (cls for base in _OPEN_TO_USERS for cls in _descendants(base))
+    return (cls for cls in classes if cls.__module__.partition(".")[0] not in ("cgpy", "numpyro"))
+
+
+def _descendants(base: type) -> Iterator[type]:
+    for cls in type.__subclasses__(base):
+        yield cls
+        yield from _descendants(cls)
