@@ -11,6 +11,7 @@ import typer
 from cgpy.cli.app import app
 from cgpy.cli.terminal import as_flags, complain, erase_progress
 from cgpy.errors import InputError
+from cgpy.extras import MissingExtraError
 
 
 def main() -> None:
@@ -40,7 +41,7 @@ def run(arguments: Sequence[str]) -> int:
         complain(as_flags(str(error)))
     except MemoryError:
         complain("Out of memory: use fewer --draws or --chains, or a smaller file.")
-    except OSError as error:
+    except (MissingExtraError, OSError) as error:
         complain(str(error))
     except Exception as error:
         if os.environ.get("CGPY_DEBUG"):

@@ -3,10 +3,10 @@
 from typing import Annotated, Any, Literal
 
 import typer
-from typer import Argument, Option
+from typer import Option
 
 from cgpy import __version__
-from cgpy.cli import cache
+from cgpy.cli import cache, reading
 from cgpy.cli.study import study
 from cgpy.cli.terminal import publish
 
@@ -39,10 +39,6 @@ def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-File = Annotated[str, Argument(metavar="FILE", help="CSV or TSV, or - for standard input.")]
-Header = Annotated[
-    bool | None, Option("--header/--no-header", help="Whether the first row names the columns.")
-]
 Plain = Annotated[bool, Option("--plain", help="Fit the model without contamination.")]
 Chains = Annotated[int | None, Option(min=1, metavar="N", help="Number of chains.")]
 Warmup = Annotated[int | None, Option(min=0, metavar="N", help="Warm-up iterations a chain.")]
@@ -70,20 +66,26 @@ def _root(
 
 @app.command()
 def species(
-    file: File,
+    file: reading.File,
     predict: Annotated[
         list[int] | None,
         Option(parser=_size, metavar="M", help="Predict new species in M more observations."),
     ] = None,
-    kind: Annotated[
-        Literal["labels", "counts", "spectrum", "table"] | None,
-        Option(help="The file's layout; detected by default."),
-    ] = None,
-    samples: Annotated[
-        Literal["rows", "columns"] | None, Option(help="Which way a table's samples lie.")
-    ] = None,
-    column: Annotated[str | None, Option(metavar="NAME", help="The column of species.")] = None,
-    header: Header = None,
+    kind: reading.Kind = None,
+    samples: reading.Samples = None,
+    column: reading.Column = None,
+    count: reading.Count = None,
+    group: reading.Group = None,
+    ignore: reading.Ignore = None,
+    label: reading.Label = None,
+    pool: reading.Pool = False,
+    ignore_case: reading.IgnoreCase = False,
+    header: reading.Header = None,
+    skip: reading.Skip = None,
+    delimiter: reading.Delimiter = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
     plain: Plain = False,
     method: Annotated[
         Literal["nuts", "quadrature", "gibbs"] | None, Option(help="How to find the posterior.")
@@ -101,25 +103,31 @@ def species(
     Examples:
       cgpy species counts.csv --predict 1000 --predict 1e6
       cgpy species otus.csv --samples columns --json
+      cgpy species survey.xlsx --column taxon --count stems --group plot
+      cgpy species census.csv --column age,sex,region
     """
     cache.configure(enabled=not no_cache)
     from cgpy.cli.species import analyse, describe
 
-    reading = _given(kind=kind, samples=samples, column=column, header=header)
+    options = _given(kind=kind, samples=samples, column=column, count=count, group=group)
+    options |= _given(ignore=ignore, label=label, pool=pool, ignore_case=ignore_case)
+    options |= _given(header=header, skip=skip, delimiter=delimiter, decimal=decimal)
+    options |= _given(encoding=encoding, sheet=sheet)
     fitting = _given(method=method, chains=chains, warmup=warmup, draws=draws, seed=seed)
-    publish(lambda: analyse(file, reading, fitting, plain, predict or []), describe, json)
+    publish(lambda: analyse(file, options, fitting, plain, predict or []), describe, json)
 
 
 @app.command()
 def mixture(
-    file: File,
-    columns: Annotated[
-        str | None, Option(metavar="NAMES", help="Columns to use: names or numbers, with commas.")
-    ] = None,
-    header: Header = None,
-    drop_missing: Annotated[
-        bool, Option("--drop-missing", help="Leave out rows with a missing value.")
-    ] = False,
+    file: reading.File,
+    columns: reading.Columns = None,
+    drop_missing: reading.DropMissing = False,
+    header: reading.Header = None,
+    skip: reading.Skip = None,
+    delimiter: reading.Delimiter = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
     plain: Plain = False,
     chains: Chains = None,
     warmup: Warmup = None,
@@ -139,10 +147,11 @@ def mixture(
     cache.configure(enabled=not no_cache)
     from cgpy.cli.mixture import analyse, describe
 
-    chosen = None if columns is None else columns.split(",")
-    reading = _given(columns=chosen, header=header, drop_missing=drop_missing)
+    options = _given(columns=columns, drop_missing=drop_missing)
+    options |= _given(header=header, skip=skip, delimiter=delimiter, decimal=decimal)
+    options |= _given(encoding=encoding, sheet=sheet)
     fitting = _given(chains=chains, warmup=warmup, draws=draws, thin=thin, seed=seed)
-    publish(lambda: analyse(file, reading, fitting, plain), describe, json)
+    publish(lambda: analyse(file, options, fitting, plain), describe, json)
 
 
 @app.command()

@@ -12,7 +12,7 @@ from cgpy.mixture import fit_mixture
 from cgpy.priors import PitmanYor
 from cgpy.readers.points import parse_points
 from cgpy.readers.source import name_of
-from cgpy.readers.table import listed, plural
+from cgpy.readers.wording import listed, plural
 
 LISTED_OUTLIERS = 10
 

@@ -10,7 +10,7 @@ from cgpy.cli.terminal import Report, number, progress, sentence, table
 from cgpy.priors import PitmanYor
 from cgpy.readers.counts import parse_counts
 from cgpy.readers.source import name_of
-from cgpy.readers.table import plural
+from cgpy.readers.wording import plural
 from cgpy.species import fit_species
 
 

@@ -1,17 +1,23 @@
 """Files of species counts into a `Spectrum`."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable
-from typing import NamedTuple, get_args
+from dataclasses import fields
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from cgpy.counts import Counts, by_species, whole_numbers
-from cgpy.errors import InputError, warn
-from cgpy.readers.layouts import Axis, Kind, Layout, detect, sample_axis
-from cgpy.readers.source import Source
-from cgpy.readers.table import Table, listed, open_table, plural
+from cgpy.errors import warn
+from cgpy.readers import biom, mothur, prose
+from cgpy.readers.delimited import Cells
+from cgpy.readers.layouts import Layout, detect
+from cgpy.readers.matrix import Matrix, read_matrix
+from cgpy.readers.options import Axis, Choices, Column, Columns, Dialect, Kind
+from cgpy.readers.records import read_records, read_spectrum
+from cgpy.readers.source import Source, Stream, open_stream
+from cgpy.readers.table import Table, cells_of
+from cgpy.readers.text import decode
+from cgpy.readers.wording import listed, plural
 from cgpy.spectrum import Spectrum
+
+_COLUMN_OPTIONS = ("samples", "column", "count", "group", "ignore")
 
 
 class CountsFile(NamedTuple):
@@ -24,111 +30,117 @@ def read_counts(
     *,
     kind: Kind | None = None,
     samples: Axis | None = None,
-    column: str | int | None = None,
+    column: Columns | None = None,
+    count: Column | None = None,
+    group: Column | None = None,
+    ignore: Columns | None = None,
+    label: str | float | None = None,
+    pool: bool = False,
+    ignore_case: bool = False,
     header: bool | None = None,
+    skip: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> Spectrum:
-    """Read species counts from a CSV or TSV file. A guess at its layout gives a `DataWarning`.
+    """Read species counts from a file. Each guess, and what is left out, gives a `DataWarning`.
+
+    Columns go by name or by number from 1. Whatever is not given is detected.
 
     Args:
-        path: The file, which may be gzipped, or "-" for standard input.
+        path: Delimited text, .xlsx, BIOM, a mothur shared file, a GBIF download or running text,
+            perhaps compressed; or "-" for standard input.
         kind: "labels" (one observation a row), "counts" (a species and its count), "spectrum"
-            (a frequency and the number of species seen that often) or "table" (samples by
-            species, which gives a batch). Detected by default.
+            (a frequency and the number of species seen that often), "table" (samples by
+            species, which gives a batch) or "words" (running text).
         samples: Whether the samples of a table are its "rows" or its "columns".
-        column: The column of species, by name or by number from 1.
-        header: Whether the first row names the columns. Detected by default.
+        column: The column of species. With several, each combination of values is a species.
+        count: The column of counts.
+        group: A column of samples' names, to split the rows into a batch.
+        ignore: Columns to leave out.
+        label: Which cut-off of a mothur shared file to read.
+        pool: Add all the samples into one.
+        ignore_case: Join labels that differ only in letter case.
+        header: Whether the first row names the columns.
+        skip: The number of lines above the table.
+        delimiter: "comma", "semicolon", "tab", "pipe", "space" or "none".
+        decimal: The decimal mark, "point" or "comma". The other may set off thousands.
+        encoding: The text's encoding, such as "cp1251".
+        sheet: The sheet of a workbook, by name or by number from 1.
     """
-    return parse_counts(path, kind=kind, samples=samples, column=column, header=header).sample
+    choices = Choices(kind, samples, column, count, group, ignore, label, pool, ignore_case)
+    with open_stream(path) as stream:
+        dialect = Dialect(header, skip, delimiter, decimal, encoding, sheet)
+        return _read(stream, choices, dialect).sample
 
 
-def parse_counts(
-    path: Source,
-    *,
-    kind: Kind | None = None,
-    samples: Axis | None = None,
-    column: str | int | None = None,
-    header: bool | None = None,
-) -> CountsFile:
+def parse_counts(path: Source, **options: Any) -> CountsFile:
     """As `read_counts`, with the words for how the file was read."""
-    for name, value, choices in (("kind", kind, Kind), ("samples", samples, Axis)):
-        if value not in (None, *get_args(choices)):
-            raise InputError(f"{name} must be one of {listed(get_args(choices))}, not {value!r}.")
-    if samples and kind not in (None, "table"):
-        raise InputError(f'samples="{samples}" is for a table, not for kind="{kind}".')
-    with open_table(path, header) as table:
-        layout = detect(table, "table" if samples else kind, column, header)
-        if layout.kind == "table":
-            return _table(table, layout, samples)
-        result = _ONE_VALUE_A_ROW[layout.kind](table, layout)
-        if layout.guess:
-            warn(layout.guess)
-        _note_unused(table, [layout.key, layout.value, layout.sample])
-        return result
+    dialect = Dialect(**{f.name: options.pop(f.name, None) for f in fields(Dialect)})
+    choices = Choices(**options)
+    with open_stream(path) as stream:
+        return _read(stream, choices, dialect)
 
 
-def _labels(table: Table, layout: Layout) -> CountsFile:
-    seen = Counter(cells[layout.key or 0] for _, cells in table.rows())
-    if table.width == 1:
-        seen[""] += table.blank_rows
-    return CountsFile(Spectrum.from_counts(seen), "one observation a row")
+def _read(stream: Stream, choices: Choices, dialect: Dialect) -> CountsFile:
+    if stream.form == "hdf5" or (choices.kind in (None, "table") and biom.is_json(stream)):
+        choices.refuse("a BIOM table", "label", *_COLUMN_OPTIONS)
+        if stream.form == "hdf5":
+            return _batch(biom.read_biom2(stream), choices, "a BIOM 2 table with {}")
+        return _batch(biom.read_biom1(stream), choices, "a BIOM 1 table with {}")
+    text = decode(stream, dialect.encoding, dialect.skip) if stream.form == "text" else None
+    told = any(getattr(choices, name) is not None for name in ("kind", "label", *_COLUMN_OPTIONS))
+    told |= (dialect.delimiter, dialect.header, dialect.sheet) != (None, None, None)
+    if text and not told and prose.is_prose(text.head):
+        warn('Took each word as an observation; to count whole lines, use kind="labels".')
+    elif choices.kind != "words":
+        return _from_cells(cells_of(stream, dialect, text), choices, dialect)
+    choices.refuse("running text", "label", *_COLUMN_OPTIONS)
+    lines = text.lines if text else (" ".join(row) for _, row in cells_of(stream, dialect).rows)
+    return CountsFile(prose.read_words(lines), "running text, each word an observation")
 
 
-def _counts(table: Table, layout: Layout) -> CountsFile:
-    lines, rows = zip(*table.rows(), strict=True)
-    counts = _numbers(table, lines, rows, [layout.value or 0])[:, 0]
-    if layout.key is None:
-        return CountsFile(Spectrum.from_counts(counts), "one count a row")
-    species = np.array([cells[layout.key] for cells in rows], object)
-    if layout.sample is None:
-        return CountsFile(Spectrum.from_counts(by_species(species, counts)), "species and counts")
-    members = defaultdict(list)
-    for i, cells in enumerate(rows):
-        members[cells[layout.sample]].append(i)
-    batch = {name: by_species(species[i], counts[i]) for name, i in members.items()}
-    return CountsFile(Spectrum.from_counts(batch), "samples, species and counts")
+def _from_cells(cells: Cells, choices: Choices, dialect: Dialect) -> CountsFile:
+    top = list(islice(cells.rows, 10 + (dialect.skip or 0)))
+    for i, (_, row) in enumerate(top):
+        if mothur.is_shared(row):
+            choices.refuse("a mothur shared file", *_COLUMN_OPTIONS)
+            matrix, label = mothur.read_shared(chain(top[i:], cells.rows), choices.label)
+            return _batch(matrix, choices, f"a mothur shared file with {{}} at label {label}")
+    choices.refuse("any but a mothur shared file", "label")
+    table = Table(cells._replace(rows=chain(top, cells.rows)), dialect)
+    layout = detect(table, choices)
+    if layout.kind == "table":
+        matrix, axis = read_matrix(table, layout, choices)
+        sample, read_as = _batch(matrix, choices, f"a table with {{}} in {axis}")
+    elif layout.kind == "spectrum":
+        sample, read_as = read_spectrum(table, layout), "a frequency spectrum"
+    else:
+        sample, read_as = read_records(table, layout, choices), _words_for(table, layout, choices)
+    if layout.guess:
+        warn(layout.guess)
+    used = {*layout.keys, *layout.values, layout.group, layout.status}
+    if unused := [name for j, name in enumerate(table.names) if j not in used and (name or j)]:
+        warn(f"Left out {plural(len(unused), 'column')}: {listed(unused, 6)}.")
+    origin = ", ".join(filter(None, [cells.origin, layout.origin]))
+    return CountsFile(sample, f"{read_as} ({origin})" if origin else read_as)
 
 
-def _spectrum(table: Table, layout: Layout) -> CountsFile:
-    lines, rows = zip(*table.rows(), strict=True)
-    frequency, species = _numbers(table, lines, rows, [layout.key or 0, layout.value or 0]).T
-    return CountsFile(Spectrum.from_frequencies(frequency, species), "a frequency spectrum")
+def _batch(matrix: Matrix, choices: Choices, words: str) -> CountsFile:
+    words = words.replace("{}", plural(len(matrix.samples), "sample"), 1)
+    return CountsFile(matrix.spectrum(choices), words + ", pooled" * choices.pool)
 
 
-_ONE_VALUE_A_ROW: dict[Kind, Callable[[Table, Layout], CountsFile]] = {
-    "labels": _labels,
-    "counts": _counts,
-    "spectrum": _spectrum,
-}
-
-
-def _table(table: Table, layout: Layout, axis: Axis | None) -> CountsFile:
-    lines, rows = zip(*table.rows(), strict=True)
-    columns = [j for j in range(table.width) if table.numeric[j] and j != layout.key]
-    if not columns:
-        raise InputError("No column holds numbers.")
-    counts = _numbers(table, lines, rows, columns)
-    if axis is None:
-        axis, guess = sample_axis(table, *counts.shape)
-        if guess:
-            warn(guess)
-    _note_unused(table, [layout.key, *columns])
-    down = [str(i + 1) if layout.key is None else row[layout.key] for i, row in enumerate(rows)]
-    across = [table.names[j] for j in columns]
-    names, species, counts = (down, across, counts) if axis == "rows" else (across, down, counts.T)
-    batch = Spectrum.from_counts(by_species(species, counts).tolist(), names=names)
-    return CountsFile(batch, f"a table with {plural(len(batch), 'sample')} in {axis}")
-
-
-def _numbers(
-    table: Table, lines: tuple[int, ...], rows: tuple[list[str], ...], columns: list[int]
-) -> Counts:
-    return whole_numbers(
-        np.array(rows, object)[:, columns],
-        lambda i, j: f"on line {lines[i]}, column {table.names[columns[j]]!r},",
-    )
-
-
-def _note_unused(table: Table, used: list[int | None]) -> None:
-    if unused := sorted(set(range(table.width)).difference(used)):
-        names = listed([table.names[j] for j in unused])
-        warn(f"Left out {plural(len(unused), 'column')}: {names}.")
+def _words_for(table: Table, layout: Layout, choices: Choices) -> str:
+    if layout.kind == "labels":
+        words = "one observation a row"
+    else:
+        words = "species and counts" if layout.keys else "one count a row"
+    parts = {"species": layout.keys, "counts": layout.values}
+    if layout.group is not None:
+        parts["pooled samples" if choices.pool else "samples"] = (layout.group,)
+    if table.width > len(layout.keys) + len(layout.values) or len(layout.keys) > 1:
+        names = {part: listed([table.names[j] for j in js]) for part, js in parts.items() if js}
+        words += ", with " + " and ".join(f"{part} from {name!r}" for part, name in names.items())
+    return words

@@ -1,184 +1,260 @@
 """Which of the usual layouts of counts a table has, and which columns play which part."""
 
-import re
 from collections.abc import Collection
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from cgpy.errors import InputError
-from cgpy.readers.table import Table, is_number, listed, words
-
-Kind = Literal["labels", "counts", "spectrum", "table"]
-Axis = Literal["rows", "columns"]
-
-_SPECIES = {"species", "taxon", "taxa", "otu", "asv", "feature", "word", "token", "label"}
-_SPECIES |= {"scientificname"}
-_SAMPLE = {"sample", "site", "plot", "station", "quadrat", "transect"}
-_COUNT = {"count", "counts", "abundance", "n", "reads", "individuals", "frequency", "freq"}
-_FREQUENCY = {"frequency", "freq", "r", "times", "multiplicity"}
+from cgpy.readers import names as vocabulary
+from cgpy.readers.names import COUNT, FREQUENCY, IDENTIFIER, SAMPLE, SPECIES, named
+from cgpy.readers.numerals import is_number, is_text, value
+from cgpy.readers.options import Choices, Kind
+from cgpy.readers.table import Table
+from cgpy.readers.wording import listed
 
 
 class Layout(NamedTuple):
-    """`key` is the column of species, of frequencies or of row names; `value` that of counts."""
+    """The part that each column plays.
+
+    `keys` hold the species, the frequencies or the names of a table's rows, and `values` the
+    counts. `status` says whether a record is of an absence.
+    """
 
     kind: Kind
-    key: int | None = None
-    value: int | None = None
-    sample: int | None = None
+    keys: tuple[int, ...] = ()
+    values: tuple[int, ...] = ()
+    group: int | None = None
+    status: int | None = None
     guess: str | None = None
+    origin: str = ""
 
 
-def detect(
-    table: Table, kind: Kind | None, column: str | int | None, header: bool | None
-) -> Layout:
+def detect(table: Table, choices: Choices) -> Layout:
     """The layout that the options and the table imply. A guess says so; a toss-up is an error."""
-    if header is None and not table.has_header and _names_a_part(table, column):
+    if table.dialect.header is None and not table.has_header and _names_a_part(table, choices):
         table.take_header()
-    chosen = None if column is None else table.find(column)
-    if table.width == 1:
-        layout = _one_column(table, kind, header)
-    elif kind == "spectrum" or (table.width == 2 and kind in (None, "counts")):
-        layout = _two_columns(table, kind, chosen)
-    else:
-        layout = _many_columns(table, kind, chosen)
-    if (
-        layout.kind == "table"
-        and header is None
-        and not table.has_header
-        and layout.key is not None
-    ):
-        raise InputError(
-            "The first row could be data or numbers that name the columns: "
-            "say which with header=True or header=False."
-        )
-    return layout
+    return _Detector(table, choices).layout()
 
 
-def sample_axis(table: Table, rows: int, columns: int) -> tuple[Axis, str | None]:
-    """Which way the samples of a table lie, and the words for it if that is a guess."""
-    if _named(table.names[:1], _SAMPLE):
-        return "rows", None
-    if _named(table.names[:1], _SPECIES):
-        return "columns", None
-    axis: Axis = "rows" if rows <= columns else "columns"
-    other = "columns" if axis == "rows" else "rows"
-    return axis, (
-        f"Took the {min(rows, columns):,} {axis} as samples and the {max(rows, columns):,} {other} "
-        f'as species; if it is the reverse, use samples="{other}".'
-    )
-
-
-def _named(names: list[str], vocabulary: Collection[str]) -> list[int]:
-    bare = ("".join(words(name)) for name in names)
-    return [
-        j
-        for j, name in enumerate(bare)
-        if name in vocabulary or re.sub("(id|name|s)$", "", name) in vocabulary
-    ]
-
-
-def _names_a_part(table: Table, column: str | int | None) -> bool:
+def _names_a_part(table: Table, choices: Choices) -> bool:
     """Whether the first row is a header by its words, where no numbers below can show it."""
     first = table.preview[0].cells
-    asked = isinstance(column, str) and not column.isdecimal()
-    if asked or _named(first, _SAMPLE | _SPECIES | {"name"}):
+    options = (choices.column, choices.count, choices.group, choices.ignore)
+    asked = (name for o in options for name in (o if isinstance(o, list | tuple) else [o]))
+    if any(isinstance(name, str) and not name.replace(",", "").isdecimal() for name in asked):
+        return True
+    if named(first, (SAMPLE | SPECIES | {"name"}) - {"sp", "spp"}):
         # Beside a number, as in "word,12" of a word list, a known word is just a species.
-        return asked or table.width > 2 or not any(map(is_number, first))
+        return table.width > 2 or not any(map(is_number, first))
     return False
 
 
-def _one_column(table: Table, kind: Kind | None, header: bool | None) -> Layout:
-    if kind in ("spectrum", "table"):
-        raise InputError(f"It has one column, and a {kind} needs at least two.")
-    cells = [row.cells[0] for row in table.preview]
-    if kind == "counts" or (
-        kind is None and table.numeric[0] and not _named(table.names, _SPECIES)
-    ):
-        sure = kind or _named(table.names, _COUNT)
+class _Detector:
+    def __init__(self, table: Table, choices: Choices):
+        self.table, self.choices = table, choices
+        self.kind = "table" if choices.samples else choices.kind
+        self.keys = () if choices.column is None else tuple(table.find_all(choices.column))
+        self.count = None if choices.count is None else table.find(choices.count)
+        self.group = None if choices.group is None else table.find(choices.group)
+        ignored = [] if choices.ignore is None else table.find_all(choices.ignore)
+        parts = [*self.keys, *ignored, *(j for j in (self.count, self.group) if j is not None)]
+        if len(set(parts)) < len(parts):
+            raise InputError("A column can play only one part.")
+        self.columns = [j for j in range(table.width) if j not in {*ignored, self.group}]
+        if not self.columns:
+            raise InputError("No column is left for the species.")
+
+    def layout(self) -> Layout:
+        if self.kind in ("spectrum", "table") and len(self.columns) < 2:
+            raise InputError(f"It has one column, and a {self.kind} needs at least two.")
+        if self.kind == "labels":
+            self.choices.refuse("labels", "count")
+        if self.kind == "spectrum":
+            layout = self._spectrum()
+        elif self.kind == "table":
+            layout = self._matrix()
+        elif self.count is not None:
+            layout = Layout("counts", self.keys or self._species()[:1], (self.count,))
+        elif len(self.columns) == 1:
+            layout = self._one_column()
+        elif len(self.columns) == 2 and self.kind != "labels" and len(self.keys) < 2:
+            layout = self._two_columns()
+        else:
+            layout = self._many_columns()
+        if layout.kind in ("spectrum", "table"):
+            self.choices.refuse(f"a {layout.kind}", "group")
+        elif self.group is not None:
+            layout = layout._replace(group=self.group)
+        status = self._named({"occurrencestatus"})
+        return layout._replace(status=status[0]) if status else layout
+
+    def _named(self, words: Collection[str]) -> tuple[int, ...]:
+        return tuple(j for j in named(self.table.names, words) if j in self.columns)
+
+    def _species(self) -> tuple[int, ...]:
+        """The columns named as species. A column named just that is the one."""
+        found = tuple(j for j in self._named(SPECIES) if j != self.count)
+        return tuple(j for j in found if self.table.names[j].casefold() == "species") or found
+
+    def _distinct(self, j: int) -> float:
+        cells = self.table.column(j)
+        return len(set(cells)) / max(1, len(cells))
+
+    def _one_column(self) -> Layout:
+        [j] = self.columns
+        numbers = self.table.numeric[j] and not self._species() and not self.keys
+        if self.kind == "labels" or (self.kind is None and not numbers):
+            return self._labels((j,))
         guess = 'Took each number as the count of a species; if they are labels, use kind="labels".'
-        return Layout("counts", value=0, guess=None if sure else guess)
-    spaced = all(re.search(r"^\d+\s|\s\d+$", cell) for cell in cells[1:] or cells)
-    if kind is None and spaced and len(set(cells)) == len(cells):
-        raise InputError(
-            "It looks like columns separated by spaces: save it with commas or tabs, "
-            'or use kind="labels" if each line is one observation.'
-        )
-    return _labels(table, 0, header)
+        return Layout("counts", (), (j,), guess=None if self.kind or self._named(COUNT) else guess)
 
-
-def _labels(table: Table, key: int, header: bool | None = False) -> Layout:
-    first = table.preview[0].cells[key]
-    recurs = any(row.cells[key] == first for row in table.preview[1:])
-    if header is not None or table.has_header or recurs:
-        return Layout("labels", key)
-    guess = f"Took the first row, {first[:40]!r}, as an observation; if not, use header=True."
-    return Layout("labels", key, guess=guess)
-
-
-def _two_columns(table: Table, kind: Kind | None, chosen: int | None) -> Layout:
-    if table.width != 2:
-        raise InputError(f"A spectrum has two columns, but this has {table.width}.")
-    if kind == "spectrum":
-        key = chosen if chosen is not None else (_named(table.names, _FREQUENCY) or [0])[0]
-        return Layout("spectrum", key, 1 - key)
-    if not any(table.numeric) or (chosen is not None and not table.numeric[1 - chosen]):
-        return _many_columns(table, kind, chosen)
-    if chosen is not None:
-        return Layout("counts", chosen, 1 - chosen)
-    if not all(table.numeric):
-        key = table.numeric.index(False)
-        if kind is None and _named([table.names[1 - key]], _SAMPLE | _SPECIES):
-            return _many_columns(table, kind, chosen)
-        sure = kind or not table.has_header or _named(table.names, _COUNT)
-        guess = f'Took {table.names[1 - key]!r} as counts; to count rows, use kind="labels".'
-        return Layout("counts", key, 1 - key, guess=None if sure else guess)
-    if kind is None and 0 in _named(table.names, _FREQUENCY):
-        return Layout("spectrum", 0, 1)
-    identified = not table.names[0] or 0 in _named(table.names, _SPECIES | {"id"})
-    if kind or (identified and 1 not in _named(table.names, _FREQUENCY)):
-        return Layout("counts", 0, 1)
-    first = [float(row.cells[0]) for row in table.preview if is_number(row.cells[0])]
-    if not identified and first[0] <= 2 and all(a < b for a, b in pairwise(first)):
+    def _labels(self, keys: tuple[int, ...]) -> Layout:
+        first, *others = ([row.cells[j] for j in keys] for row in self.table.preview)
+        if self.table.dialect.header is not None or self.table.has_header or first in others:
+            return Layout("labels", keys)
         guess = (
-            "Took the two columns as a frequency and the number of species seen that often; "
-            'if they are a species and its count, use kind="counts".'
+            f"Took the first row, {first[0][:40]!r}, as an observation; if not, use header=True."
         )
-        return Layout("spectrum", 0, 1, guess=guess)
-    raise InputError(
-        'Two columns of numbers could be frequencies and numbers of species (kind="spectrum"), '
-        'species and counts (kind="counts") or two samples (kind="table"): say which.'
-    )
+        return Layout("labels", keys, guess=guess)
 
+    def _spectrum(self) -> Layout:
+        numeric = [j for j in self.columns if self.table.numeric[j] and self.table.names[j]]
+        free = [j for j in numeric if j not in (*self.keys, self.count)]
+        if len(self.keys) > 1 or len(free) + len(self.keys) + (self.count is not None) != 2:
+            raise InputError(
+                f"A spectrum has two columns of numbers, but this has {len(numeric)}: "
+                "name the frequencies with column=NAME and the species with count=NAME."
+            )
+        free.sort(key=lambda j: (j not in self._named(FREQUENCY), j in self._named({"count"})))
+        key = self.keys[0] if self.keys else free.pop(0)
+        return Layout("spectrum", (key,), (free[0] if self.count is None else self.count,))
 
-def _many_columns(table: Table, kind: Kind | None, chosen: int | None) -> Layout:
-    species = [chosen] if chosen is not None else _named(table.names, _SPECIES)
-    counts = [j for j in _named(table.names, _COUNT) if j not in species]
-    samples = [j for j in _named(table.names, _SAMPLE) if j not in species]
-    if kind in (None, "counts") and len(species) == len(counts) == 1:
-        return Layout("counts", species[0], counts[0], samples[0] if samples else None)
-    if kind == "counts":
-        raise InputError('Counts need a column of species (column=NAME) and one named "count".')
-    if kind == "table" or (kind is None and chosen is None and _is_matrix(table, species, samples)):
-        named = not table.numeric[0] or not table.names[0]
-        named |= bool(_named(table.names[:1], _SPECIES | _SAMPLE | {"id", "name"}))
-        return Layout("table", chosen if chosen is not None else 0 if named else None)
-    if kind == "labels" and not species and table.numeric.count(False) == 1:
-        species = [table.numeric.index(False)]
-    if len(species) != 1:
+    def _two_columns(self) -> Layout:
+        names, numeric = self.table.names, self.table.numeric
+        a, b = self.columns
+        if not self.keys and numeric[a] and numeric[b]:
+            return self._two_numbers(a, b)
+        key = self.keys[0] if self.keys else b if numeric[a] else a
+        other = a + b - key
+        circumstance = self._named(SAMPLE | SPECIES | IDENTIFIER | vocabulary.CIRCUMSTANCE)
+        if not numeric[other] or (not self.kind and (other in circumstance or not names[other])):
+            return self._many_columns()
+        sure = self.kind or not self.table.has_header or other in self._named(COUNT)
+        guess = f'Took {names[other]!r} as counts; to count rows, use kind="labels".'
+        return Layout("counts", (key,), (other,), guess=None if sure else guess)
+
+    def _two_numbers(self, a: int, b: int) -> Layout:
+        names = [self.table.names[j].casefold() for j in (a, b)]
+        frequency, count, species = (self._named(w) for w in (FREQUENCY, {"count"}, SPECIES))
+        if self.kind is None and (a in frequency or (frequency and a in count)):
+            return self._spectrum()
+        if self.kind is None and sorted(names) == ["m", "vm"]:
+            m = (a, b)[names.index("m")]
+            return Layout("spectrum", (m,), (a + b - m,), origin="zipfR")
+        if a in count and (species or self.kind):
+            return Layout("counts", (b,), (a,))
+        if self.kind is None and not names[0] and b in species:
+            return self._labels((b,))
+        identified = not names[0] or a in self._named(SPECIES | IDENTIFIER)
+        if self.kind or (identified and b not in frequency):
+            return Layout("counts", (a,), (b,))
+        first = [x for cell in self.table.column(a) if (x := value(cell)) is not None]
+        if first and not identified and first[0] <= 2 and all(x < y for x, y in pairwise(first)):
+            guess = (
+                "Took the two columns as a frequency and the number of species seen that often; "
+                'if they are a species and its count, use kind="counts".'
+            )
+            return Layout("spectrum", (a,), (b,), guess=guess)
         raise InputError(
-            f"Which column holds the species? Use column=NAME with one of {listed(table.names)}."
+            'Two columns of numbers could be frequencies and numbers of species (kind="spectrum"), '
+            'species and counts (kind="counts") or two samples (kind="table"): say which.'
         )
-    return _labels(table, species[0])
 
+    def _many_columns(self) -> Layout:
+        table, keys = self.table, self.keys or self._species()
+        if self._named({"gbifid", "occurrenceid"}) and keys and self.kind != "counts":
+            return self._occurrences(keys)
+        if self._named({"junction", "junctionaa"}) and self._named({"vcall"}) and not self.keys:
+            raise InputError(
+                'An AIRR table leaves open what a clonotype is: use column="junction_aa" or other '
+                'columns, count="duplicate_count" to count reads rather than rows, or both.'
+            )
+        counts = tuple(j for j in self._named(COUNT) if j not in keys and table.numeric[j])
+        samples = [j for j in self._named(SAMPLE) if j not in keys]
+        numbers = [j for j in self._countable() if j not in keys and table.numeric[j]]
+        if len(numbers) > 2:  # the margin of a table, not a column of counts
+            counts = tuple(j for j in counts if not vocabulary.is_total(table.names[j]))
+        text = tuple(j for j in self.columns if not table.numeric[j] and any(table.column(j)))
+        # Among many columns of counts, one named "N" or "F" is a sample like the others.
+        if len(numbers) > 1 and not (samples or self.kind):
+            counts = tuple(j for j in counts if len(table.names[j]) > 1)
+        if self.kind != "labels" and (self.keys or len(keys) == 1) and len(counts) == 1:
+            return Layout("counts", keys, counts, samples[0] if samples else None)
+        frequency = self._named(FREQUENCY)
+        if frequency and not (self.kind or keys) and len(numbers) == len({*counts, *frequency}) == 2:
+            return self._spectrum()
+        if self.kind == "counts":
+            raise InputError("Say which are the species and the counts: column=NAME, count=NAME.")
+        if self.kind is None and not self.keys and not (keys and samples):
+            if len(numbers) > 1:
+                first = keys[0] if keys else self.columns[0]
+                if (keys or samples or not table.numeric[first]) and self._distinct(first) < 0.5:
+                    raise InputError(
+                        f"Most names in column {table.names[first]!r} repeat, so rows could be "
+                        'single observations (kind="labels") or rows of a table of counts '
+                        '(kind="table"): say which.'
+                    )
+                return self._matrix()
+            if len(numbers) == len(keys or text) == 1 and self._distinct((keys or text)[0]) == 1:
+                guess = f'Took {table.names[numbers[0]]!r} as counts; or use kind="labels".'
+                return Layout("counts", keys or text, (numbers[0],), guess=guess)
+        if not keys and len(text) == 1 and (self.kind == "labels" or not numbers):
+            keys = text
+        if not self.keys and len(keys) != 1:
+            raise InputError(
+                f"Which column holds the species? Use column=NAME with one or more of "
+                f'{listed(table.names)}; or kind="words" for running text.'
+            )
+        return self._labels(keys)
 
-def _is_matrix(table: Table, species: list[int], samples: list[int]) -> bool:
-    """Whether rows are samples or species, rather than records of one observation each."""
-    if sum(table.numeric) < 2 or any(species) or (species and samples):
-        return False
-    names = [row.cells[0] for row in table.preview]
-    if (species or samples or not table.numeric[0]) and 2 * len(set(names)) < len(names):
-        raise InputError(
-            "Most names in the first column repeat, so rows could be single observations "
-            '(kind="labels") or rows of a table of counts (kind="table"): say which.'
-        )
-    return True
+    def _occurrences(self, keys: tuple[int, ...]) -> Layout:
+        guess = None
+        if not self.keys:
+            keys = (self._named({"scientificname"}) if len(keys) > 1 else ()) or keys[:1]
+            if self.table.names[keys[0]].casefold() == "species":
+                guess = (
+                    "Counted each record once, by its species, which is blank if it was identified "
+                    'only to a higher rank; see column="scientificName" and count=NAME.'
+                )
+        return Layout("labels", keys, guess=guess, origin="Darwin Core occurrences")
+
+    def _countable(self) -> list[int]:
+        """The columns that could hold counts. In a sparse table some start out blank."""
+        other = set(self._named(SAMPLE | IDENTIFIER | vocabulary.CIRCUMSTANCE))
+        names, numeric = self.table.names, self.table.numeric
+        return [
+            j
+            for j in self.columns
+            if j not in other
+            and (names[j] or j > 0)
+            and (numeric[j] or not any(map(is_text, self.table.column(j))))
+        ]
+
+    def _matrix(self) -> Layout:
+        self.choices.refuse("a table", "count")
+        table, first = self.table, self.columns[0]
+        keys = self.keys or (self._species() or self._named(SAMPLE) or self._named(IDENTIFIER))[:1]
+        # A column of species' names may only annotate the OTUs in the first.
+        if not self.keys and first in self._named(SPECIES | SAMPLE | IDENTIFIER):
+            keys = (first,) if not table.numeric[first] or not keys else keys
+        if not keys and (not table.numeric[first] or not table.names[first]):
+            keys = (first,)
+
+        if keys and table.dialect.header is None and not table.has_header:
+            raise InputError(
+                "The first row could be data or numbers that name the columns: "
+                "say which with header=True or header=False."
+            )
+        if not (values := tuple(j for j in self._countable() if j not in keys)):
+            raise InputError("No column holds numbers.")
+        return Layout("table", keys, values)

@@ -1,21 +1,24 @@
 """Files of measurements into an array of points."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from array import array
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
 
 from cgpy.errors import InputError, warn
-from cgpy.readers.source import Source
-from cgpy.readers.table import Table, is_number, listed, open_table, plural, words
+from cgpy.readers import limits
+from cgpy.readers.names import words
+from cgpy.readers.numerals import is_number, is_text, value
+from cgpy.readers.options import Columns, Dialect
+from cgpy.readers.source import Source, open_stream
+from cgpy.readers.table import Table, cells_of
+from cgpy.readers.wording import listed, plural
 
 _ID = {"id", "index", "row", "rownames", "no", "number", "key"}
 _LABEL = {"label", "class", "cluster", "group", "category", "target", "species", "status", "type"}
 _LABEL |= {"outlier", "anomaly", "member", "membership"}
-
-Columns = Sequence[str | int] | str | int
 
 
 class PointsFile(NamedTuple):
@@ -30,55 +33,72 @@ def read_points(
     path: Source,
     *,
     columns: Columns | None = None,
-    header: bool | None = None,
     drop_missing: bool = False,
+    header: bool | None = None,
+    skip: int | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
 ) -> Float[np.ndarray, "n d"]:
-    """Read one point a row from a CSV or TSV file. Whatever is left out gives a `DataWarning`.
+    """Read one point a row from a table. Whatever is left out gives a `DataWarning`.
 
     Args:
-        path: The file, which may be gzipped, or "-" for standard input.
+        path: Delimited text or .xlsx, perhaps compressed; or "-" for standard input.
         columns: The columns to use, by name or by number from 1. By default, all that hold
             numbers and are not identifiers or labels.
-        header: Whether the first row names the columns. Detected by default.
         drop_missing: Leave out rows in which a cell is not a finite number, instead of failing.
+        header, skip, delimiter, decimal, encoding, sheet: As for `read_counts`.
     """
-    return parse_points(path, columns=columns, header=header, drop_missing=drop_missing).points
+    dialect = Dialect(header, skip, delimiter, decimal, encoding, sheet)
+    return _read(path, columns, drop_missing, dialect).points
 
 
 def parse_points(
-    path: Source,
-    *,
-    columns: Columns | None = None,
-    header: bool | None = None,
-    drop_missing: bool = False,
+    path: Source, *, columns: Columns | None = None, drop_missing: bool = False, **dialect: Any
 ) -> PointsFile:
     """As `read_points`, with the names of the columns and the numbers of the rows."""
-    with open_table(path, header) as table:
-        if header is None:
+    return _read(path, columns, drop_missing, Dialect(**dialect))
+
+
+def _read(path: Source, columns: Columns | None, drop: bool, dialect: Dialect) -> PointsFile:
+    with open_stream(path) as stream:
+        table = Table(cells_of(stream, dialect), dialect)
+        if dialect.header is None:
             _check_header(table)
-        used = _measurements(table) if columns is None else _chosen(table, columns)
+        used = _measurements(table) if columns is None else table.find_all(columns)
         names = [table.names[j] for j in used]
-        points, rows, dropped = [], [], []
+        numerals = table.numerals(used, whole=False)
+        values, rows, dropped = array("d"), array("q"), array("q")
         for row, (line, cells) in enumerate(table.rows(), 1):
-            point = [float(cells[j]) if is_number(cells[j]) else math.nan for j in used]
+            point = [numerals(cells[j]) for j in used]
             if all(map(math.isfinite, point)):
-                points.append(point)
+                values.extend(point)
                 rows.append(row)
-            elif drop_missing:
+                limits.check("coordinates of points", len(values))
+            elif drop:
                 dropped.append(row)
             else:
                 j = used[int(np.argmin(np.isfinite(point)))]
+                hint = numerals.hint(cells[j])
+                if row == 1 and all(is_text(cells[j]) for j in used):
+                    hint = f" If it is the header, use skip={line - 1}."
                 raise InputError(
                     f"Row {row} (line {line}), column {table.names[j]!r}, is {cells[j][:40]!r}, "
-                    "not a finite number; drop_missing=True leaves such rows out."
+                    f"not a finite number; drop_missing=True leaves such rows out.{hint}"
                 )
-        if not points:
+        if not rows:
             raise InputError(f"No row has a finite number in each of {listed(names)}.")
     if dropped:
         warn(f"Left out {plural(len(dropped), 'row')} with a missing value: {listed(dropped)}.")
     if table.blank_rows:
         warn(f"Left out {plural(table.blank_rows, 'blank line')}; row numbers do not count them.")
-    return PointsFile(np.array(points), names, np.array(rows))
+    points = np.array(values).reshape(len(rows), -1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = len(points) > 4 and np.allclose(points[:-1].sum(0), points[-1], rtol=1e-9, atol=0)
+    if sums and points[-1].any():
+        warn(f"Row {rows[-1]} is the sum of those above it; if it is a total, delete it.")
+    return PointsFile(points, names, np.array(rows))
 
 
 def _check_header(table: Table) -> None:
@@ -100,13 +120,6 @@ def _unnamed(width: int) -> list[str]:
     return [str(j) for j in range(width)]
 
 
-def _chosen(table: Table, columns: Columns) -> list[int]:
-    used = [table.find(c) for c in ([columns] if isinstance(columns, str | int) else columns)]
-    if not used or len(set(used)) < len(used):
-        raise InputError("Choose at least one column, and each only once.")
-    return used
-
-
 def _measurements(table: Table) -> list[int]:
     reasons = [_not_a_measurement(table, j) for j in range(table.width)]
     used = [j for j, reason in enumerate(reasons) if reason is None]
@@ -122,15 +135,20 @@ def _measurements(table: Table) -> list[int]:
 
 
 def _not_a_measurement(table: Table, j: int) -> str | None:
+    cells = table.column(j)
     if not table.numeric[j]:
-        return "text"
-    cells = (row.cells[j] for row in table.preview)
-    values = np.array([float(cell) for cell in cells if is_number(cell)])
+        return "text" if any(map(is_text, cells)) else "empty"
+    values = np.array(
+        [value(cell) if "," not in cell else value(cell, ",") for cell in cells], float
+    )
     values = values[np.isfinite(values)]
     whole = bool(np.all(values == np.rint(values)))
     last_word = (words(table.names[j]) or [""])[-1]
     counts_up = len(values) > 4 and values[0] in (0, 1) and np.all(values[1:] == values[:-1] + 1)
-    if whole and (last_word in _ID or not table.names[j] or (counts_up and table.width > 1)):
+    saved_index = table.names[j].startswith("Unnamed: ")
+    if whole and (
+        last_word in _ID or saved_index or not table.names[j] or (counts_up and table.width > 1)
+    ):
         return "an identifier"
     if last_word in _LABEL and (whole or np.all((values >= 0) & (values <= 1))):
         return "a label"

@@ -1,62 +1,111 @@
-"""Lines of text as rows of cells, streamed, with the first rows at hand for detection."""
+"""Rows of cells as a table, streamed, with the first rows at hand for detection."""
 
-import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from itertools import chain, islice
-from typing import NamedTuple
+from itertools import chain
+from numbers import Integral
 
-from cgpy.errors import InputError
-from cgpy.readers.source import Source, open_lines
+from cgpy.errors import InputError, warn
+from cgpy.readers import limits
+from cgpy.readers.delimited import Cells, Rows, split
+from cgpy.readers.names import is_remark, is_total
+from cgpy.readers.numerals import Numerals, is_text, mostly_numbers
+from cgpy.readers.options import Column, Columns, Dialect
+from cgpy.readers.preamble import Row, first_row, is_units, usual_width
+from cgpy.readers.source import Stream
+from cgpy.readers.text import Text, decode
+from cgpy.readers.wording import listed, plural
+from cgpy.readers.workbook import SHEET, sheet_cells
 
-# What kind of table this is, and which columns hold numbers, is judged on this many rows.
-PREVIEW = 1000
-_MISSING = {"", "-", ".", "?", "#n/a", "n/a", "na", "nan", "none", "null"}
+# What kind of table this is, and which columns hold numbers, is judged on so much of it.
+_PREVIEW_ROWS, _PREVIEW_CELLS = 1000, 100_000
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+def cells_of(stream: Stream, dialect: Dialect, text: Text | None = None) -> Cells:
+    """The cells of a workbook or of text, which the caller may have decoded already."""
+    if stream.form == "hdf5":
+        raise InputError("It is an HDF5 file: save the table as CSV or .xlsx.")
+    if stream.form == "xlsx":
+        return sheet_cells(stream, dialect)
+    if dialect.sheet is not None:
+        raise InputError("It is not a workbook, so it has no sheets.")
+    return split(text or decode(stream, dialect.encoding, dialect.skip), dialect)
 
 
 class Table:
     """Rows of equal width from any format. `rows()` can be consumed once.
 
-    `header` says whether the first row names the columns. If it is None the first row does so
-    when it has text above numbers; a reader that knows better can still call `take_header`.
+    Unless the dialect says, the first row names the columns when it has text above numbers;
+    a reader that knows better can still call `take_header`.
     """
 
-    def __init__(self, rows: Iterable[tuple[int, list[str]]], header: bool | None = None):
-        self.blank_rows = 0
-        self.has_header = False
-        self._rest = self._checked(rows)
-        self.preview = [Row(*row) for row in islice(self._rest, PREVIEW)]
-        if not self.preview:
-            raise InputError("It is empty.")
-        self.width = len(self.preview[0].cells)
-        self.names = [str(j + 1) for j in range(self.width)]
-        body = self.preview[1:] or self.preview
-        self.numeric = [_mostly_numbers(row.cells[j] for row in body) for j in range(self.width)]
-        if header or (header is None and self._starts_with_names()):
+    def __init__(self, cells: Cells, dialect: Dialect):
+        self.dialect, self._delimiter = dialect, cells.delimiter
+        self.has_header, self.blank_rows = False, 0
+        self._source = cells.rows
+        start = self._without_preamble(self._start())
+        self._raw_width = len(start[0].cells)
+        # A column with no name and no content is a margin, or comes of a delimiter at each end.
+        self._kept = [
+            j for j in range(self._raw_width) if any(j < len(c) and c[j] for _, c in start)
+        ]
+        self.width = len(self._kept)
+        self.names = cells.names or [str(j + 1) for j in range(self.width)]
+        self.preview = [Row(*row) for row in self._even(start)]
+        self.blank_rows = sum(start[0].line < line < start[-1].line for line in self._blanks)
+        if cells.names and self.width != len(cells.names):
+            raise InputError("It has counts but no labels.")
+        body = [row.cells for row in self.preview[1:] or self.preview]
+        if len(body) > 1 and (_is_sum(body[-1]) or is_units(self.preview[1])):
+            body = body[:-1] if _is_sum(body[-1]) else body[1:]
+        self.numeric = [mostly_numbers(column) for column in zip(*body, strict=True)]
+        self.has_header = cells.names is not None
+        if not self.has_header and (dialect.header or (dialect.header is None and self._named())):
             self.take_header()
 
     def take_header(self) -> None:
-        self.names, self.has_header = self.preview.pop(0).cells, True
+        first, *others = self.preview.pop(0).cells
+        self.names = [unicodedata.normalize("NFC", n) for n in (first.removeprefix("# "), *others)]
+        self.has_header = True
+        if len(self.preview) > 1 and any(self.numeric) and is_units(self.preview[0]):
+            warn(f"Left out line {self.preview.pop(0).line}, as a row of units.")
         if not self.preview:
             raise InputError("It has a header but no data.")
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """The line number and the cells of each row of data."""
-        return chain(self.preview, self._rest)
+    def column(self, j: int) -> list[str]:
+        """The first cells of a column, without any total."""
+        return [row.cells[j] for row in self.preview if not _is_sum(row.cells)]
 
-    def find(self, column: str | int) -> int:
+    def numerals(self, columns: Sequence[int], whole: bool) -> Numerals:
+        sample = (row.cells[j] for row in self.preview for j in columns)
+        return Numerals(sample, self.dialect.decimal, self._delimiter, whole)
+
+    def rows(self) -> Rows:
+        """The line number and the cells of each row of data."""
+        rows = chain(self.preview, self._even(self._source))
+        header = self.names if self.has_header and self.width > 1 else None
+        last, repeats = next(rows), []
+        for row in rows:
+            if row[1] == header:
+                repeats.append(row[0])
+                continue
+            yield last
+            last = row
+        if repeats:
+            warn(f"Left out the header where it is repeated, on line {listed(repeats)}.")
+        if _is_sum(last[1]) and last is not self.preview[0]:
+            warn(f"Left out line {last[0]}, as a row of totals.")
+        else:
+            yield last
+
+    def find(self, column: Column) -> int:
         """The index of a column given by its name, or by its number counted from 1."""
-        wanted = str(column).strip()
+        wanted = unicodedata.normalize("NFC", str(column).strip())
         matches = [j for j, name in enumerate(self.names) if name == wanted] or [
             j for j, name in enumerate(self.names) if name.casefold() == wanted.casefold()
         ]
-        by_number = isinstance(column, int) or not matches
+        by_number = isinstance(column, Integral) or not matches
         if by_number and wanted.isdecimal() and 1 <= int(wanted) <= self.width:
             return int(wanted) - 1
         if len(matches) != 1:
@@ -66,91 +115,102 @@ class Table:
             )
         return matches[0]
 
-    def _checked(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
-        width = blanks = 0
-        for line, raw in rows:
+    def find_all(self, columns: Columns) -> list[int]:
+        """The indices of columns. Text that is no column's name is a list with commas."""
+        if isinstance(columns, str):
+            columns = [columns] if columns in self.names else columns.split(",")
+        found = [self.find(c) for c in (columns if isinstance(columns, Iterable) else [columns])]
+        if not found or len(set(found)) < len(found):
+            raise InputError("Choose at least one column, and each only once.")
+        return found
+
+    def _start(self) -> list[Row]:
+        """The first rows that are not blank."""
+        start: list[Row] = []
+        self._blanks: list[int] = []
+        size = 0
+        for line, raw in self._source:
+            limits.check("columns", len(raw))
             cells = [cell.strip() for cell in raw]
             if not any(cells):
-                blanks += bool(width)
+                self._blanks += [line] * bool(start)
                 continue
-            # Blank lines before the first row and after the last are not rows of the table.
-            self.blank_rows, blanks = self.blank_rows + blanks, 0
-            width = width or len(cells)
-            if len(cells) != width:
-                raise InputError(
-                    f"Line {line} has {plural(len(cells), 'cell')}, but the first has {width}."
-                )
-            yield line, cells
+            start.append(Row(line, cells))
+            size += len(cells)
+            if len(start) >= _PREVIEW_ROWS or (size > _PREVIEW_CELLS and len(start) > 9):
+                break
+        if not start:
+            raise InputError("It is empty.")
+        if self._delimiter == SHEET:
+            width = max(len(row.cells) for row in start)
+            start = [Row(line, cells + [""] * (width - len(cells))) for line, cells in start]
+        return start
 
-    def _starts_with_names(self) -> bool:
+    def _without_preamble(self, start: list[Row]) -> list[Row]:
+        first = 0 if self.dialect.skip is not None else first_row(start, self.dialect.header)
+        said = [" ".join(filter(None, row.cells)) for row in start[:first]]
+        if said := [line for line in said if not re.match("```|# Constructed from biom", line)]:
+            warn(
+                f"Left out {plural(len(said), 'line')} above the table, from {said[0][:40]!r}; "
+                "skip=N sets how many."
+            )
+        (line, cells), *body = start[first:]
+        short = body and len(cells) + 1 == usual_width(body) and all(map(is_text, cells))
+        distinct = len({row.cells[0] for row in body}) == len(body)
+        # R leaves out the name above its row names; other programs end data with a delimiter.
+        if short and distinct and any(row.cells[-1] for row in body):
+            cells = ["", *cells]
+        return [Row(line, cells), *body]
+
+    def _even(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+        width, kept, strip = self._raw_width, self._kept, str.strip
+        margins = sorted(set(range(width)).difference(kept))
+        blanks, remarks = 0, []
+        for line, raw in rows:
+            cells = list(map(strip, raw))
+            if not any(cells):
+                blanks += 1
+                continue
+            if blanks:  # Blank lines after the last row are not rows of the table.
+                self.blank_rows, blanks = self.blank_rows + blanks, 0
+            if cells[0][:1] in "#`" and self._is_remark(cells):
+                remarks += [line] * (cells[0] != "```")
+                continue
+            if len(cells) != width or margins:
+                cells = self._fitted(line, cells, margins)
+            yield line, cells
+        if remarks:
+            warn(f"Left out {plural(len(remarks), 'comment')}, on line {listed(remarks)}.")
+
+    def _is_remark(self, cells: list[str]) -> bool:
+        if self._raw_width == 1:
+            return cells[0] == "```"
+        return is_remark(cells[0]) and (len(cells) != self._raw_width or not any(cells[1:]))
+
+    def _fitted(self, line: int, cells: list[str], margins: list[int]) -> list[str]:
+        width = self._raw_width
+        if self._delimiter == SHEET or len(cells) > self._kept[-1]:
+            cells += [""] * (width - len(cells))
+        if len(cells) < width or any(cells[width:]):
+            raise InputError(
+                f"Line {line} has {plural(len(cells), 'cell')}, but the first row has {width}; "
+                "see delimiter=NAME and skip=N."
+            )
+        if stray := [cells[j] for j in margins if cells[j]]:
+            raise InputError(f"Line {line} has {stray[0][:40]!r} in a column that has no name.")
+        return [cells[j] for j in self._kept]
+
+    def _named(self) -> bool:
         first = self.preview[0].cells
         if len(self.preview) == 1:
-            return all(map(_is_text, first))
-        above = [cell for cell, numeric in zip(first, self.numeric, strict=True) if numeric]
+            return all(map(is_text, first))
         if self.width > 1 and not first[0]:  # the corner above R's and pandas' row names
-            return True
-        return any(map(_is_text, above))
+            return all(first[1:]) and (self.width > 2 or is_text(first[1]) or self.numeric[0])
+        return any(is_text(c) for c, numeric in zip(first, self.numeric, strict=True) if numeric)
 
 
-@contextmanager
-def open_table(source: Source, header: bool | None = None) -> Iterator[Table]:
-    with open_lines(source) as lines:
-        yield Table(_delimited(lines), header)
-
-
-def _delimited(lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
-    start = list(islice(lines, 20))
-    reader = csv.reader(
-        chain(start, lines), delimiter=_delimiter(start), skipinitialspace=True, strict=True
-    )
-    try:
-        for cells in reader:
-            yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"Line {reader.line_num} is not valid CSV: {error}.") from None
-
-
-def _delimiter(start: list[str]) -> str:
-    lines = [re.sub(r'"[^"]*"', "", line) for line in start if line.strip()]
-    # A title or a comment at the top says nothing of how the rows are separated.
-    body = lines[len(lines) // 2 :]
-    if body and all("\t" in line for line in body):
-        return "\t"
-    commas = {line.count(",") for line in lines}
-    # Read with commas, such a file would pass for a list of labels or for shifted columns.
-    if body and all(";" in line for line in body) and (0 in commas or len(commas) > 1):
-        raise InputError("It is separated by semicolons: save it with commas or tabs.")
-    return ","
-
-
-def is_number(cell: str) -> bool:
-    try:
-        float(cell)
-    except ValueError:
-        return False
-    # Python reads "1_2" as twelve, but in a table it is a name.
-    return "_" not in cell
-
-
-def _is_text(cell: str) -> bool:
-    return cell.casefold() not in _MISSING and not is_number(cell)
-
-
-def _mostly_numbers(cells: Iterable[str]) -> bool:
-    """A stray word leaves a column numeric, so that the word is reported rather than the column."""
-    numbers = [is_number(cell) for cell in cells if cell.casefold() not in _MISSING]
-    return 2 * sum(numbers) >= len(numbers) > 0
-
-
-def words(name: str) -> list[str]:
-    """The lower-case words of a column's name, however they are joined."""
-    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", name)]
-
-
-def listed(items: Sequence[object], most: int = 12) -> str:
-    shown = ", ".join(str(item)[:40] or "(unnamed)" for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
-
-
-def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+def _is_sum(cells: list[str]) -> bool:
+    """Whether a row calls itself a total. In a list of words and counts, "total" is a word."""
+    label = next((cell for cell in cells if is_text(cell)), "")
+    word = len(cells) == 2 and label.islower() and label.isalpha()
+    return len(cells) > 1 and is_total(label) and not word and sum(map(is_text, cells)) == 1
