@@ -2,21 +2,25 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from cgpy.errors import InputError
+from cgpy.errors import warn
 from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior
-from cgpy.numerics.batching import thread_map
 from cgpy.numerics.checks import tail_probabilities, whole_numbers
 from cgpy.priors import Prior
 from cgpy.species import derived
+from cgpy.species.checking import SpectrumCheck, check_each, gibbs_replicates
 from cgpy.species.model import STRUCTURAL
+from cgpy.species.questions import answer_each, grown_size
 from cgpy.spectrum import Spectrum
 
 _MOST_DRAWS = 4096
+_CHECKED_DRAWS = 512
+_MOST_CHECKED_IN_PRINT = 64
 
 Named = Mapping[str, np.ndarray]
 
@@ -56,13 +60,31 @@ class SpeciesFit(Posterior):
     def predict(self, m: Any, frequency: Any = None, level: float = 0.9) -> Estimate:
         """The new species in m further observations, or those of them seen `frequency` times.
 
-        The interval is predictive: it includes the randomness of the future sample.
+        The interval is predictive: it includes the randomness of the future sample. It trusts the
+        model, so there is a warning when `check` finds that the model misses the rare frequencies.
         """
         m = whole_numbers("m", m)
         if frequency is None:
-            return self._estimate(derived.new_species, level, m)
-        frequency = whole_numbers("frequency", frequency, 1)
-        return self._estimate(derived.new_with_frequency, level, m, frequency)
+            estimate = self._estimate(derived.new_species, level, m)
+        else:
+            frequency = whole_numbers("frequency", frequency, 1)
+            estimate = self._estimate(derived.new_with_frequency, level, m, frequency)
+        if self._misfit:
+            warn(self._misfit)
+        return estimate
+
+    def check(self, level: float = 0.9) -> SpectrumCheck:
+        """The posterior predictive check of the frequencies 1 to 10, on which predictions rest."""
+        tail_probabilities(level)
+
+        def replicate(index: tuple[int, ...], observed: np.ndarray) -> tuple[Estimate, float]:
+            sigma, j = (self._points[name][index].ravel() for name in ("sigma", STRUCTURAL))
+            keep = slice(None, None, -(-len(j) // _CHECKED_DRAWS))
+            return gibbs_replicates(n[index], k[index], observed, sigma[keep], j[keep], level)
+
+        n, k = self.sample.n, self.sample.k
+        advice = "predict with cgpy.extrapolate, which fits them alone"
+        return check_each(self.sample, self._fitted, replicate, advice)
 
     def new_species_probability(self, level: float = 0.9) -> Estimate:
         """The population's share of unseen species: the chance that the next observation is new."""
@@ -107,13 +129,16 @@ class SpeciesFit(Posterior):
     def _points(self) -> Named:
         return self.draws if self.lattice is None else self.lattice
 
+    @property
+    def _fitted(self) -> Any:
+        return np.isfinite(self._points[STRUCTURAL][..., 0, 0])
+
+    @cached_property
+    def _misfit(self) -> str:
+        return self.check().complaint(self.names)
+
     def _after(self, quantity: Callable[..., Any], level: float, name: str, size: Any) -> Estimate:
-        size = whole_numbers(name, size)
-        if np.any(size < np.max(self.sample.n)):
-            raise InputError(
-                f"{name} includes the sample, so it must be at least {np.max(self.sample.n):,}; "
-                f"got {size.min():,.0f}"
-            )
+        size = grown_size(name, size, self.sample)
         return self._estimate(lambda d, total: quantity(d, total - d.n[0] - d.j[0]), level, size)
 
     def _draws_of(self, index: tuple[int, ...]) -> derived.Draws:
@@ -128,24 +153,12 @@ class SpeciesFit(Posterior):
         self, quantity: Callable[..., derived.Outcomes], level: float, *arguments: np.ndarray
     ) -> Estimate:
         tail_probabilities(level)
-        try:
-            shape = np.broadcast_shapes(*map(np.shape, arguments))
-        except ValueError:
-            shapes = " and ".join(str(argument.shape) for argument in arguments)
-            raise InputError(f"the arguments' shapes {shapes} do not broadcast") from None
-        fitted = np.isfinite(self._points[STRUCTURAL][..., 0, 0])
 
-        def one(job: tuple[tuple[int, ...], tuple[int, ...]]) -> tuple[float, ...]:
-            sample, place = job
-            if not fitted[sample]:
-                return np.nan, np.nan, np.nan
-            values = (np.broadcast_to(argument, shape)[place] for argument in arguments)
-            means, outcomes = quantity(self._draws_of(sample), *values)
+        def answer(index: tuple[int, ...], *values: Any) -> tuple[float, ...]:
+            means, outcomes = quantity(self._draws_of(index), *values)
             return means.mean(), *Estimate.of(outcomes, level)[1:]
 
-        jobs = [(i, place) for i in np.ndindex(self.batch_shape) for place in np.ndindex(shape)]
-        table = np.reshape(thread_map(one, jobs), (*self.batch_shape, *shape, 3))
-        return Estimate(*np.moveaxis(table, -1, 0))
+        return answer_each(answer, self._fitted, *arguments)
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -168,4 +181,8 @@ class SpeciesFit(Posterior):
         return replace(self, sample=sample, names=sample.names, **chosen)
 
     def __repr__(self) -> str:
-        return f"SpeciesFit({self.sample!r}, {self.prior!r}, method={self.method!r})"
+        text = f"SpeciesFit({self.sample!r}, {self.prior!r}, method={self.method!r})"
+        # Printing a large batch must not start a long computation.
+        if np.size(self.status) <= _MOST_CHECKED_IN_PRINT and self._misfit:
+            return f"{text}\nNote: {self._misfit}."
+        return text

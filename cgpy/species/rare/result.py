@@ -1,0 +1,158 @@
+"""The result of `fit_rare_species`, and the questions that it answers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import chdtrc, kl_div
+
+from cgpy.inference.posterior import Estimate
+from cgpy.numerics.checks import tail_probabilities, whole_numbers
+from cgpy.numerics.cumulants import whole_quantile
+from cgpy.species.checking import SpectrumCheck, check_each
+from cgpy.species.questions import answer_each, grown_size
+from cgpy.species.rare import future
+from cgpy.species.rare.future import Outcomes, Unseen
+from cgpy.species.rare.model import RARE, Parameters, expected_counts, misfit
+from cgpy.species.references import chao1, good_turing_coverage
+from cgpy.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Index = tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RareSpeciesFit:
+    """The rare-species posterior of one sample or of each of a batch, as weighted points.
+
+    Every `Estimate` has the batch's shape followed by that of the method's arguments. Its interval
+    is central with probability `level`, and includes the randomness of the future sample.
+    """
+
+    sample: Spectrum
+    points: Mapping[str, Float[np.ndarray, "*batch points"]]
+    weights: Float[np.ndarray, "*batch points"]
+    status: Any
+
+    @property
+    def contamination_probability(self) -> Any:
+        """The posterior probability that some species can only ever be seen once."""
+        return np.minimum((self.weights * (self.points["share"] > 0)).sum(-1), 1)
+
+    def predict(self, m: Any, frequency: Any = None, level: float = 0.9) -> Estimate:
+        """The new species in m further observations, or those of them seen `frequency` times."""
+        m = whole_numbers("m", m)
+        if frequency is None:
+            return self._estimate(future.new_species, level, m)
+        frequency = whole_numbers("frequency", frequency, 1)
+        return self._estimate(future.new_with_frequency, level, m, frequency)
+
+    def structural_singletons(self, level: float = 0.9) -> Estimate:
+        """The sample's singletons that come from the contaminant measure."""
+        return self._estimate(future.structural_singletons, level)
+
+    def coverage(self, m: Any = 0, level: float = 0.9) -> Estimate:
+        """The population's share of the species seen, now or after m further observations."""
+        return self._estimate(future.coverage, level, whole_numbers("m", m))
+
+    def disclosure_risk(self, population: Any, level: float = 0.9) -> Estimate:
+        """The sample uniques that are also unique in a population of that size, sample included."""
+        size = grown_size("population", population, self.sample)
+        return self._estimate(lambda own, size: future.still_unique(own, size - own.n), level, size)
+
+    def check(self, level: float = 0.9) -> SpectrumCheck:
+        """The posterior predictive check of the frequencies 1 to 10."""
+
+        def replicate(index: Index, observed: np.ndarray) -> tuple[Estimate, float]:
+            n, weights = self.sample.n[index], self.weights[index]
+            means = np.stack(expected_counts(n, self._parameters(index)), 1) + 1e-300
+            inflation = 1 + means * misfit(np.arange(1, RARE + 1)) ** 2
+            outcomes = whole_quantile(means, means * inflation, n, future.scores()[1][:, None])
+            deviance = 2 * (kl_div(observed, means) / inflation).sum(1)
+            p_value = weights @ chdtrc(RARE, np.maximum(deviance, 0))
+            return _weighted(weights, means, outcomes, level), p_value
+
+        advice = "were rare species filtered out? Its predictions may be poor"
+        return check_each(self.sample, self._fitted, replicate, advice)
+
+    def summary(self, level: float = 0.9) -> "pd.DataFrame":
+        """A row for each figure, with Good and Turing's coverage and Chao1 for reference.
+
+        The mean of `contaminated` is the probability of contamination. A batch has the sample as
+        the outer level of the index.
+        """
+        import pandas as pd
+
+        def of(value: Callable[[Parameters], np.ndarray]) -> Estimate:
+            def answer(index: Index) -> Estimate:
+                values = value(self._parameters(index))
+                return _weighted(self.weights[index], values, values, level)
+
+            return answer_each(answer, self._fitted)
+
+        rows = {
+            "contaminated": of(lambda own: 1.0 * (own.share > 0)),
+            "structural_singletons": self.structural_singletons(level),
+            "sigma": of(lambda own: 1 - own.shape),
+            "x": of(lambda own: own.x),
+            "coverage": self.coverage(0, level),
+            "good_turing_coverage": good_turing_coverage(self.sample, level),
+            "chao1": chao1(self.sample, level),
+        }
+        index: Any = pd.Index(list(rows), name="quantity")
+        if self.sample.batch_shape:
+            samples = self.sample.names or range(len(self.sample))
+            index = pd.MultiIndex.from_product([samples, index], names=["sample", "quantity"])
+        table = np.stack(list(rows.values()), -1).reshape(3, -1).T
+        return pd.DataFrame(table, index, list(Estimate._fields))
+
+    @property
+    def _fitted(self) -> Any:
+        return np.isfinite(self.weights[..., 0])
+
+    def _parameters(self, index: Index) -> Parameters:
+        return Parameters(*(self.points[name][index] for name in Parameters._fields))
+
+    def _unseen(self, index: Index) -> Unseen:
+        sample = self.sample[index[0]] if index else self.sample
+        return Unseen.of(float(sample.n), float(sample.m1), self._parameters(index))
+
+    def _estimate(
+        self, quantity: Callable[..., Outcomes], level: float, *arguments: np.ndarray
+    ) -> Estimate:
+        tail_probabilities(level)
+
+        def answer(index: Index, *values: Any) -> Estimate:
+            return _weighted(self.weights[index], *quantity(self._unseen(index), *values), level)
+
+        return answer_each(answer, self._fitted, *arguments)
+
+    def __len__(self) -> int:
+        return len(self.sample)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: int | str) -> "RareSpeciesFit":
+        """One sample of a batch, by position or name."""
+        sample = self.sample[index]
+        i = self.sample._position(index) if isinstance(index, str) else index
+        points = {name: values[i] for name, values in self.points.items()}
+        return RareSpeciesFit(
+            sample=sample, points=points, weights=self.weights[i], status=self.status[i]
+        )
+
+    def __repr__(self) -> str:
+        return f"RareSpeciesFit({self.sample!r})"
+
+
+def _weighted(weights: Any, means: Any, outcomes: Any, level: float) -> Estimate:
+    """From points along the first axis."""
+    tails = tail_probabilities(level)
+    lower, upper = np.quantile(outcomes, tails, 0, method="inverted_cdf", weights=weights)
+    # The weights' rounding must not take a mean past a bound that every point keeps.
+    return Estimate(np.clip(weights @ means, means.min(0), means.max(0)), lower, upper)
