@@ -8,7 +8,18 @@ if TYPE_CHECKING:
     from cgpy.inference import Estimate
     from cgpy.loading import load
     from cgpy.mixture import MixtureFit, NormalInverseWishart, fit_mixture
-    from cgpy.priors import Contaminated, Dirichlet, GibbsFamily, PitmanYor
+    from cgpy.priors import (
+        Contaminated,
+        Dirichlet,
+        FiniteDirichlet,
+        GibbsFamily,
+        Gnedin,
+        NormalizedGeneralizedGamma,
+        NormalizedInverseGaussian,
+        NormalizedStable,
+        PitmanYor,
+        parameter,
+    )
     from cgpy.readers import read_counts, read_points
     from cgpy.species import SpeciesFit, fit_species
     from cgpy.species.accumulation import accumulation_curve
@@ -29,7 +40,18 @@ _EXPORTS = {
     "inference": ["Estimate"],
     "loading": ["load"],
     "mixture": ["MixtureFit", "NormalInverseWishart", "fit_mixture"],
-    "priors": ["Contaminated", "Dirichlet", "GibbsFamily", "PitmanYor"],
+    "priors": [
+        "Contaminated",
+        "Dirichlet",
+        "FiniteDirichlet",
+        "GibbsFamily",
+        "Gnedin",
+        "NormalizedGeneralizedGamma",
+        "NormalizedInverseGaussian",
+        "NormalizedStable",
+        "PitmanYor",
+        "parameter",
+    ],
     "readers": ["read_counts", "read_points"],
     "species": ["SpeciesFit", "fit_species"],
     "species.accumulation": ["accumulation_curve"],

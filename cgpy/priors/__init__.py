@@ -2,7 +2,22 @@
 
 from cgpy.priors.contaminated import Contaminated
 from cgpy.priors.family import GibbsFamily
-from cgpy.priors.pitman_yor import Dirichlet, PitmanYor
+from cgpy.priors.finite import FiniteDirichlet, Gnedin
+from cgpy.priors.generalized_gamma import NormalizedGeneralizedGamma, NormalizedInverseGaussian
+from cgpy.priors.parameters import parameter
+from cgpy.priors.pitman_yor import Dirichlet, NormalizedStable, PitmanYor
 from cgpy.priors.prior import Prior
 
-__all__ = ["Contaminated", "Dirichlet", "GibbsFamily", "PitmanYor", "Prior"]
+__all__ = [
+    "Contaminated",
+    "Dirichlet",
+    "FiniteDirichlet",
+    "GibbsFamily",
+    "Gnedin",
+    "NormalizedGeneralizedGamma",
+    "NormalizedInverseGaussian",
+    "NormalizedStable",
+    "PitmanYor",
+    "Prior",
+    "parameter",
+]

@@ -51,6 +51,20 @@ def parameter(
     return dataclasses.field(default=None, metadata=metadata)
 
 
+def real_numbers(name: str, value: Any, lower: float, upper: float = math.inf) -> Any:
+    """An argument as finite floats from `lower` to `upper`; a traced one passes unchecked."""
+    if is_traced(value):
+        return value
+    allowed = Range(lower, upper, "lower upper" if math.isfinite(upper) else "lower")
+    try:
+        values = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number in {allowed}; got {value!r}") from None
+    if (wrong := ~allowed.holds(values)).any():
+        raise InputError(f"{name} must lie in {allowed}; got {values[wrong].flat[0]:g}")
+    return values
+
+
 def is_fixed(value: Parameter) -> bool:
     """Whether a parameter is a value, rather than something to be fitted."""
     return value is not None and not isinstance(value, Distribution)

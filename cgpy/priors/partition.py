@@ -10,11 +10,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from cgpy.numerics.checks import whole_numbers
-from cgpy.numerics.peaked import Scalar
+from cgpy.numerics.peaked import NODES, Scalar
 from cgpy.numerics.precision import elementwise, is_traced
 from cgpy.numerics.special import log_rising
 from cgpy.priors import expectations
 from cgpy.priors.singletons import Singletons, Sizes
+
+_NEGLIGIBLE = 1e-24
 
 
 class Predictive(NamedTuple):
@@ -48,7 +50,8 @@ def log_blocks(sigma: Scalar, frequency: Array, species: Array) -> Float[Array, 
 
 def log_weight(prior: Any, sizes: Sizes) -> Scalar:
     """The log EPPF less its blocks: log V(n, k) for a plain prior."""
-    return Singletons.of(prior, sizes).weigh()[0]
+    possible = (prior.beta < 1) | (sizes.k <= prior.family._most_species)
+    return jnp.where(possible, Singletons.of(prior, sizes).weigh()[0], -jnp.inf)
 
 
 def structural_log_pmf(prior: Any, sizes: Sizes, j: Scalar) -> Scalar:
@@ -91,5 +94,13 @@ def new_species_given(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: Scalar | N
 
 def new_species(prior: Any, sizes: Sizes, m: Scalar, r: Scalar | None) -> Scalar:
     _, j, weights = Singletons.of(prior, sizes).weigh()
-    means = jax.vmap(lambda j: new_species_given(prior, sizes.n - j, sizes.k - j, m, r))(j)
-    return jnp.sum(weights * means)
+
+    def given(j: Scalar, m: Scalar) -> Scalar:
+        return new_species_given(prior, sizes.n - j, sizes.k - j, m, r)
+
+    # Few panels have any weight, and with no draws the others cost a general family nothing.
+    # At beta = 1 the slope comes from j = 1, whose weight is 0.
+    wanted = jnp.where((weights > _NEGLIGIBLE) | (j < 1.5), m, 0)
+    panels = jnp.stack([j, wanted]).reshape(2, -1, min(len(j), NODES))
+    means = jax.lax.map(lambda panel: jax.vmap(given)(*panel), tuple(panels))
+    return jnp.sum(weights * means.ravel())

@@ -1,4 +1,4 @@
-"""The Pitman-Yor process and its special case, the Dirichlet process."""
+"""The Pitman-Yor process and its special cases, the Dirichlet and the stable process."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ from cgpy.priors.parameters import Parameter, Range, is_fixed, parameter
 _SMALL_SIGMA = 1e-5
 
 
-def _concentration() -> dist.Distribution:
+def concentration() -> dist.Distribution:
     return dist.Gamma(2.0, 0.02, validate_args=False)
 
 
@@ -33,8 +33,6 @@ class PitmanYorForm(GibbsFamily):
         def theta(self) -> Any: ...
 
     def log_v(self, n: Any, k: Any) -> Values:
-        # V(0, 0) = V(1, 1), and the formula itself fails there when theta <= 0.
-        n, k = jnp.where(n < 0.5, 1.0, n), jnp.where(n < 0.5, 1.0, k)
         return log_rising(self.theta + self.sigma, k - 1, self.sigma) - log_rising(
             self.theta + 1, n - 1
         )
@@ -70,7 +68,7 @@ class PitmanYor(PitmanYorForm):
     """
 
     sigma: Parameter = parameter(0, 1, includes="lower", hyperprior=unit_uniform)
-    theta: Parameter = parameter(-1, hyperprior=_concentration)
+    theta: Parameter = parameter(-1, hyperprior=concentration)
 
     def _range(self, name: str) -> Range:
         if name == "theta" and is_fixed(self.sigma):
@@ -84,4 +82,11 @@ class Dirichlet(PitmanYorForm):
     """The Dirichlet process, with theta > 0. Left out of a fit, theta is Gamma(2, rate 0.02)."""
 
     sigma = 0.0
-    theta: Parameter = parameter(0, hyperprior=_concentration)
+    theta: Parameter = parameter(0, hyperprior=concentration)
+
+
+class NormalizedStable(PitmanYorForm):
+    """The normalized stable process, with 0 < sigma < 1. Left out of a fit, it is Uniform(0, 1)."""
+
+    sigma: Parameter = parameter(0, 1, hyperprior=unit_uniform)
+    theta = 0.0

@@ -8,13 +8,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
+from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError, PrecisionWarning, warn
 from cgpy.numerics.checks import whole_numbers
 from cgpy.numerics.precision import elementwise, is_traced
 from cgpy.numerics.seeds import Seed
-from cgpy.priors import partition, simulation
-from cgpy.priors.parameters import Parameterized, is_fixed
+from cgpy.priors import limits, measure, partition, simulation, transition
+from cgpy.priors.parameters import Parameterized, is_fixed, real_numbers
+from cgpy.priors.restaurant import Continuation, Seating, continue_sample, seat
 from cgpy.priors.singletons import Sizes
 from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum
 
@@ -32,6 +34,7 @@ _predictive = elementwise(partition.predictive)
 _predictive_given = elementwise(partition.predictive_given)
 _new_species = elementwise(partition.new_species)
 _new_species_given = elementwise(partition.new_species_given)
+_species_log_pmf = elementwise(transition.species_log_pmf)
 
 
 class Prior(Parameterized):
@@ -59,6 +62,23 @@ class Prior(Parameterized):
         against_rows = jax.tree.map(_expand, self)
         return weight + _log_blocks(against_rows, sample.frequency, sample.species).sum(-1)
 
+    def log_eppf_ratio(self, sample: Spectrum, other: Spectrum) -> Batch:
+        """The log of how many times likelier a partition like `sample` is than one like `other`."""
+        self._sizes(sample, self._observed(other))
+        return self.log_eppf(sample) - self.log_eppf(other)
+
+    def measure_mean(self, base: Any, contaminant: Any = None) -> Batch:
+        """E p(A), from `base` = Q0(A) and `contaminant` = P0(A), which is the same by default."""
+        base = real_numbers("base", base, 0, 1)
+        other = base if contaminant is None else real_numbers("contaminant", contaminant, 0, 1)
+        self._require_values(base, other)
+        return measure.mean(self, base, other)
+
+    def measure_covariance(self, a: Any, b: Any, both: Any) -> Batch:
+        """Cov(p(A), p(B)), from the chances that Q0 gives to A, to B and to their intersection."""
+        self._require_values(a, b, both)
+        return measure.covariance(self, *measure.two_sets(a, b, both))
+
     def predictive(
         self, sample: Spectrum, structural_singletons: Any = None
     ) -> partition.Predictive:
@@ -68,32 +88,47 @@ class Prior(Parameterized):
         for a singleton that is not structural; a structural one is never seen again.
         """
         if structural_singletons is None:
-            return _predictive(self, self._sizes(sample))
+            return _predictive(self, self._observed(sample))
         j = _count("structural_singletons", structural_singletons)
         sizes = self._sizes(sample, j)
         if not is_traced(j, sizes) and np.any(j > sizes.m1):
             raise InputError("structural_singletons cannot exceed the sample's singletons")
+        self._require_room(sizes.k - j)
         return _predictive_given(self, sizes, j)
 
     def structural_singletons_log_pmf(self, sample: Spectrum, count: Any) -> Batch:
         """The log probability that `count` of the sample's singletons come from P0."""
         count = _count("count", count)
-        return _structural_log_pmf(self, self._sizes(sample, count), count)
+        return _structural_log_pmf(self, self._observed(sample, count), count)
 
     def expected_structural_singletons(self, sample: Spectrum) -> Batch:
         """The expected number of the sample's singletons that come from P0."""
-        return _structural_mean(self, self._sizes(sample))
+        return _structural_mean(self, self._observed(sample))
 
     def expected_new_species(self, sample: Spectrum, m: Any, frequency: Any = None) -> Batch:
         """E K_m, the new species in m further draws; or E N_{m,r}, those seen `frequency` times."""
         m, r = _count("m", m), _frequency(frequency)
-        return _new_species(self, self._sizes(sample, m, r), m, r)
+        return _new_species(self, self._observed(sample, m, r), m, r)
 
     def expected_species(self, n: Any, frequency: Any = None) -> Batch:
         """E K_n, the species in a sample of n; or E M_{n,r}, those seen `frequency` times."""
         n, r = _count("n", n), _frequency(frequency)
         self._require_values(n, r)
         return _new_species_given(self, 0.0, 0.0, n, r)
+
+    def species_log_pmf(self, n: Any, k: Any) -> Batch:
+        """log P(K_n = k): the chance that a sample of n holds k species."""
+        n, k = _count("n", n), _count("k", k)
+        self._require_values(n, k)
+        return _species_log_pmf(self, n, k)
+
+    def species_limit(self, frequency: Any = None) -> limits.Limit:
+        """How K_n, or M_{n,r} for a `frequency` r, grows with n. It cannot be traced."""
+        r = _frequency(frequency)
+        self._require_values(r)
+        if is_traced(self, r):
+            raise InputError("species_limit chooses its formula by sigma, so it cannot be traced")
+        return limits.species_limit(self, r)
 
     def simulate(
         self,
@@ -110,6 +145,31 @@ class Prior(Parameterized):
         """
         self._require_values(n)
         return simulation.simulate(self, n, seed, replicates, fixed_contaminants)
+
+    def restaurant(
+        self,
+        n: int,
+        seed: Seed = None,
+        replicates: int | None = None,
+        *,
+        base: Distribution | None = None,
+        contaminant: Distribution | None = None,
+    ) -> Seating:
+        """n observations in order, by the two-room restaurant: `.labels` and `.contaminant`.
+
+        Given `base` (Q0) they also have `.values`. `contaminant` is P0, the same by default.
+        """
+        self._require_values()
+        return seat(self, n, (base, contaminant), seed, replicates)
+
+    def simulate_continuation(
+        self, sample: Spectrum, m: int, seed: Seed = None, replicates: int | None = None
+    ) -> Continuation:
+        """m further observations, given the sample: `.combined`, `.new`, `.structural_singletons`.
+
+        Each replicate draws its own number of structural singletons among those observed.
+        """
+        return continue_sample(self, sample, self._observed(sample), m, seed, replicates)
 
     def _require_values(self, *others: Any) -> None:
         """Check that every parameter is a value, and that they broadcast against `others`."""
@@ -136,6 +196,17 @@ class Prior(Parameterized):
         if is_traced(self, sizes, others) and jnp.result_type(float) != jnp.float64:
             _warn_of_float32(sample)
         return sizes
+
+    def _observed(self, sample: Spectrum, *others: Any) -> Sizes:
+        """The sizes of a sample that is conditioned on, which must be possible."""
+        sizes = self._sizes(sample, *others)
+        if not is_traced(self, sizes):
+            self._require_room(sizes.k - sizes.m1 * (np.asarray(self.beta) < 1))
+        return sizes
+
+    def _require_room(self, species: Any) -> None:
+        if not is_traced(self, species) and np.any(species > self.family._most_species):
+            raise InputError(f"the sample has more species than {self!r} allows")
 
 
 def _warn_of_float32(sample: Spectrum) -> None:

@@ -105,6 +105,15 @@ def _keys(seed: Any, count: int) -> Any:
     return resolve_seed(int(seed) if isinstance(seed, jax.Array) else seed, count)[1]
 
 
+def replicate_shape(inputs: Any, replicates: int | None) -> tuple[int, ...]:
+    """() for one sample, or the length of a batch: as asked, or that of the array-valued inputs."""
+    shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(inputs)))
+    wanted = shape if replicates is None else (whole_number("replicates", replicates, 1),)
+    if len(shape) > 1 or shape not in ((), (1,), wanted):
+        raise InputError(f"a batch has one axis of replicates, which shape {shape} does not fit")
+    return wanted
+
+
 def simulate(prior: Any, n: Any, seed: Any, replicates: int | None, fixed: bool) -> Spectrum:
     """`Prior.simulate`."""
     if is_traced(n):
@@ -112,11 +121,7 @@ def simulate(prior: Any, n: Any, seed: Any, replicates: int | None, fixed: bool)
     n = whole_numbers("n", n, 1)
     if n.max() > LARGEST_SAMPLE:
         raise InputError(f"n can be at most {LARGEST_SAMPLE:,} in a simulation; got {n.max():,.0f}")
-    shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves((prior, n))))
-    wanted = shape if replicates is None else (whole_number("replicates", replicates, 1),)
-    if len(shape) > 1 or shape not in ((), (1,), wanted):
-        raise InputError(f"a batch has one axis of replicates, which shape {shape} does not fit")
-
+    wanted = replicate_shape((prior, n), replicates)
     count, largest = math.prod(wanted), int(n.max())
     keys, plan = _keys(seed, count), _Plan(bucket(largest, _BLOCK, 4), bool(fixed))
     xp: Any = jnp if is_traced(prior, keys) else np

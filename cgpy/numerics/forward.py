@@ -1,0 +1,32 @@
+"""Gradients for kernels whose loops run until they converge, which JAX cannot reverse."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
+
+
+def reversible(kernel: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+    """Differentiate `kernel(parameters, *counts)` in its few parameters by the forward Jacobian.
+
+    The counts are constants.
+    """
+    call = jax.custom_jvp(kernel)
+
+    @call.defjvp
+    def slope(primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+        flat, rebuild = ravel_pytree(primals[0])
+
+        def twice(flat: jax.Array) -> tuple[jax.Array, jax.Array]:
+            value = kernel(rebuild(flat), *primals[1:])
+            return value, value
+
+        jacobian, value = jax.jacfwd(twice, has_aux=True)(flat)
+        return value, jacobian @ ravel_pytree(tangents[0])[0]
+
+    def with_floats(*arguments: Any) -> jax.Array:
+        return call(*jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), arguments))
+
+    return with_floats
