@@ -11,11 +11,10 @@ from numpyro.distributions import Distribution
 from cgpy import mixture, priors, species
 from cgpy.errors import InputError
 from cgpy.inference import storage
-from cgpy.inference.posterior import Posterior
 from cgpy.inference.storage_archive import Location
 from cgpy.spectrum import Spectrum
 
-_OPEN_TO_USERS = (Posterior, priors.Prior, Distribution)
+_OPEN_TO_USERS = (storage.Saveable, priors.Prior, Distribution)
 
 
 def load(path: Location, *, max_gb: float = 8) -> Any:
@@ -34,7 +33,7 @@ def load(path: Location, *, max_gb: float = 8) -> Any:
     if not isinstance(max_gb, Real) or not max_gb > 0:
         raise InputError(f"max_gb must be a positive number; got {max_gb!r}")
     result = storage.load(path, cache(_find), max_gb)
-    if not isinstance(result, Posterior):
+    if not isinstance(result, storage.Saveable):
         raise InputError(f"{path} is not a result that cgpy saved")
     return result
 

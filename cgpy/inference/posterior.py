@@ -1,6 +1,5 @@
 """What every fit holds and can say of its draws."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,6 +9,7 @@ from jaxtyping import Float, Shaped
 
 from cgpy.errors import InputError
 from cgpy.inference import diagnostics, display, export
+from cgpy.inference.storage import Saveable
 from cgpy.numerics.checks import tail_probabilities
 from cgpy.spectrum import Spectrum
 
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Posterior:
+class Posterior(Saveable):
     """Draws of shape batch + (chains, draws), and for each sample "ok" or what went wrong."""
 
     draws: Mapping[str, Shaped[np.ndarray, "*batch chains draws"]]
@@ -66,15 +66,6 @@ class Posterior:
         return pd.DataFrame(
             {c: np.stack([row[c] for row in rows.values()], -1).ravel() for c in columns}, index
         )
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to one file, which `cgpy.load` reads in this and every later release.
-
-        The file holds the data too. It replaces an existing one only once it is complete.
-        """
-        from cgpy.inference import storage
-
-        storage.save(self, path)
 
     def to_arviz(self) -> Any:
         """The draws and the data, as ArviZ 0.x's `InferenceData` or 1.x's `DataTree`.

@@ -51,14 +51,21 @@ def field_names(cls: type) -> tuple[str, ...] | None:
     return getattr(cls, "_fields", None) if issubclass(cls, tuple) else None
 
 
-def save(result: Any, path: Location) -> None:
-    encoder = _Encoder()
-    storage_archive.write(path, encoder.node(result), encoder.arrays)
-    if encoder.lost:
-        warn(
-            f"saved without {', '.join(dict.fromkeys(encoder.lost))}: only numbers, arrays, "
-            "dataclasses and NumPyro distributions can be. The draws and summaries will load"
-        )
+class Saveable:
+    """Gives `save` to a result that is a dataclass of plain data."""
+
+    def save(self, path: Location) -> None:
+        """Write the result to one file, which `cgpy.load` reads in this and every later release.
+
+        The file holds the data too. It replaces an existing one only once it is complete.
+        """
+        encoder = _Encoder()
+        storage_archive.write(path, encoder.node(self), encoder.arrays)
+        if encoder.lost:
+            warn(
+                f"saved without {', '.join(dict.fromkeys(encoder.lost))}: only numbers, arrays, "
+                "dataclasses and NumPyro distributions can be. The draws and summaries will load"
+            )
 
 
 def load(path: Location, find: Finder, max_gb: float) -> Any:
@@ -205,7 +212,7 @@ class _Decoder:
         arguments = {name: self.value(value) for name, value in node["arguments"].items()}
         try:
             return storage_numpyro.made(maker, arguments)
-        except (AttributeError, TypeError, ValueError, AssertionError):
+        except storage_numpyro.REFUSALS:
             return self._unavailable(node["class"], "no longer takes the arguments that were saved")
 
     def _undefined(self, node: Node) -> Unavailable:

@@ -10,8 +10,10 @@ import numpyro.distributions as dist
 from numpyro.distributions import constraints, transforms
 
 KINDS = (dist.Distribution, transforms.Transform, constraints.Constraint)
+REFUSALS = (AttributeError, TypeError, ValueError, AssertionError, NotImplementedError)
+"""What a constructor raises on arguments that it does not take."""
 
-_ATTRIBUTES = {"base_distribution": "base_dist", "mask": "_mask", "validate_args": "_validate_args"}
+_ATTRIBUTES = {"base_distribution": "base_dist", "mask": "_mask"}
 _IMPLIED_BY_SCALE_TRIL = {"covariance_matrix", "precision_matrix", "scale_matrix", "rate_matrix"}
 # With these, a few bytes of a file could ask for any amount of memory.
 _SIZES = {"dimension", "num_steps"}
@@ -50,12 +52,14 @@ def arguments_of(value: Any) -> dict[str, Any] | None:
     if maker is value:
         return {}
     names = _parameters(maker)
-    names = [x for x in names if not ("scale_tril" in names and x in _IMPLIED_BY_SCALE_TRIL)]
+    implied = {"validate_args", *(_IMPLIED_BY_SCALE_TRIL if "scale_tril" in names else ())}
     try:
-        arguments = {name: getattr(value, _ATTRIBUTES.get(name, name)) for name in names}
+        arguments = {x: getattr(value, _ATTRIBUTES.get(x, x)) for x in names if x not in implied}
+        if "validate_args" in names and vars(value).get("_validate_args") is not None:
+            arguments["validate_args"] = value._validate_args
         old, new = (jax.tree.leaves(x) for x in (value, maker(**arguments)))
         same = all(np.allclose(a, b, 1e-5, 0) for a, b in zip(old, new, strict=True))
-    except (AttributeError, TypeError, ValueError, AssertionError):
+    except REFUSALS:
         return None
     return arguments if same else None
 
