@@ -1,6 +1,6 @@
 """A new comparison is one module and one entry here; a new peer is one `Contender` of a job."""
 
-from benchmarks.jobs import clusters, species, startup, sweep
+from benchmarks.jobs import clusters, species, startup, studies, sweep
 
 JOBS = {
     "species": species.NUTS,
@@ -13,4 +13,7 @@ JOBS = {
     "answer": clusters.ANSWER,
     "first-run": startup.FIRST,
     "later-run": startup.LATER,
+    "study": studies.AGAINST_C,
+    "study-growth": studies.GROWTH,
+    "study-cores": studies.CORES,
 }

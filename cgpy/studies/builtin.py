@@ -150,7 +150,7 @@ def _estimates(fit: Any, names: list[str], level: float | None) -> dict[str, Any
 
 
 def _size(given: Values, name: str) -> float:
-    """A size for the memory estimate; one that is absent or invalid is for the function to judge."""
+    """A size for a memory estimate; an absent or invalid one is for the function to judge."""
     return value if isinstance(value := given.get(name), int | float) else 1000
 
 

@@ -29,31 +29,46 @@ def run_on_cluster(design: Design, seed: int, plan: Plan, client: Any) -> None:
     with ExitStack() as stack:
         if isinstance(client, str):
             client = stack.enter_context(distributed.Client(client, set_as_default=False))
-        # A task's result, unlike scattered data, is made again when its worker dies.
-        study = client.submit(bytes, pickled, pure=False)
-        running: dict[Any, Chunk] = {}
-        arrivals = distributed.as_completed(loop=client.loop)
-        stack.callback(lambda: client.cancel([study, *running]))
+        _drive(distributed, client, pickled, plan)
+
+
+def _drive(distributed: Any, client: Any, pickled: bytes, plan: Plan) -> None:
+    # A task's result, unlike scattered data, is made again when its worker dies.
+    study = client.submit(bytes, pickled, pure=False)
+    running: dict[Any, Chunk] = {}
+    arrivals = distributed.as_completed(loop=client.loop)
+    suspects: list[Chunk] = []
+
+    def submit(chunk: Chunk) -> None:
+        running[future := client.submit(study_chunk, study, __version__, chunk, pure=False)] = chunk
+        arrivals.add(future)
+
+    try:
         while plan.unfinished:
             slots = max(1, sum(client.nthreads().values()))
             while len(running) < 2 * slots and (chunk := plan.take(slots)) is not None:
-                future = client.submit(study_chunk, study, __version__, chunk, pure=False)
-                running[future] = chunk
-                arrivals.add(future)
+                submit(chunk)
+            # Dask blames every task that a dead worker held, so a suspect is tried on its own.
+            if on_trial := not running:
+                submit(suspects.pop())
             chunk = running.pop(future := next(arrivals))
             try:
                 plan.finish(future.result())
-            except distributed.KilledWorker:
-                _isolate(plan, chunk)
-
-
-def _isolate(plan: Plan, chunk: Chunk) -> None:
-    """Halve a chunk that keeps killing its workers, until the replicate at fault stands alone."""
-    if half := len(chunk.scenarios) // 2:
-        for part in (slice(half), slice(half, None)):
-            plan.give_back(Chunk(chunk.scenarios[part], chunk.replicates[part]))
-    else:
-        plan.finish(Outcome(tabulate(chunk, [Failure("every worker that ran it died")])))
+            except distributed.KilledWorker as error:
+                if error.task != future.key:
+                    study = client.submit(bytes, pickled, pure=False)
+                    plan.give_back(chunk)
+                elif half := len(chunk.scenarios) // 2:
+                    for part in (slice(half), slice(half, None)):
+                        plan.give_back(Chunk(chunk.scenarios[part], chunk.replicates[part]))
+                elif on_trial:
+                    plan.finish(
+                        Outcome(tabulate(chunk, [Failure("every worker that ran it died")]))
+                    )
+                else:
+                    suspects.append(chunk)
+    finally:
+        client.cancel([study, *running])
 
 
 def study_chunk(study: bytes, version: str, chunk: Chunk) -> Outcome:

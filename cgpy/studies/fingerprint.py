@@ -141,9 +141,9 @@ def _constants(function: Any) -> Iterator[Any]:
         if callable(value) and not isinstance(value, partial):
             if getattr(value, "__module__", None) == function.__module__:
                 yield value
-        elif isinstance(value, _PLAIN | tuple | partial) or hasattr(value, "__array__"):
-            yield value
-        elif type(value).__module__.startswith("cgpy."):
+        elif isinstance(
+            value, _PLAIN | tuple | partial | np.generic | np.ndarray | jax.Array
+        ) or type(value).__module__.startswith(("cgpy.", "pandas")):
             yield value
 
 

@@ -1,4 +1,4 @@
-"""A study from a TOML file. Its values are data: the only code that runs is a file that it names."""
+"""A study from a TOML file. Its values are data: the only code run is a file that it names."""
 
 import os
 import sys

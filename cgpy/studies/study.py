@@ -1,4 +1,4 @@
-"""`Study`: what to simulate and how to analyse it, and a run that goes on where the last stopped."""
+"""`Study`: what to simulate and how to analyse it, and a run that can be resumed."""
 
 import os
 import warnings
