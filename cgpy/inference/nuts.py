@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, UInt32
 from numpyro.infer.hmc import hmc
@@ -14,8 +15,18 @@ from numpyro.infer.util import ParamInfo
 from cgpy.inference.transport import Transport
 from cgpy.numerics.foreign import fused_if_possible
 
-_TARGET_ACCEPTANCE = 0.85
 _DEEPEST_TREE = 8
+
+
+class Care(NamedTuple):
+    """The acceptance rate to tune for, and the longest step, in posterior sds."""
+
+    acceptance: Any
+    longest_step: Any
+
+
+# Most posteriors are near normal once whitened. One with a wall diverges, and is run with more care.
+CARES = (Care(0.8, 1.0), Care(0.95, 0.3), Care(0.99, 0.08))
 
 
 @jax.tree_util.register_dataclass
@@ -32,6 +43,7 @@ def run_chain(
     transport: Transport,
     key: UInt32[Array, "2"],
     schedule: Schedule,
+    care: Care,
 ) -> tuple[Float[Array, "draws free"], Bool[Array, " draws"]]:
     """Draws of z, and which of them diverged.
 
@@ -49,19 +61,23 @@ def run_chain(
     # true one would compile the likelihood and its gradient a second time.
     state = initialize(
         ParamInfo(u, jnp.asarray(1e300, u.dtype), jnp.zeros_like(u)),
-        schedule.warmup,
-        step_size=0.5,
+        num_warmup=0,
+        step_size=care.longest_step / 2,
+        adapt_step_size=False,
         adapt_mass_matrix=False,
-        target_accept_prob=_TARGET_ACCEPTANCE,
         trajectory_length=None,
         max_tree_depth=_DEEPEST_TREE,
         rng_key=chain_key,
     )
 
-    def step(state: Any, _: None) -> tuple[Any, tuple[Array, Array]]:
+    def step(state: Any, gain: Array) -> tuple[Any, tuple[Array, Array]]:
         state = transition(state)
-        return state, (state.z, state.diverging)
+        size = state.adapt_state.step_size * jnp.exp(gain * (state.accept_prob - care.acceptance))
+        tuned = state.adapt_state._replace(step_size=jnp.minimum(size, care.longest_step))
+        return state._replace(adapt_state=tuned), (state.z, state.diverging)
 
-    length = max(schedule.warmup, 1) + schedule.draws
-    u, diverged = fused_if_possible(lambda state: lax.scan(step, state, length=length)[1])(state)
+    # Robbins-Monro gains. NumPyro's own warm-up restarts the step size for each mass-matrix window,
+    # which in a short run leaves it off by a factor of two.
+    gains = np.pad(np.arange(1, max(schedule.warmup, 1) + 1) ** -0.5, (0, schedule.draws))
+    u, diverged = fused_if_possible(lambda *inputs: lax.scan(step, *inputs)[1])(state, gains)
     return transport.forward(u[-schedule.draws :], jnp)[0], diverged[-schedule.draws :]

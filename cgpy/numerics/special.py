@@ -10,7 +10,6 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
@@ -71,18 +70,28 @@ def log_rising(x: ArrayLike, n: ArrayLike, step: ArrayLike = 1.0) -> Float[Array
     return _log_rising(*_same_rank(x, n, step))
 
 
+def _log_quotient(growth: Array, ratio: Array) -> tuple[Array, Array]:
+    """q = log(ratio) / growth and (1 - q) / growth, where ratio = 1 + growth; smooth through 0."""
+    small = jnp.abs(growth) < 2e-2
+    near, ratio = jnp.where(small, growth, 0.0), jnp.where(small, 2.0, ratio)
+    series = _horner(tuple((-1) ** i / (i + 2) for i in range(9)), near)
+    # Dividing by the rounded ratio's own excess cancels that rounding (Kahan's log1p).
+    over = jnp.log(ratio) / (ratio - 1)
+    return (
+        jnp.where(small, 1 - near * series, over),
+        jnp.where(small, series, (1 - over) / (ratio - 1)),
+    )
+
+
 @jax.custom_jvp
 def _log_rising(x: Array, n: Array, step: Array) -> Array:
     end = x + n * step
     base, top = x + _SHIFT * step, end + _SHIFT * step
     low, high = 1 / base, 1 / top
-    ratio = top * low
-    # Dividing by the rounded ratio's own excess cancels that rounding (Kahan's log1p).
-    # `abs` keeps the compiler from fusing the product into the subtraction, unrounded.
-    log_ratio, excess = jnp.log(ratio), lax.abs(ratio) - 1
-    over = jnp.where(excess == 0, 1.0, log_ratio / excess)
+    growth = n * step * low
+    over, bend = _log_quotient(growth, top * low)
     return (
-        n * (jnp.log(base) + log_ratio + (over - 1) - (_SHIFT + 0.5) * step * low * over)
+        n * (jnp.log(base) - growth * bend + (n - _SHIFT - 0.5) * step * low * over)
         + (_correction(step * high) - _correction(step * low))
         - jnp.log(_skipped(end, step, high) / _skipped(x, step, low))
     )
@@ -96,14 +105,7 @@ def _log_rising_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tu
     base, top = x + _SHIFT * step, end + _SHIFT * step
     low, high = 1 / base, 1 / top
     growth = n * step * low
-    small = jnp.abs(growth) < 2e-2
-    near, far = jnp.where(small, growth, 0.0), jnp.where(small, 1.0, growth)
-    over = jnp.log(top * low) / far
-    bend = jnp.where(
-        small, _horner(tuple((-1) ** i / (i + 2) for i in range(9)), near), (1 - over) / far
-    )
-    over = jnp.where(small, 1 - near * bend, over)
-
+    over, bend = _log_quotient(growth, top * low)
     series = [inverse**2 * _horner(_DIGAMMA, (step * inverse) ** 2) for inverse in (low, high)]
     shifted = n * low * over + growth * high / 2 + step * (series[0] - series[1])
     early, late = ([1 / (first + i * step) for i in range(_SHIFT)] for first in (x, end))

@@ -1,5 +1,6 @@
 """The two Markov chain methods: NUTS on the marginal likelihood, and the paper's Gibbs sampler."""
 
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, UInt32
 
-from cgpy.inference.nuts import Schedule, run_chain
+from cgpy.inference.nuts import CARES, Care, Schedule, run_chain
 from cgpy.inference.quadrature import whiten
 from cgpy.inference.transport import Transport
 from cgpy.numerics.batching import Progress, map_rows
@@ -23,9 +24,9 @@ _TARGET_ACCEPTANCE = 0.44
 Row = tuple[Data, Transport, UInt32[Array, "2"]]
 
 
-def nuts_chain(row: Row, model: Model, schedule: Schedule) -> tuple[Array, Array]:
+def nuts_chain(row: Row, model: Model, schedule: Schedule, care: Care) -> tuple[Array, Array]:
     data, transport, key = row
-    return run_chain(lambda z: log_posterior(z, data, model), transport, key, schedule)
+    return run_chain(lambda z: log_posterior(z, data, model), transport, key, schedule, care)
 
 
 class _State(NamedTuple):
@@ -114,10 +115,14 @@ def run_chains(
         values = map_rows(gibbs_chain, rows, model, schedule, progress=progress)
         return samples, values.reshape(*shape, -1), divergences
 
-    z: np.ndarray = np.empty((*shape, 0))
-    if model.free:
-        z, diverged = map_rows(nuts_chain, rows, model, schedule, progress=progress)
-        divergences = diverged.reshape(len(samples), -1).sum(1)
-    z = z.reshape(len(samples), chains * schedule.draws, model.free)
-    values = block.complete(z, samples, [substream(key, 1) for key in keys[samples]])
+    z, pending = np.empty((*shape, model.free)), np.arange(len(samples) if model.free else 0)
+    for care in CARES:
+        if len(pending):
+            own = jax.tree.map(itemgetter(np.isin(each, pending)), rows)
+            drawn, diverged = map_rows(nuts_chain, own, model, schedule, care, progress=progress)
+            z[pending] = drawn.reshape(len(pending), *z.shape[1:])
+            divergences[pending] = diverged.reshape(len(pending), -1).sum(1)
+            pending = np.flatnonzero(divergences)
+    points = z.reshape(len(samples), chains * schedule.draws, model.free)
+    values = block.complete(points, samples, [substream(key, 1) for key in keys[samples]])
     return samples, values.reshape(*shape, -1), divergences
