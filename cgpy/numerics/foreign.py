@@ -32,14 +32,10 @@ def fused_if_possible(function: Callable[..., Any]) -> Callable[..., Any]:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
         traced = _rewrite(traced)
 
-        def run(constants: list[Any], leaves: list[Any]) -> list[Any]:
-            return jax.core.eval_jaxpr(traced.jaxpr, constants, *leaves)
-
-        doubtful = any(map(_is_doubtful, _equations(traced.jaxpr)))
-        inputs = lax.optimization_barrier((list(traced.consts), jax.tree.leaves(arguments)))
-        return jax.tree.unflatten(
-            jax.tree.structure(shapes), (run if doubtful else fused(run))(*inputs)
-        )
+        run = jaxpr_as_fun(traced)
+        if not any(map(_is_doubtful, _equations(traced.jaxpr))):
+            run = fused(run)
+        return jax.tree.unflatten(jax.tree.structure(shapes), run(*jax.tree.leaves(arguments)))
 
     return call
 

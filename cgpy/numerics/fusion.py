@@ -22,11 +22,12 @@ def fused(function: Function) -> Function:
     `vmap`, on other devices and on untested versions of JAX it is the plain function.
     Differentiate inside it, not through it.
 
-    Keep these outside it. On JAX 0.10 they fail to compile; on 0.12 the last two undo the fusion.
+    Keep these outside it. On JAX 0.10 they fail to compile; on 0.12 sorts and calls undo the fusion.
 
     - A scatter: `x.at[indices]` with an array of indices, or the gradient of `x[indices]`.
       A scalar index is fine, and so is a gather.
     - A sort.
+    - A `lax.cond` with a branch that returns all its operands untouched.
     - A library call: `jnp.linalg`, `jax.scipy.linalg`, FFTs, host callbacks, and a reduction of
       4,096 or more elements.
 
@@ -53,7 +54,9 @@ def fused(function: Function) -> Function:
             results = jax.core.eval_jaxpr(traced.jaxpr, values[:split], *values[split:])
             return [*results, *lax.optimization_barrier(jax.tree.leaves(passed))]
 
-        results = _as_one_kernel(plain)([value if jnp.size(value) else None for value in inputs])
+        # Without the barrier XLA moves a constant into the kernel, and leaves its parameter unused.
+        passed = lax.optimization_barrier([value if jnp.size(value) else None for value in inputs])
+        results = _as_one_kernel(plain)(passed)
         return jax.tree.unflatten(jax.tree.structure(shapes), results[: len(traced.out_avals)])
 
     return cast(Function, call)
