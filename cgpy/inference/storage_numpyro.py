@@ -53,6 +53,8 @@ def arguments_of(value: Any) -> dict[str, Any] | None:
         return {}
     names = _parameters(maker)
     implied = {"validate_args", *(_IMPLIED_BY_SCALE_TRIL if "scale_tril" in names else ())}
+    if isinstance(value, dist.MixtureGeneral) and getattr(value, "_support", None) is None:
+        implied.add("support")
     try:
         arguments = {x: getattr(value, _ATTRIBUTES.get(x, x)) for x in names if x not in implied}
         if "validate_args" in names and vars(value).get("_validate_args") is not None:

@@ -118,7 +118,8 @@ def test_numpyro_distributions_are_made_again(kind, path, monkeypatch):
     (old, old_structure), (new, new_structure) = map(jax.tree.flatten, (laws, again(laws, path)))
     assert new_structure == old_structure
     for a, b in zip(old, new, strict=True):
-        np.testing.assert_allclose(a, b, rtol=1e-7)
+        # BetaProportion works its mean out again, in float32.
+        np.testing.assert_allclose(a, b, rtol=4 * np.finfo(np.float32).eps)
 
 
 def test_a_users_family_answers_as_it_did(path):
