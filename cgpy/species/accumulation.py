@@ -13,7 +13,7 @@ from cgpy.numerics.cumulants import skewed_quantile
 from cgpy.numerics.padding import bucket
 from cgpy.numerics.precision import double_precision
 from cgpy.numerics.special import rising_slope
-from cgpy.species.rare.fit import announce, in_chunks
+from cgpy.species.rare.fit import announced_fits
 from cgpy.species.rare.result import RareSpeciesFit
 from cgpy.species.samples import as_batch
 from cgpy.spectrum import Spectrum
@@ -63,14 +63,13 @@ def accumulation_curve(
         own = np.linspace(0, 2 * fit.sample.n, 2 * _DEFAULT_SIZES + 1)
         return np.unique(np.maximum(own.round(), 1)) if sizes is None else sizes
 
-    fits = (chunk[i] for chunk in in_chunks(batch) for i in range(len(chunk)))
-    curves = [([_row(fit, size, level) for size in points(fit)], fit.status) for fit in fits]
-    announce(sample, np.array([status for _, status in curves], object))
-    table = pd.DataFrame([row for rows, _ in curves for row in rows], columns=Row._fields)
+    fits = (chunk[i] for chunk in announced_fits(sample) for i in range(len(chunk)))
+    curves = [[_row(fit, size, level) for size in points(fit)] for fit in fits]
+    table = pd.DataFrame([row for rows in curves for row in rows], columns=Row._fields)
     if (table["kind"] == "unreachable").any():
         warn("no sample size reaches some of these coverages: contaminants are always new")
     if sample.batch_shape:
-        lengths = [len(rows) for rows, _ in curves]
+        lengths = [len(rows) for rows in curves]
         table.insert(0, "sample", np.repeat(batch.names or range(len(batch)), lengths))
     return table
 

@@ -22,7 +22,7 @@ from cgpy.numerics.precision import double_precision
 from cgpy.priors import Prior, expectations
 from cgpy.species.blocks import Block, split
 from cgpy.species.model import Data, Free, Model
-from cgpy.species.rare.fit import in_chunks
+from cgpy.species.rare.fit import fits
 from cgpy.species.samples import failures
 from cgpy.spectrum import Spectrum
 
@@ -35,7 +35,7 @@ Pair = Float[Array, "2"]
 def by_rare_species(batch: Spectrum, m: int) -> Forecasts:
     """The three means that `extrapolate` gives, and each sample's status."""
     means, status = [], []
-    for chunk in in_chunks(batch):
+    for chunk in fits(batch):
         for i, weights in enumerate(chunk.weights):
             unseen = chunk._unseen((i,))
             found = unseen.found(m), unseen.found_with(m, 1), unseen.found_with(m, 2)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from jaxtyping import Shaped
 
 from cgpy.errors import DataWarning
 from cgpy.inference.diagnostics import OK, report
 from cgpy.inference.posterior import Estimate
 from cgpy.numerics.batching import map_rows
 from cgpy.numerics.precision import double_precision
+from cgpy.species.checking import ALARM
 from cgpy.species.model import Model
 from cgpy.species.rare.model import Counts
 from cgpy.species.rare.result import RareSpeciesFit
@@ -20,6 +20,10 @@ from cgpy.spectrum import Spectrum
 
 _FEWEST_POINTS = 200
 _CHUNK = 128
+_MISFIT = (
+    "the rare frequencies do not have the rare-species model's shape, as happens when rare "
+    "species were filtered out, so its predictions may be poor: see fit_rare_species(...).check()"
+)
 
 
 def fit_rare_species(sample: Spectrum) -> RareSpeciesFit:
@@ -29,8 +33,7 @@ def fit_rare_species(sample: Spectrum) -> RareSpeciesFit:
     to the species seen at most 10 times and averaged over contaminated and clean. It has no
     settings and uses no random numbers.
     """
-    fit = _fit(as_batch(sample))
-    announce(sample, fit.status)
+    (fit,) = announced_fits(sample, chunk=None)
     return fit if sample.batch_shape else fit[0]
 
 
@@ -40,22 +43,25 @@ def extrapolate(sample: Spectrum, m: Any, frequency: Any = None, level: float = 
     This is the recommended prediction, `fit_rare_species(sample).predict(m, frequency, level)`.
     The result has the batch's shape followed by that of m and `frequency`.
     """
-    parts = [(fit.predict(m, frequency, level), fit.status) for fit in in_chunks(as_batch(sample))]
-    announce(sample, np.concatenate([status for _, status in parts]))
-    table = np.concatenate([estimate for estimate, _ in parts], 1)
+    table = np.concatenate([fit.predict(m, frequency, level) for fit in announced_fits(sample)], 1)
     return Estimate(*(table if sample.batch_shape else table[:, 0]))
 
 
-def in_chunks(batch: Spectrum) -> Iterator[RareSpeciesFit]:
+def fits(batch: Spectrum, chunk: int = _CHUNK) -> Iterator[RareSpeciesFit]:
     """The fits of a batch, a few samples at a time, so that memory does not grow with it."""
-    return (_fit(batch[start : start + _CHUNK]) for start in range(0, len(batch), _CHUNK))
+    return (_fit(batch[start : start + chunk]) for start in range(0, len(batch), chunk))
 
 
-@double_precision
-def announce(sample: Spectrum, status: Shaped[np.ndarray, " samples"]) -> None:
-    """Warn of samples that say little or have no fit; alone, an empty sample is an error."""
-    notes = caution(as_batch(sample), Model.of(as_prior(None)))
-    report(per_sample(sample, status), sample.names)
+def announced_fits(sample: Spectrum, chunk: int | None = _CHUNK) -> Iterator[RareSpeciesFit]:
+    """The same, then one warning for each kind of trouble; alone, an empty sample is an error."""
+    batch, status, p_values = as_batch(sample), [], []
+    for fit in fits(batch, chunk or len(batch)):
+        status += list(fit.status)
+        p_values += [fit._p_value((i,)) for i in range(len(fit))]
+        yield fit
+    notes = caution(batch, double_precision(Model.of)(as_prior(None)))
+    notes[np.array(p_values) < ALARM / len(batch)] = _MISFIT
+    report(per_sample(sample, np.array(status, object)), sample.names)
     report(per_sample(sample, notes), sample.names, DataWarning)
 
 

@@ -42,8 +42,9 @@ class Unseen(NamedTuple):
     ) -> "Unseen":
         """The shape drifts from that of the seen species. The mean rate, which is known, stays."""
         (p, shape, x, share), (drift, score) = parameters, scores()
-        factor = np.exp(beliefs.drift * drift)
-        return cls(n, m1, n * p * (1 - share), n * p * share, shape * factor, x / factor, score)
+        mean, sd = beliefs.drift
+        drifted = (np.sqrt(shape) + mean + sd * drift) ** 2
+        return cls(n, m1, n * p * (1 - share), n * p * share, drifted, x * shape / drifted, score)
 
     def log_growth(self, m: Any) -> Values:
         return np.log1p(self.scale * (m / self.n))

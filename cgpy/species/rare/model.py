@@ -20,14 +20,17 @@ Coordinates = Float[Array, "4 points"]
 
 
 class Beliefs(NamedTuple):
-    """The hyperpriors. A pair is a logistic law's location and scale, or a Beta law's shapes."""
+    """The model's fixed choices; docs/prediction.md says on which data they were made.
 
-    contamination: float = 0.25
+    `share` is Beta, `log_shape` and `logit_x` are logistic, and `drift` is normal.
+    """
+
+    contamination: float = 0.3
     share: tuple[float, float] = (2.0, 4.0)
-    log_shape: tuple[float, float] = (-0.2, 0.35)
-    logit_x: tuple[float, float] = (2.0, 1.0)
+    log_shape: tuple[float, float] = (0.0, 0.35)
+    logit_x: tuple[float, float] = (2.0, 0.7)
     misfit: float = 0.01
-    drift: float = 0.15
+    drift: tuple[float, float] = (0.05, 0.1)
 
 
 BELIEFS = Beliefs()

@@ -22,6 +22,8 @@ from cgpy.spectrum import Spectrum
 if TYPE_CHECKING:
     import pandas as pd
 
+_CHECK_THINNING = 8
+
 Index = tuple[int, ...]
 
 
@@ -67,16 +69,13 @@ class RareSpeciesFit:
     def check(self, level: float = 0.9) -> SpectrumCheck:
         """The posterior predictive check of the frequencies 1 to 10."""
 
-        def replicate(index: Index, observed: np.ndarray) -> tuple[Estimate, float]:
-            n, weights = self.sample.n[index], self.weights[index]
-            means = np.stack(expected_counts(n, self._parameters(index)), 1) + 1e-300
-            inflation = 1 + means * misfit(np.arange(1, RARE + 1)) ** 2
-            outcomes = whole_quantile(means, means * inflation, n, future.scores()[1][:, None])
-            deviance = 2 * (kl_div(observed, means) / inflation).sum(1)
-            p_value = weights @ chdtrc(RARE, np.maximum(deviance, 0))
-            return _weighted(weights, means, outcomes, level), p_value
+        def replicate(index: Index, _: np.ndarray) -> tuple[Estimate, float]:
+            means, inflation = self._spectrum(index)
+            score = future.scores()[1][:, None]
+            outcomes = whole_quantile(means, means * inflation, self._own(index).n, score)
+            return _weighted(self.weights[index], means, outcomes, level), self._p_value(index)
 
-        advice = "were rare species filtered out? Its predictions may be poor"
+        advice = "its predictions may be poor"
         return check_each(self.sample, self._fitted, replicate, advice)
 
     def summary(self, level: float = 0.9) -> "pd.DataFrame":
@@ -117,8 +116,24 @@ class RareSpeciesFit:
     def _parameters(self, index: Index) -> Parameters:
         return Parameters(*(self.points[name][index] for name in Parameters._fields))
 
+    def _spectrum(self, index: Index, every: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """The means of the ten counts at each point, and their variances over their means."""
+        parameters = Parameters(*(values[::every] for values in self._parameters(index)))
+        means = np.stack(expected_counts(self._own(index).n, parameters), 1) + 1e-300
+        return means, 1 + means * misfit(np.arange(1, RARE + 1)) ** 2
+
+    def _p_value(self, index: Index) -> float:
+        means, inflation = self._spectrum(index, _CHECK_THINNING)
+        observed = self._own(index).count(np.arange(1, RARE + 1))
+        deviance = 2 * (kl_div(observed, means) / inflation).sum(1)
+        weights = self.weights[index][::_CHECK_THINNING]
+        return weights @ chdtrc(RARE, np.maximum(deviance, 0)) / weights.sum()
+
+    def _own(self, index: Index) -> Spectrum:
+        return self.sample[index[0]] if index else self.sample
+
     def _unseen(self, index: Index) -> Unseen:
-        sample = self.sample[index[0]] if index else self.sample
+        sample = self._own(index)
         return Unseen.of(float(sample.n), float(sample.m1), self._parameters(index))
 
     def _estimate(

@@ -41,12 +41,12 @@ def lattice() -> Float[np.ndarray, "6 points"]:
 
 def _cholesky(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
     """Written out, because LAPACK's would load SciPy's linear algebra for a 4 by 4 matrix."""
-    columns = []
-    for i in range(len(matrix)):
-        column = matrix[:, i] * lax.rsqrt(matrix[i, i])
-        matrix = matrix - column[:, None] * column[None]
-        columns.append(column)
-    return jnp.stack(columns, 1)
+
+    def eliminate(rest: Array, i: Array) -> tuple[Array, Array]:
+        column = rest[i] * lax.rsqrt(rest[i, i])
+        return rest - column[:, None] * column[None], column
+
+    return lax.scan(eliminate, matrix, np.arange(len(matrix)))[1].T
 
 
 def _hypothesis(contaminated: Any, counts: Counts, beliefs: Beliefs) -> tuple[Parameters, Array]:
