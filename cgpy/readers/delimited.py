@@ -15,9 +15,10 @@ from cgpy.readers.text import Text
 
 Rows = Iterator[tuple[int, list[str]]]
 
-_COUNT_FIRST = re.compile(r"\s*(\d+)(?:\s(.*))?\n?")
-_COUNT_LAST = re.compile(r"(.*\S)\s+(\d+)\s*")
-_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
+_COUNT_FIRST = re.compile(r"[ \t]*(\d+)(?:[ \t](.*))?\n?")
+_COUNT_LAST = re.compile(r"(.*\S)[ \t]+(\d+)\s*")
+# A no-break space joins.
+_WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)', re.ASCII)
 
 
 class Cells(NamedTuple):
@@ -62,7 +63,7 @@ def regularity(head: list[str], delimiter: str) -> tuple[float, float]:
     rows = []
     try:
         for row in csv.reader(head, delimiter=delimiter, skipinitialspace=True):
-            rows.append(row)
+            rows += [row] * any(row)
     except csv.Error:
         pass
     # A title at the top says nothing of how the rows are separated.
@@ -92,8 +93,16 @@ def _delimiter(head: list[str], decimal: str | None) -> str | None:
     best = max(scores, key=lambda delimiter: scores[delimiter])
     if not scores[best][0]:
         return None
-    one_name = best not in head[0] and named(head[:1], SPECIES)
-    return None if one_name and not named(head[1].split(best), KNOWN) else best
+    # Under the lone header "species", a comma is part of a name, unless all rows say otherwise.
+    if (below := _below_lone_header(head)) and not named(below[0].split(best), KNOWN):
+        even, numbers = regularity(below, best)
+        return best if even == 1 and numbers and len(below) > 2 else None
+    return best
+
+
+def _below_lone_header(head: list[str]) -> list[str]:
+    alone = [i for i in named(head[:2], SPECIES) if not re.search("[,;\t]", head[i])]
+    return head[alone[0] + 1 :] if alone else []
 
 
 def _is_uniq(head: list[str]) -> bool:
@@ -112,7 +121,7 @@ def _is_uniq(head: list[str]) -> bool:
 
 def _undelimited(head: list[str], lines: Iterable[str]) -> Cells:
     """Columns set apart by spaces, if numbers show that they are columns; or else one column."""
-    if head and len(head[0].split()) == 1 and named(head[:1], SPECIES):
+    if _below_lone_header(head):
         return _one_column(head, lines)
     body = [row for _, row in _at_spaces(head[len(head) // 2 :])]
     width = Counter(map(len, body)).most_common(1)[0][0] if body else 0
@@ -153,7 +162,10 @@ def _whole_lines(lines: Iterable[str]) -> Rows:
 
 def _at_spaces(lines: Iterable[str]) -> Rows:
     for number, line in enumerate(lines, 1):
-        yield number, [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
+        simple = line.isascii() and '"' not in line
+        cells = line.split() if simple else [a or b for a, b in _WORD.findall(line)]
+        # The sign of a comment is no cell, for the comment may be a header.
+        yield number, [f"# {cells[1]}", *cells[2:]] if cells[:1] == ["#"] != cells else cells
 
 
 def _matched(lines: Iterable[str], pattern: re.Pattern[str]) -> Rows:

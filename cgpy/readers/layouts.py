@@ -97,8 +97,8 @@ class _Detector:
         return tuple(j for j in found if self.table.names[j].casefold() == "species") or found
 
     def _distinct(self, j: int) -> float:
-        cells = self.table.column(j)
-        return len(set(cells)) / max(1, len(cells))
+        cells = [cell for cell in self.table.column(j) if cell]
+        return len(set(cells)) / len(cells) if cells else 1
 
     def _one_column(self) -> Layout:
         [j] = self.columns
@@ -183,7 +183,7 @@ class _Detector:
         samples = [j for j in self._named(SAMPLE) if j not in keys]
         numbers = [j for j in self._countable() if j not in keys and table.numeric[j]]
         if len(numbers) > 2:  # the margin of a table, not a column of counts
-            counts = tuple(j for j in counts if not vocabulary.is_total(table.names[j]))
+            counts = tuple(j for j in counts if not vocabulary.TOTAL.fullmatch(table.names[j]))
         text = tuple(j for j in self.columns if not table.numeric[j] and any(table.column(j)))
         # Among many columns of counts, one named "N" or "F" is a sample like the others.
         if len(numbers) > 1 and not (samples or self.kind):
@@ -191,7 +191,11 @@ class _Detector:
         if self.kind != "labels" and (self.keys or len(keys) == 1) and len(counts) == 1:
             return Layout("counts", keys, counts, samples[0] if samples else None)
         frequency = self._named(FREQUENCY)
-        if frequency and not (self.kind or keys) and len(numbers) == len({*counts, *frequency}) == 2:
+        if (
+            frequency
+            and not (self.kind or keys)
+            and len(numbers) == len({*counts, *frequency}) == 2
+        ):
             return self._spectrum()
         if self.kind == "counts":
             raise InputError("Say which are the species and the counts: column=NAME, count=NAME.")
@@ -242,6 +246,8 @@ class _Detector:
 
     def _matrix(self) -> Layout:
         self.choices.refuse("a table", "count")
+        if self._named({"numotus"}):
+            raise InputError("A mothur shared file must start with label, Group and numOtus.")
         table, first = self.table, self.columns[0]
         keys = self.keys or (self._species() or self._named(SAMPLE) or self._named(IDENTIFIER))[:1]
         # A column of species' names may only annotate the OTUs in the first.

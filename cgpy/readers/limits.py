@@ -3,7 +3,7 @@
 from cgpy.errors import InputError
 
 LIMITS = {
-    "bytes when unpacked": 64 * 10**9,
+    "bytes when unpacked": 20 * 10**9,
     "bytes of a workbook's sheet or of BIOM 1": 10**9,
     "characters on a line": 128 * 10**6,
     "columns": 2 * 10**6,

@@ -9,9 +9,9 @@ from cgpy.counts import Counts, check_total
 from cgpy.errors import warn
 from cgpy.readers import limits
 from cgpy.readers.layouts import Layout
-from cgpy.readers.names import SAMPLE, SPECIES, is_total, named
+from cgpy.readers.names import SAMPLE, SPECIES, TOTAL, named
 from cgpy.readers.options import Axis, Choices
-from cgpy.readers.records import blocks, counts_in
+from cgpy.readers.records import counts_in
 from cgpy.readers.table import Table
 from cgpy.readers.tally import note_missing, note_variants, tidy
 from cgpy.readers.wording import plural
@@ -34,9 +34,9 @@ class Matrix(NamedTuple):
         """A batch, or one pooled sample. A species that stands twice is summed."""
         limits.check("samples", len(self.samples))
         codes = {"": 0}
-        labels = (tidy(name, choices.ignore_case) for name in self.species)
+        labels = tidy(self.species, choices.ignore_case)
         code = np.array([codes.setdefault(label, len(codes)) for label in labels], np.int64)
-        note_variants(list(codes))
+        note_variants(codes)
         row = np.zeros_like(self.row) if choices.pool else self.row
         check_total(np.bincount(row, self.count))
         cells, where = np.unique(row * len(codes) + code[self.column], return_inverse=True)
@@ -47,7 +47,7 @@ class Matrix(NamedTuple):
         if choices.pool:
             return Spectrum.from_counts(totals)
         starts = np.searchsorted(cells, np.arange(1, len(self.samples)) * len(codes))
-        return Spectrum.from_counts(np.split(totals, starts), names=map(tidy, self.samples))
+        return Spectrum.from_counts(np.split(totals, starts), names=tidy(self.samples))
 
 
 def entries(parts: Iterable[Counts]) -> tuple[Counts, Counts, Counts]:
@@ -71,7 +71,7 @@ def read_matrix(table: Table, layout: Layout, choices: Choices) -> tuple[Matrix,
 
     def parts() -> Iterable[Counts]:
         nonlocal blanks
-        for block in blocks(table.rows(), table.width):
+        for block in table.blocks():
             for _, cells in block:
                 name = " ".join(cells[j] for j in layout.keys)
                 down.append(name if layout.keys else str(len(down) + 1))
@@ -91,7 +91,9 @@ def read_matrix(table: Table, layout: Layout, choices: Choices) -> tuple[Matrix,
 def _without_total(matrix: Matrix, noun: str) -> Matrix:
     """Leave out a row that is called a total, or nothing, if it is the sum of the others."""
     names, last = matrix.samples, len(matrix.samples) - 1
-    totals = (i for i, n in enumerate(names) if is_total(n) or (i == last and n in ("", "All")))
+    totals = (
+        i for i, n in enumerate(names) if TOTAL.fullmatch(n) or (i == last and n in ("", "All"))
+    )
     if (i := next(totals, None)) is None or not last:
         return matrix
     own = matrix.row == i

@@ -7,6 +7,7 @@ from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.delimited import Rows
 from cgpy.readers.matrix import Matrix, entries
+from cgpy.readers.names import is_remark
 from cgpy.readers.numerals import Numerals, value
 from cgpy.readers.records import counts_in
 from cgpy.readers.wording import listed, plural
@@ -30,12 +31,15 @@ def read_shared(rows: Rows, label: str | float | None) -> tuple[Matrix, str]:
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
-            if not cells or is_shared(cells):
+            if not cells or is_shared(cells) or is_remark(cells[0]):
                 continue
             limits.check("columns", len(cells))
             size = len(cells) - 3
             if size < 1 or value(cells[2]) != size:
-                raise InputError(f"Line {line} does not have as many counts as its numOtus says.")
+                raise InputError(
+                    f"Line {line} is not a label, a group, a number of OTUs and that many counts, "
+                    "as each line of a mothur shared file is."
+                )
             labels[cells[0]] = None
             if not chosen and (label is None or _same(cells[0], str(label))):
                 chosen.append(cells[0])

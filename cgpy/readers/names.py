@@ -13,10 +13,10 @@ IDENTIFIER = {"id", "name", "rownames", "index"}
 # Numbers that describe a record or a sample, and count nothing.
 CIRCUMSTANCE = {"year", "month", "day", "date", "time", "replicate", "rep", "elevation", "depth"}
 CIRCUMSTANCE |= {"lat", "latitude", "lon", "long", "longitude", "altitude", "confidence"}
-CIRCUMSTANCE |= {"taxid", "taxonomyid", "easting", "northing"}
+CIRCUMSTANCE |= {"taxid", "taxonomyid", "easting", "northing", "taxonomy", "note", "remark"}
 KNOWN = SPECIES | SAMPLE | COUNT | FREQUENCY | IDENTIFIER
 
-_TOTAL = re.compile(r"((grand|row|column) ?)?(totals?|totale?s?|sum|summe|gesamt):?", re.IGNORECASE)
+TOTAL = re.compile(r"((grand|row|column) ?)?(totale?s?|sum|summe|gesamt):?", re.IGNORECASE)
 
 
 def words(name: str) -> list[str]:
@@ -33,10 +33,6 @@ def named(names: Sequence[str], vocabulary: Collection[str]) -> list[int]:
         if name in vocabulary
         or (len(name) > 3 and re.sub("(id|name|code|s)$", "", name) in vocabulary)
     ]
-
-
-def is_total(name: str) -> bool:
-    return bool(_TOTAL.fullmatch(name))
 
 
 def is_remark(line: str) -> bool:

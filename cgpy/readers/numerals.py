@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 
@@ -55,8 +56,18 @@ def is_text(cell: str) -> bool:
 
 def mostly_numbers(cells: Iterable[str]) -> bool:
     """A stray word leaves a column numeric, so that the word is reported rather than the column."""
-    numbers = [is_number(cell) for cell in cells if not is_missing(cell)]
-    return 2 * sum(numbers) >= len(numbers) > 0
+    present = Counter(cell for cell in cells if cell.casefold() not in _MISSING)
+    if plain(list(present)) is not None:
+        return bool(present)
+    return 2 * sum(n for cell, n in present.items() if is_number(cell)) >= present.total()
+
+
+def plain(cells: list[str]) -> list[float] | None:
+    """The numbers in cells if all are written as Python would: the usual and quick case."""
+    try:
+        return None if "_" in "".join(cells) else list(map(float, cells))
+    except ValueError:
+        return None
 
 
 class Numerals:
@@ -79,6 +90,11 @@ class Numerals:
         number = value(cell, self._decimal or ".")
         return math.nan if number is None else number
 
+    def each(self, cells: list[str]) -> list[float]:
+        if (self._decimal == "." or "." not in "".join(cells)) and (numbers := plain(cells)):
+            return numbers
+        return list(map(self, cells))
+
     def hint(self, cell: str) -> str:
         """Words for a cell that the other decimal mark would read differently."""
         other = "point" if self._decimal == "," else "comma"
@@ -88,6 +104,8 @@ class Numerals:
         return f' (With decimal="{other}" it would be {number:.10g}.)'
 
     def _settle(self, cells: list[str]) -> str | None:
+        if plain(cells) and any(re.search(r"\.(?!\d{3}$)", cell) for cell in cells):
+            return "."
         marked = [(c, value(c), value(c, ",")) for c in cells if "." in c or "," in c]
         points = sum(point is not None and comma is None for _, point, comma in marked)
         commas = sum(point is None and comma is not None for _, point, comma in marked)

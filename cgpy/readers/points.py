@@ -1,7 +1,5 @@
 """Files of measurements into an array of points."""
 
-import math
-from array import array
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +8,7 @@ from jaxtyping import Float, Int
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.names import words
-from cgpy.readers.numerals import is_number, is_text, value
+from cgpy.readers.numerals import is_number, is_text, plain, value
 from cgpy.readers.options import Columns, Dialect
 from cgpy.readers.source import Source, open_stream
 from cgpy.readers.table import Table, cells_of
@@ -68,37 +66,43 @@ def _read(path: Source, columns: Columns | None, drop: bool, dialect: Dialect) -
             _check_header(table)
         used = _measurements(table) if columns is None else table.find_all(columns)
         names = [table.names[j] for j in used]
-        numerals = table.numerals(used, whole=False)
-        values, rows, dropped = array("d"), array("q"), array("q")
-        for row, (line, cells) in enumerate(table.rows(), 1):
-            point = [numerals(cells[j]) for j in used]
-            if all(map(math.isfinite, point)):
-                values.extend(point)
-                rows.append(row)
-                limits.check("coordinates of points", len(values))
-            elif drop:
-                dropped.append(row)
-            else:
-                j = used[int(np.argmin(np.isfinite(point)))]
-                hint = numerals.hint(cells[j])
-                if row == 1 and all(is_text(cells[j]) for j in used):
-                    hint = f" If it is the header, use skip={line - 1}."
-                raise InputError(
-                    f"Row {row} (line {line}), column {table.names[j]!r}, is {cells[j][:40]!r}, "
-                    f"not a finite number; drop_missing=True leaves such rows out.{hint}"
-                )
-        if not rows:
+        points, rows, dropped = _points(table, used, drop)
+        if not len(rows):
             raise InputError(f"No row has a finite number in each of {listed(names)}.")
     if dropped:
         warn(f"Left out {plural(len(dropped), 'row')} with a missing value: {listed(dropped)}.")
     if table.blank_rows:
         warn(f"Left out {plural(table.blank_rows, 'blank line')}; row numbers do not count them.")
-    points = np.array(values).reshape(len(rows), -1)
     with np.errstate(over="ignore", invalid="ignore"):
         sums = len(points) > 4 and np.allclose(points[:-1].sum(0), points[-1], rtol=1e-9, atol=0)
     if sums and points[-1].any():
         warn(f"Row {rows[-1]} is the sum of those above it; if it is a total, delete it.")
-    return PointsFile(points, names, np.array(rows))
+    return PointsFile(points, names, rows)
+
+
+def _points(table: Table, used: list[int], drop: bool) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """The finite points, the numbers of their rows, and those of the other rows."""
+    numerals = table.numerals(used, whole=False)
+    parts, rows = [], 0
+    for block in table.blocks():
+        part = np.reshape(numerals.each([c[j] for _, c in block for j in used]), (-1, len(used)))
+        if not drop and not np.isfinite(part).all():
+            i, place = np.argwhere(~np.isfinite(part))[0]
+            (line, cells), j = block[i], used[place]
+            hint = numerals.hint(cells[j])
+            if rows + i == 0 and all(is_text(cells[j]) for j in used):
+                hint = f" If it is the header, use skip={line - 1}."
+            raise InputError(
+                f"Row {rows + i + 1} (line {line}), column {table.names[j]!r}, is "
+                f"{cells[j][:40]!r}, not a finite number; drop_missing=True leaves such rows out."
+                f"{hint}"
+            )
+        parts.append(part)
+        rows += len(part)
+        limits.check("coordinates of points", rows * len(used))
+    points = np.concatenate(parts)
+    finite = np.isfinite(points).all(axis=1)
+    return points[finite], np.flatnonzero(finite) + 1, (np.flatnonzero(~finite) + 1).tolist()
 
 
 def _check_header(table: Table) -> None:
@@ -138,14 +142,13 @@ def _not_a_measurement(table: Table, j: int) -> str | None:
     cells = table.column(j)
     if not table.numeric[j]:
         return "text" if any(map(is_text, cells)) else "empty"
-    values = np.array(
-        [value(cell) if "," not in cell else value(cell, ",") for cell in cells], float
-    )
+    numbers = plain(cells) or [value(cell, "," if "," in cell else ".") for cell in cells]
+    values = np.array(numbers, float)
     values = values[np.isfinite(values)]
     whole = bool(np.all(values == np.rint(values)))
     last_word = (words(table.names[j]) or [""])[-1]
     counts_up = len(values) > 4 and values[0] in (0, 1) and np.all(values[1:] == values[:-1] + 1)
-    saved_index = table.names[j].startswith("Unnamed: ")
+    saved_index = table.names[j] == "#" or table.names[j].startswith("Unnamed: ")
     if whole and (
         last_word in _ID or saved_index or not table.names[j] or (counts_up and table.width > 1)
     ):

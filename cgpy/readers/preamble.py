@@ -28,16 +28,16 @@ def usual_width(rows: list[Row]) -> int:
 
 def first_row(rows: list[Row], header: bool | None) -> int:
     """The index of the header, or of the first row of data if there is no header."""
-    remarks = next((i for i, row in enumerate(rows) if not is_remark(row.cells[0])), 0)
+    remarks = next((i for i, row in enumerate(rows) if not _is_comment(row.cells)), 0)
     width = usual_width(rows[remarks + (len(rows) - remarks) // 3 :])
     if header is False:
         return remarks
-    if width == 1:
-        return remarks + _below_title(rows[remarks:])
     body = [row.cells for row in rows[remarks:] if len(row.cells) == width]
     lower = body[min(len(body) // 2, _DEEPEST) :]
     numeric = [j for j, column in enumerate(zip(*lower, strict=True)) if mostly_numbers(column)]
     used = sum(any(column) for column in zip(*lower, strict=True))
+    if used == 1 and all(sum(map(bool, row.cells)) == 1 for row in rows[remarks:]):
+        return remarks + _below_title(rows[remarks:])
 
     def full(row: Row) -> bool:
         return len(row.cells) >= width and 2 * sum(map(bool, row.cells)) > used
@@ -83,13 +83,18 @@ def is_units(row: Row) -> bool:
     return len(row.cells) > 1 and all(map(_UNIT.fullmatch, row.cells))
 
 
+def _is_comment(cells: list[str]) -> bool:
+    """A cell "#" beside others is a name."""
+    return is_remark(cells[0]) and not (cells[0] == "#" and any(cells[1:]))
+
+
 def _after_gap(rows: list[Row], i: int) -> bool:
     return i > 0 and rows[i].line > rows[i - 1].line + 1
 
 
 def _below_title(rows: list[Row]) -> int:
     """In one column, a title shows by a gap and a header below it, or by numbers further down."""
-    cells = [row.cells[0] for row in rows]
+    cells = ["".join(row.cells) for row in rows]
     if named(cells[:1], KNOWN):
         return 0
     for i in range(1, min(len(rows) - 1, 6)):

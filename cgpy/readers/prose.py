@@ -14,13 +14,12 @@ from cgpy.spectrum import Spectrum
 def is_prose(head: list[str]) -> bool:
     """Whether the lines are long runs of words that neither repeat nor fall into columns."""
     lines = content(head)
-    tokens = " ".join(line[:1000] for line in lines).split()
-    words = sum(token.strip(".,;:!?\"'()\u201c\u201d").isalpha() for token in tokens)
+    tokens = " ".join(line[:500] for line in lines).split()
+    words = sum(re.sub(r"\W", "", token).isalpha() for token in tokens)
     if not lines or words < max(5 * len(lines), 0.7 * len(tokens)) or named(lines[:1], KNOWN):
         return False
-    if len(set(lines)) < 0.8 * len(lines) or sum(bool(re.match(r"\s*\d+ ", x)) for x in lines) > (
-        0.9 * len(lines)
-    ):
+    counted = sum(bool(re.match(r"\s*\d+ ", line)) for line in lines)
+    if len(set(lines)) < 0.8 * len(lines) or counted > 0.9 * len(lines):
         return False
     for delimiter in "\t;,":
         even, numbers = regularity(lines, delimiter)

@@ -1,8 +1,7 @@
 """Tables with one value a row: observations, species with their counts, or a spectrum."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,31 +10,23 @@ from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.delimited import Rows
 from cgpy.readers.layouts import Layout
-from cgpy.readers.names import is_total
+from cgpy.readers.names import TOTAL
 from cgpy.readers.numerals import Numerals
 from cgpy.readers.options import Choices
-from cgpy.readers.table import Table
-from cgpy.readers.tally import Tally, note_missing, tidy
+from cgpy.readers.table import Block, Table
+from cgpy.readers.tally import Tally, note_missing, note_variants, tidy
 from cgpy.readers.wording import plural
 from cgpy.spectrum import Spectrum
 
-Block = list[tuple[int, list[str]]]
-
-_CELLS_A_BLOCK = 20_000
 # jellyfish counts every k-mer beyond its default limit of 10,000 in one last bin.
 _OVERFLOW = 10_001
-
-
-def blocks(rows: Rows, width: int) -> Iterator[Block]:
-    while block := list(islice(rows, 1 + _CELLS_A_BLOCK // width)):
-        yield block
 
 
 def counts_in(
     block: Block, columns: Sequence[int], names: Sequence[str], numerals: Numerals
 ) -> Counts:
     """The whole numbers in some columns of a block, or an error that places the first bad one."""
-    numbers = np.array([[numerals(cells[j]) for j in columns] for _, cells in block])
+    numbers = np.reshape(numerals.each([c[j] for _, c in block for j in columns]), (len(block), -1))
     blamed = ""
 
     def place(i: int, j: int) -> str:
@@ -58,7 +49,7 @@ def counts_in(
 def read_spectrum(table: Table, layout: Layout) -> Spectrum:
     columns = [*layout.keys, *layout.values]
     numerals = table.numerals(columns, whole=True)
-    parts = [counts_in(b, columns, table.names, numerals) for b in blocks(table.rows(), 2)]
+    parts = [counts_in(b, columns, table.names, numerals) for b in table.blocks()]
     frequency, species = np.concatenate(parts).T
     if len(parts[0]) > 1 and frequency[-1] == _OVERFLOW and species[-1] > species[-2]:
         warn(
@@ -76,7 +67,7 @@ def read_records(table: Table, layout: Layout, choices: Choices) -> Spectrum:
         rows = _without_total(rows, layout.keys[0], layout.values[0], numerals)
     group = None if choices.pool else layout.group
     tallies: dict[str, Tally] = defaultdict(lambda: Tally(choices.ignore_case))
-    for block in blocks(rows, table.width):
+    for block in table.blocks(rows):
         labels = _labels(block, layout.keys)
         if group is None and not layout.values:
             tallies[""].seen.update(labels)
@@ -85,19 +76,22 @@ def read_records(table: Table, layout: Layout, choices: Choices) -> Spectrum:
         counts = [1] * len(block)
         if layout.values:
             counts = counts_in(block, layout.values, table.names, numerals)[:, 0].tolist()
-        samples = [""] * len(block) if group is None else [tidy(c[group]) for _, c in block]
+        samples = [""] * len(block) if group is None else tidy(c[group] for _, c in block)
         for sample, label, count in zip(samples, labels, counts, strict=True):
             tallies[sample].seen[label] += count
         for sample in set(samples):
-            tallies[sample].compact()
+            tallies[sample].compact(len(tallies))
         limits.check("samples", len(tallies))
     if group is not None and "" in tallies:
         lost = int(tallies.pop("").counts().sum())
         warn(f"Left out {plural(lost, 'observation')} with no name of a sample.")
     totals = {name: tally.counts() for name, tally in tallies.items()}
+    if not any(len(counts) for counts in totals.values()):
+        raise InputError("No row has an observation: the labels are blank, or all are absences.")
+    note_variants(dict.fromkeys(label for tally in tallies.values() for label in tally.seen))
     blank_lines = table.blank_rows if table.width == 1 and not layout.values else 0
     note_missing(blank_lines + sum(tally.missing for tally in tallies.values()))
-    return Spectrum.from_counts(totals if group is not None else totals.get("", []))
+    return Spectrum.from_counts(totals if group is not None else totals[""])
 
 
 def _labels(block: Block, keys: tuple[int, ...]) -> list[str]:
@@ -127,10 +121,11 @@ def _without_total(rows: Rows, key: int, value: int, numerals: Numerals) -> Rows
     others = 0.0
     for row in rows:
         label = row[1][key]
-        if len(label) < 14 and len(held) < 100 and (is_total(label) or label == "All"):
+        if len(held) < 100 and (TOTAL.fullmatch(label) or label == "All"):
             held.append(row)
         else:
-            others += numerals(row[1][value])
+            cell = row[1][value]
+            others += float(cell) if cell.isdecimal() else numerals(cell)
             yield row
     for line, cells in held:
         if numerals(cells[value]) == others > 1:

@@ -94,6 +94,9 @@ class _Replay(io.RawIOBase):
 def _unpacked(raw: Any, stack: ExitStack, depth: int = 0) -> Stream:
     if depth > 3:
         raise InputError("It is an archive within archives: unpack it first.")
+    at_hand = not depth and raw.seekable() and not raw.tell()
+    if at_hand:
+        _check_size(raw)
     head = raw.read(_HEAD)
     file: Any = io.BufferedReader(_Replay(head, raw), _HEAD)
     for magic, unpack in _PACKERS.items():
@@ -104,7 +107,7 @@ def _unpacked(raw: Any, stack: ExitStack, depth: int = 0) -> Stream:
             raise InputError(f"It is {what}: save the table as CSV or .xlsx.")
     if not head.startswith((b"PK\3\4", b"PK\5\6", b"\x89HDF")):
         return Stream("text", file, head)
-    if depth or not raw.seekable():
+    if not at_hand:
         raw = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(file, raw)
     raw.seek(0)
@@ -120,6 +123,19 @@ def _unpacked(raw: Any, stack: ExitStack, depth: int = 0) -> Stream:
     except (RuntimeError, UnicodeError):
         raise InputError("The zip file is encrypted or unusual: unpack it first.") from None
     return _unpacked(member, stack, depth + 1)
+
+
+def _check_size(raw: Any) -> None:
+    """Measure a file before it is parsed: unpacking takes a small part of parsing's time."""
+    head = raw.read(10)
+    limits.check("bytes when unpacked", raw.seek(0, os.SEEK_END))
+    raw.seek(0)
+    for magic, unpack in _PACKERS.items():
+        if re.match(magic, head):
+            with unpack(raw) as file:
+                while file.read(2**20):
+                    limits.check("bytes when unpacked", file.tell())
+            raw.seek(0)
 
 
 def _member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:

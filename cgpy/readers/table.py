@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from numbers import Integral
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.delimited import Cells, Rows, split
-from cgpy.readers.names import is_remark, is_total
+from cgpy.readers.names import TOTAL, is_remark
 from cgpy.readers.numerals import Numerals, is_text, mostly_numbers
 from cgpy.readers.options import Column, Columns, Dialect
 from cgpy.readers.preamble import Row, first_row, is_units, usual_width
@@ -20,6 +20,9 @@ from cgpy.readers.workbook import SHEET, sheet_cells
 
 # What kind of table this is, and which columns hold numbers, is judged on so much of it.
 _PREVIEW_ROWS, _PREVIEW_CELLS = 1000, 100_000
+_CELLS_A_BLOCK = 20_000
+
+Block = list[tuple[int, list[str]]]
 
 
 def cells_of(stream: Stream, dialect: Dialect, text: Text | None = None) -> Cells:
@@ -44,6 +47,7 @@ class Table:
         self.dialect, self._delimiter = dialect, cells.delimiter
         self.has_header, self.blank_rows = False, 0
         self._source = cells.rows
+        self._gaps: dict[int, int] = {}
         start = self._without_preamble(self._start())
         self._raw_width = len(start[0].cells)
         # A column with no name and no content is a margin, or comes of a delimiter at each end.
@@ -53,12 +57,16 @@ class Table:
         self.width = len(self._kept)
         self.names = cells.names or [str(j + 1) for j in range(self.width)]
         self.preview = [Row(*row) for row in self._even(start)]
-        self.blank_rows = sum(start[0].line < line < start[-1].line for line in self._blanks)
+        self.blank_rows = sum(self._gaps[row.line] for row in start[1:])
+        if not self.preview:
+            raise InputError("It holds only comments.")
+        self._summed = _is_sum(self.preview[-1].cells)
         if cells.names and self.width != len(cells.names):
             raise InputError("It has counts but no labels.")
         body = [row.cells for row in self.preview[1:] or self.preview]
-        if len(body) > 1 and (_is_sum(body[-1]) or is_units(self.preview[1])):
-            body = body[:-1] if _is_sum(body[-1]) else body[1:]
+        body = body[: len(body) - self._summed] or body
+        if len(body) > 1 and is_units(self.preview[1]):
+            body = body[1:]
         self.numeric = [mostly_numbers(column) for column in zip(*body, strict=True)]
         self.has_header = cells.names is not None
         if not self.has_header and (dialect.header or (dialect.header is None and self._named())):
@@ -75,7 +83,13 @@ class Table:
 
     def column(self, j: int) -> list[str]:
         """The first cells of a column, without any total."""
-        return [row.cells[j] for row in self.preview if not _is_sum(row.cells)]
+        return [row.cells[j] for row in self.preview[: len(self.preview) - self._summed]]
+
+    def blocks(self, rows: Rows | None = None) -> Iterator[Block]:
+        """The rows, or some of them, in lists short enough to hold."""
+        rows = rows or self.rows()
+        while block := list(islice(rows, 1 + _CELLS_A_BLOCK // self.width)):
+            yield block
 
     def numerals(self, columns: Sequence[int], whole: bool) -> Numerals:
         sample = (row.cells[j] for row in self.preview for j in columns)
@@ -127,22 +141,22 @@ class Table:
     def _start(self) -> list[Row]:
         """The first rows that are not blank."""
         start: list[Row] = []
-        self._blanks: list[int] = []
-        size = 0
+        size = blanks = 0
         for line, raw in self._source:
-            limits.check("columns", len(raw))
             cells = [cell.strip() for cell in raw]
             if not any(cells):
-                self._blanks += [line] * bool(start)
+                blanks += 1
                 continue
+            self._gaps[line], blanks = blanks, 0
             start.append(Row(line, cells))
             size += len(cells)
             if len(start) >= _PREVIEW_ROWS or (size > _PREVIEW_CELLS and len(start) > 9):
                 break
         if not start:
             raise InputError("It is empty.")
+        width = max(len(row.cells) for row in start)
+        limits.check("columns", width)
         if self._delimiter == SHEET:
-            width = max(len(row.cells) for row in start)
             start = [Row(line, cells + [""] * (width - len(cells))) for line, cells in start]
         return start
 
@@ -211,6 +225,7 @@ class Table:
 
 def _is_sum(cells: list[str]) -> bool:
     """Whether a row calls itself a total. In a list of words and counts, "total" is a word."""
-    label = next((cell for cell in cells if is_text(cell)), "")
-    word = len(cells) == 2 and label.islower() and label.isalpha()
-    return len(cells) > 1 and is_total(label) and not word and sum(map(is_text, cells)) == 1
+    labels = [cell for cell in set(cells) if is_text(cell)]
+    if len(cells) == 1 or len(labels) != 1 or not TOTAL.fullmatch(labels[0]):
+        return False
+    return not (len(cells) == 2 and labels[0].islower() and labels[0].isalpha())

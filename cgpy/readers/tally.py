@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from hashlib import blake2b
 
 import numpy as np
@@ -18,13 +19,13 @@ IN_FULL = 200_000
 _PARTS = 16
 
 
-def tidy(label: str, ignore_case: bool = False) -> str:
-    """A label with its accents composed and its spaces plain, so that what looks equal is equal."""
-    label = " ".join(unicodedata.normalize("NFC", label).split())
-    return label.casefold() if ignore_case else label
+def tidy(labels: Iterable[str], ignore_case: bool = False) -> list[str]:
+    """Labels with composed accents and plain spaces, so that what looks equal is equal."""
+    labels = map(str.casefold, labels) if ignore_case else labels
+    return [" ".join(unicodedata.normalize("NFC", label).split()) for label in labels]
 
 
-def note_variants(labels: list[str]) -> None:
+def note_variants(labels: Iterable[str]) -> None:
     """Warn of labels that differ only in case, for a slip of the hand makes a singleton."""
     first: dict[str, str] = {}
     if pairs := [(a, b) for b in labels if (a := first.setdefault(b.casefold(), b)) != b]:
@@ -48,22 +49,23 @@ class Tally:
         self._ignore_case = ignore_case
         self._parts: list[list[tuple[np.ndarray, Counts]]] = []
 
-    def compact(self) -> None:
-        if len(self.seen) > IN_FULL:
+    def compact(self, tallies: int = 1) -> None:
+        """Keep to a share of the room, where there are several tallies."""
+        if len(self.seen) > IN_FULL // min(tallies, 200):
             self._digest()
 
     def counts(self) -> Counts:
         if not self._parts:
             self._tidy()
-            note_variants(list(self.seen))
             return np.fromiter(self.seen.values(), np.int64, len(self.seen))
         self._digest()
         return np.concatenate([_merged(self._parts.pop())[1] for _ in range(_PARTS)])
 
     def _tidy(self) -> None:
         check_total(np.float64(self.seen.total()))
-        for label in list(self.seen):
-            if (tidied := tidy(label, self._ignore_case)) != label:
+        labels = list(self.seen)
+        for label, tidied in zip(labels, tidy(labels, self._ignore_case), strict=True):
+            if tidied != label:
                 self.seen[tidied] += self.seen.pop(label)
         self.missing += self.seen.pop("", 0)
 

@@ -24,6 +24,7 @@ _CODE_PAGES += ["cp932", "cp949", "cp950", "gb18030", "euc_jp", "koi8_r"]
 # Python decodes a stray byte b as the code point 0xDC00 + b.
 _STRAY = re.compile("[\udc80-\udcff]")
 _AS_CP1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)}
+_COLOUR = re.compile(r"\x1b\[[\d;]*m(\x1b\[K)?")
 _BLOCK = 2**20
 
 
@@ -66,6 +67,8 @@ def blocks(stream: Stream, encoding: str | None) -> Iterator[str]:
                         "if names look wrong, use encoding=NAME."
                     )
                 block, told = block.translate(_AS_CP1252), True
+            if "\x1b" in block:
+                block = _COLOUR.sub("", block)
             # Padding, the marks of files joined end to end, and DOS's end of file.
             yield block.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
     except UnicodeError:

@@ -7,7 +7,7 @@ import cgpy
 from cgpy.cli.terminal import number
 
 TRUTH = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)
-TABLE = "site,a,b,c,d,e,f\n\x1b[1mnorth,40,9,3,2,1,1\nempty,0,0,0,0,0,0\n"
+TABLE = "site,a,b,c,d,e,f\n\x1b[2Jnorth,40,9,3,2,1,1\nempty,0,0,0,0,0,0\n"
 
 
 def test_simulate_writes_the_library_s_sample(command, tmp_path):
@@ -55,7 +55,7 @@ def test_a_table_gives_a_row_for_each_sample_and_survives_an_empty_one(command):
     out = command("species data.csv --predict 10 --seed 0").out
     rows = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line}
     sigma = north["parameters"]["sigma"]
-    assert rows[r"\x1b[1mnorth"][:4] == ["56", "6", "2", number(sigma["mean"], sigma["sd"])]
+    assert rows[r"\x1b[2Jnorth"][:4] == ["56", "6", "2", number(sigma["mean"], sigma["sd"])]
     assert rows["empty"] == ["0", "0", "0", *"-----"]
     assert "Do not rely on sample empty" in out
 

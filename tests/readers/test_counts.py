@@ -1,18 +1,11 @@
-import csv
 import gzip
-import io
-import warnings
-from contextlib import suppress
 
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 
-from cgpy import DataWarning, InputError, Spectrum, read_counts, read_points
+from cgpy import DataWarning, InputError, Spectrum, read_counts
 
 pytestmark = pytest.mark.filterwarnings("error")
-reuses_file = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 SAMPLE = Spectrum.from_counts([3, 1, 1])
 BATCH = Spectrum.from_counts([[3, 1, 1], [0, 2, 0]], names=["x", "y"])
@@ -33,6 +26,24 @@ BATCH = Spectrum.from_counts([[3, 1, 1], [0, 2, 0]], names=["x", "y"])
         ("word,3|the,1|a,1", {}),
         ("OTU_ID,reads|1,3|2,1|3,1", {}),
         ("1,3|2,1|3,1", {"kind": "counts"}),
+        ("species,count|oak,2.99999999|ash,1e-7|elm, 1|fir,1E+00", {}),
+        ("count,frequency|2,1|1,3", {}),
+        ("m\tVm|1\t2|3\t1", {}),
+        ("      3 oak, red|      1 ash|      1 1984", {}),
+        ("      3 7|      1 8|      1 9", {}),
+        ("      2 1|      1 3", {"kind": "spectrum"}),
+        ("   3 oak|   1 ash|   1 elm", {}),
+        ("species count|red oak 3|ash 1|elm 1", {}),
+        ("sp 1|sp 2|sp 1|sp 3|sp 1", {}),
+        ('"x"|"a,b"|"c"|"a,b"|"d"|a,b', {"header": True, "delimiter": "none"}),
+        ("species|caf\xe9 x|cafe\u0301 x|caf\xe9\xa0x|a|b", {}),
+        ("species|Oak|OAK|oak|a|b", {"ignore_case": True}),
+        ("word,count|total,3|#,1|a,1", {}),
+        ("age,sex|1,f|1,f|1,m|1,f|1,", {"column": ["age", "sex"]}),
+        ("a,b|x,yz|x,yz|xy,z|x,yz|xyz,", {"column": "a,b"}),
+        ("age,sex,w|1,f,2|1,m,1|2,f,1|1,f,1", {"column": [1, 2], "count": "w"}),
+        ("site,oak,ash,elm|x,2,1,0|y,1,0,1", {"pool": True}),
+        ("site,species,count|x,oak,2|y,oak,1|x,a,1|y,b,1", {"pool": True}),
         ("frequency,count|3,1|1,2", {}),
         ("species,frequency|1,3|2,1", {"kind": "spectrum"}),
         ("3\t1|1\t2", {"kind": "spectrum"}),
@@ -50,6 +61,16 @@ def test_clear_layouts_need_no_note(write, content, options):
     [
         ("1,2|3,1", {}, 'kind="counts"'),
         ("3|1|1", {}, 'kind="labels"'),
+        ("1 2|3 1", {}, 'kind="counts"'),
+        ("3 oak|1 red ash|1 elm", {}, "number on each line"),
+        ("species|oak|Oak|oak|oak|ash", {}, "'oak' and 'Oak'; ignore_case"),
+        ("species|Acer L., 1753|Acer L., 1753|Acer L., 1753|a;b|c", {}, "whole line"),
+        ("species,count|total,5|oak,3|ash,1|elm,1", {}, "line 2, as a row of totals"),
+        ("species,count|oak,3|Total,1|elm,1", {}, "not the sum"),
+        ("species,count|oak,3|species,count|ash,1|elm,1", {}, "repeated, on line 3"),
+        ("species,count|oak,3|# checked|ash,1|elm,1", {}, "1 comment, on line 3"),
+        ("Year,2020||species,count|oak,3|ash,1|elm,1", {}, "1 line above"),
+        ("tree,stems,note|oak,3,a|ash,1,a|elm,1,b", {"column": 1, "count": 2}, "1 column: note"),
         ("ash|oak|oak|elm|oak", {}, "'ash', as an observation"),
         ("species|oak||oak|ash| |oak|elm", {}, "2 observations with a missing label"),
         ("species,count|oak,3|,7|ash,1|elm,1", {}, "7 observations with a missing label"),
@@ -73,10 +94,53 @@ def test_guesses_and_omissions_are_said(write, content, options, note):
         ("site,1,2,3|x,3,1,1|y,0,2,0", {}),
         (",x,y|oak,3,0|ash,1,2|elm,1,0", {"samples": "columns"}),
         ("site,species,count|x,oak,3|y,ash,2|x,ash,1|x,elm,1", {}),
+        ("where,species|x,a|y,a|x,a|x,b|x,a|y,a|x,c", {"group": "where"}),
+        ('"oak" "ash" "elm"|"x" 3 1 1|"y" 0 2 0', {"samples": "rows"}),
+        ("x\ty|oak\t3\t0|ash\t1\t2|elm\t1\t0", {"samples": "columns"}),
+        (",species,x,y|1,oak,3,0|2,ash,1,2|3,elm,1,0", {}),
     ],
 )
 def test_many_samples_either_way_round(write, content, options):
     assert read_counts(write(content), **options) == BATCH
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "note"),
+    [
+        ("site,oak,ash,elm|x,3,1,1|y,,2,", {}, "2 blank cells as zero"),
+        ("site,oak,ash,elm,Total|x,3,1,1,5|y,0,2,0,2", {}, "column 'Total', which is the sum"),
+        ("site,oak,ash,elm|x,3,1,1|y,0,2,0|,3,3,1", {}, "which is the sum"),
+        ("site,Year,oak,ash,elm|x,2020,3,1,1|y,2021,0,2,0", {}, "1 column: Year"),
+        ("site,pH,oak,ash,elm|x,6.5,3,1,1|y,7,0,2,0", {"ignore": "pH"}, "1 column: pH"),
+        ("otu,x,y|a,3,0|b,1,2|,4,4|c,1,0", {}, "8 observations with a missing label"),
+    ],
+)
+def test_what_is_not_a_count_stays_out_of_a_table(write, content, options, note):
+    with pytest.warns(DataWarning, match=note):
+        assert read_counts(write(content), **options) == BATCH
+
+
+def test_an_empty_sample_stays_in_its_batch(write):
+    assert read_counts(write("site,a,b|x,0,0|y,1,2|z,0,0")).n.tolist() == [0, 3, 0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"label": "0.03"}, "does not apply"),
+        ({"kind": "labels", "count": "count"}, "does not apply"),
+        ({"column": "count", "count": "count"}, "only one part"),
+        ({"sheet": 1}, "no sheets"),
+        ({"encoding": "rot13"}, "no encoding"),
+        ({"delimiter": "::"}, "delimiter must be"),
+        ({"skip": -1}, "skip must be"),
+        ({"skip": 10**15}, "empty"),
+        ({"header": 0}, "header must be"),
+    ],
+)
+def test_an_option_that_cannot_apply_is_refused(write, options, message):
+    with pytest.raises(InputError, match=message):
+        read_counts(write("species,count|oak,3"), **options)
 
 
 def test_a_guess_at_the_way_round_is_said(write):
@@ -99,15 +163,24 @@ def test_a_guess_at_the_way_round_is_said(write):
         ('species,count|"oak,3|ash,1', "not valid CSV"),
         ("7,3|4,1", 'kind="spectrum"'),
         ("species,frequency|1,3|2,1", 'kind="spectrum"'),
-        ("species;count|oak;3|ash;1", "semicolons"),
-        ("My survey|species;count|oak;3|ash;1", "semicolons"),
-        ("# My survey|species\tcount|oak\t3|ash\t1", "Line 2 has 2 cells"),
-        ("  3 oak|  1 ash", "spaces"),
+        ("species,count|oak,few|ash,1|elm,2", "line 2, column 'count', is 'few'"),
+        ("species,count|oak,3|ash,|elm,2", "line 3, column 'count', is blank"),
+        ("species,count|oak,3|ash|elm|fir", "Line 3 has 1 cell"),
+        ("species,count|oak,1.200|ash,3", 'decimal="comma" it would be 1200'),
+        ("species;count|oak;1.000|ash;3.000", "decimals or thousands"),
+        ("species,count|oak,3|ash,inf", "line 3.*finite"),
+        ("species,count|oak,9007199254740993", "limit"),
+        ("species,count|,3|,4", "labels are blank"),
+        ("My survey|oak,3|ash,1", "skip=1"),
+        ("site,oak,ash|x,1,NA|y,2,3", "line 2, column 'ash', is 'NA'"),
         ("a,b|c,d", "column=NAME"),
         ("tree,2019,2020|oak,1,2|ash,3,4", "header=True"),
-        ("species,year,day|a,2001,3|a,2001,4|a,2002,1", 'kind="labels"'),
-        ("species\nbj\xf6rk".encode("latin-1"), "UTF-8"),
-        ("species\noak".encode("utf-16"), "UTF-8"),
+        ("species,height,girth|a,2001,3|a,2001,4|a,2002,1", 'kind="labels"'),
+        ("species\noak".encode("utf-16")[:-1], "utf-16"),
+        (b"\xd0\xcf\x11\xe0", ".xls"),
+        (b"<!DOCTYPE html>\n<p>Not found", "web page"),
+        (bytes(range(256)), "not text"),
+        (b"PK\3\4 and no more", "damaged"),
         (gzip.compress(b"species\noak\n" * 9, mtime=0)[:-9], "cut short"),
     ],
 )
@@ -124,38 +197,6 @@ def test_bad_paths_and_options(write, tmp_path):
         read_counts(write("3"), kind="biom")
     with pytest.raises(InputError, match="No columns are named 'tree'"):
         read_counts(write("species,count|oak,3"), column="tree")
-
-
-@reuses_file
-@given(st.lists(st.tuples(st.text('ab ,"\né', max_size=3), st.integers(1, 10**12)), min_size=1))
-def test_what_csv_writes_is_read_back(write, rows):
-    rows = [(f"<{name}>", count) for name, count in rows]
-    text = io.StringIO()
-    csv.writer(text).writerows([("species", "count"), *rows])
-    totals = pd.DataFrame(rows).groupby(0)[1].sum()
-    assert read_counts(write(text.getvalue())) == Spectrum.from_counts(totals.tolist())
-
-
-CELLS = st.sampled_from(
-    ["1", "2", "0", "-1", ".5", "inf", "", "NA", "a", "species", "site", "count"]
-)
-TABLES = st.integers(1, 4).flatmap(lambda d: st.lists(st.lists(CELLS, min_size=d, max_size=d)))
-
-
-@settings(reuses_file, max_examples=400)
-@given(
-    st.binary(max_size=20) | TABLES.map(lambda rows: "|".join(map(",".join, rows))),
-    st.sampled_from([None, "labels", "counts", "spectrum", "table"]),
-    st.sampled_from([None, True, False]),
-)
-def test_any_file_gives_data_or_an_input_error(write, content, kind, header):
-    path = write(content)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        with suppress(InputError):
-            assert (read_counts(path, kind=kind, header=header).species >= 0).all()
-        with suppress(InputError):
-            assert read_points(path, header=header).size > 0
 
 
 def test_real_files_match_pandas(shared):

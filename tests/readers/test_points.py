@@ -17,6 +17,12 @@ POINTS = [[1.5, 2], [-3, 4e9]]
     [
         ("x,y|1.5,2|-3,4e9|", {}),
         ("1.5\t2|-3\t4e9", {}),
+        ("x;y|1,5;2|\u22123;4.000.000.000", {}),
+        ('x,y|1.5,2|-3,"4,000,000,000"', {}),
+        ("1,5;2|-3;4 000 000 000", {}),
+        ("x;y|1,500;2|-3;4e9", {"decimal": "comma"}),
+        ("# x y|  1.5    2| -3.0  4e9", {}),
+        ("a,b|c,d|x,y|1.5,2|-3,4e9", {"skip": 2}),
         ("2019,2020|1.5,2|-3,4e9", {"header": True}),
         ("y,z,x|2,0,1.5|4e9,0,-3", {"columns": ["X", 1]}),
         ("id,label|1.5,2|-3,4e9", {"columns": ["id", "label"]}),
@@ -41,6 +47,22 @@ def test_points_are_read_exactly(write, content, options):
 def test_identifiers_and_labels_are_left_out_with_a_note(write, content, left_out):
     with pytest.warns(DataWarning, match=left_out):
         assert read_points(write(content)).tolist() == POINTS
+
+
+def test_one_column_with_decimal_commas(write):
+    assert read_points(write("x|1,5|2,25"), decimal="comma").tolist() == [[1.5], [2.25]]
+
+
+def test_a_no_break_space_does_not_split_a_number(write):
+    assert read_points(write("1\xa0200.5|3\xa0400")).tolist() == [[1200.5], [3400]]
+
+
+def test_rows_count_from_the_header_whatever_stands_around_the_table(write):
+    path = write("Stars,,|,,|name,x,y|,[km],-|a,1.5,2|b,,1|c,-3,4e9|Total,-1.5,4e9")
+    with pytest.warns(DataWarning) as notes:
+        file = parse_points(path, drop_missing=True)
+    assert (file.points.tolist(), file.rows.tolist()) == (POINTS, [1, 3])
+    assert len(notes) == len(["title", "units", "name", "total", "missing"])
 
 
 def test_a_counter_is_an_identifier_but_a_refractive_index_is_not(write):
@@ -69,6 +91,11 @@ def test_a_bad_cell_is_placed_or_dropped(write, cell):
         ("x,y|1,|,2", {"drop_missing": True}, "No row"),
         ("1.5,oops|1,2|3,4", {}, "header=False"),
         (",2|1,2|3,4", {}, "header=False"),
+        ("x;y|1,500;2|3;4", {}, 'decimal="comma"'),
+        ("x;y|1.500;2|3;4", {}, 'decimal="comma"'),
+        ("x;y|1,5;2,5|3.25;4", {}, 'decimal="point" it would be 3.25'),
+        ("x|1,5|2,5", {}, 'delimiter="none"'),
+        ("a,b|x,y|1,2|3,4|5,6", {}, "skip=1"),
         ("0,1|1.5,2.5", {}, "header=True"),
     ],
 )
