@@ -17,7 +17,7 @@ from cgpy.errors import ConvergenceWarning, DataWarning, PrecisionWarning
 Report = dict[str, Any]
 
 _KEYWORD = re.compile(
-    r"\b(kind|samples|columns?|count|group|ignore|ignore_case|label|drop_missing|header|skip"
+    r"\b(kind|samples|columns?|count|group|ignore|ignore_case|label|pool|drop_missing|header|skip"
     r'|delimiter|decimal|encoding|sheet)=("\w+"|\w+)'
 )
 

@@ -142,5 +142,5 @@ def _words_for(table: Table, layout: Layout, choices: Choices) -> str:
         parts["pooled samples" if choices.pool else "samples"] = (layout.group,)
     if table.width > len(layout.keys) + len(layout.values) or len(layout.keys) > 1:
         names = {part: listed([table.names[j] for j in js]) for part, js in parts.items() if js}
-        words += ", with " + " and ".join(f"{part} from {name!r}" for part, name in names.items())
+        words += ", with " + ", ".join(f"{part} from {name!r}" for part, name in names.items())
     return words

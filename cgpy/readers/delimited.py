@@ -36,7 +36,7 @@ def split(text: Text, dialect: Dialect) -> Cells:
         lines = ("\n" if line == declared[0] else line for line in lines)
         head, delimiter = head[1:], declared[1] if delimiter is None else delimiter
     if delimiter is None and _is_uniq(head):
-        return Cells(_matched(lines, _COUNT_FIRST), " ", "`uniq -c` output", ["count", "species"])
+        return Cells(_matched(lines, _COUNT_FIRST), " ", "`uniq -c` output", ["count", "label"])
     if delimiter is None:
         delimiter = _delimiter(head, dialect.decimal)
     if delimiter is None:

@@ -1,12 +1,13 @@
 """Which of the usual layouts of counts a table has, and which columns play which part."""
 
+import re
 from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
 from cgpy.errors import InputError
 from cgpy.readers import names as vocabulary
-from cgpy.readers.names import COUNT, FREQUENCY, IDENTIFIER, SAMPLE, SPECIES, named
+from cgpy.readers.names import COUNT, FREQUENCY, IDENTIFIER, SAMPLE, SPECIES, named, positions
 from cgpy.readers.numerals import is_number, is_text, value
 from cgpy.readers.options import Choices, Kind
 from cgpy.readers.table import Table
@@ -60,7 +61,8 @@ class _Detector:
         parts = [*self.keys, *ignored, *(j for j in (self.count, self.group) if j is not None)]
         if len(set(parts)) < len(parts):
             raise InputError("A column can play only one part.")
-        self.columns = [j for j in range(table.width) if j not in {*ignored, self.group}]
+        self._positions, self._excluded = positions(table.names), {*ignored, self.group}
+        self.columns = [j for j in range(table.width) if j not in self._excluded]
         if not self.columns:
             raise InputError("No column is left for the species.")
 
@@ -85,11 +87,13 @@ class _Detector:
             self.choices.refuse(f"a {layout.kind}", "group")
         elif self.group is not None:
             layout = layout._replace(group=self.group)
+        layout = layout._replace(keys=self._with_genus(layout.keys))
         status = self._named({"occurrencestatus"})
         return layout._replace(status=status[0]) if status else layout
 
     def _named(self, words: Collection[str]) -> tuple[int, ...]:
-        return tuple(j for j in named(self.table.names, words) if j in self.columns)
+        found = {j for word in words for j in self._positions.get(word, ())}
+        return tuple(sorted(found - self._excluded))
 
     def _species(self) -> tuple[int, ...]:
         """The columns named as species. A column named just that is the one."""
@@ -151,15 +155,16 @@ class _Detector:
         if self.kind is None and sorted(names) == ["m", "vm"]:
             m = (a, b)[names.index("m")]
             return Layout("spectrum", (m,), (a + b - m,), origin="zipfR")
-        if a in count and (species or self.kind):
+        first = [x for cell in self.table.column(a) if (x := value(cell)) is not None]
+        rises = bool(first) and first[0] <= 2 and all(x < y for x, y in pairwise(first))
+        if a in count and (self.kind or names[1] == "label" or (species and not rises)):
             return Layout("counts", (b,), (a,))
         if self.kind is None and not names[0] and b in species:
             return self._labels((b,))
         identified = not names[0] or a in self._named(SPECIES | IDENTIFIER)
         if self.kind or (identified and b not in frequency):
             return Layout("counts", (a,), (b,))
-        first = [x for cell in self.table.column(a) if (x := value(cell)) is not None]
-        if first and not identified and first[0] <= 2 and all(x < y for x, y in pairwise(first)):
+        if rises and not identified:
             guess = (
                 "Took the two columns as a frequency and the number of species seen that often; "
                 'if they are a species and its count, use kind="counts".'
@@ -171,7 +176,7 @@ class _Detector:
         )
 
     def _many_columns(self) -> Layout:
-        table, keys = self.table, self.keys or self._species()
+        keys = self.keys or self._species()
         if self._named({"gbifid", "occurrenceid"}) and keys and self.kind != "counts":
             return self._occurrences(keys)
         if self._named({"junction", "junctionaa"}) and self._named({"vcall"}) and not self.keys:
@@ -179,47 +184,85 @@ class _Detector:
                 'An AIRR table leaves open what a clonotype is: use column="junction_aa" or other '
                 'columns, count="duplicate_count" to count reads rather than rows, or both.'
             )
-        counts = tuple(j for j in self._named(COUNT) if j not in keys and table.numeric[j])
-        samples = [j for j in self._named(SAMPLE) if j not in keys]
-        numbers = [j for j in self._countable() if j not in keys and table.numeric[j]]
-        if len(numbers) > 2:  # the margin of a table, not a column of counts
-            counts = tuple(j for j in counts if not vocabulary.TOTAL.fullmatch(table.names[j]))
-        text = tuple(j for j in self.columns if not table.numeric[j] and any(table.column(j)))
-        # Among many columns of counts, one named "N" or "F" is a sample like the others.
-        if len(numbers) > 1 and not (samples or self.kind):
-            counts = tuple(j for j in counts if len(table.names[j]) > 1)
-        if self.kind != "labels" and (self.keys or len(keys) == 1) and len(counts) == 1:
-            return Layout("counts", keys, counts, samples[0] if samples else None)
-        frequency = self._named(FREQUENCY)
-        if (
-            frequency
-            and not (self.kind or keys)
-            and len(numbers) == len({*counts, *frequency}) == 2
-        ):
-            return self._spectrum()
-        if self.kind == "counts":
+        numbers = tuple(j for j in self._countable() if j not in keys and self.table.numeric[j])
+        layout = self._by_names(keys, numbers) if self.kind != "labels" else None
+        if layout is None and self.kind == "counts":
             raise InputError("Say which are the species and the counts: column=NAME, count=NAME.")
-        if self.kind is None and not self.keys and not (keys and samples):
-            if len(numbers) > 1:
-                first = keys[0] if keys else self.columns[0]
-                if (keys or samples or not table.numeric[first]) and self._distinct(first) < 0.5:
-                    raise InputError(
-                        f"Most names in column {table.names[first]!r} repeat, so rows could be "
-                        'single observations (kind="labels") or rows of a table of counts '
-                        '(kind="table"): say which.'
-                    )
-                return self._matrix()
-            if len(numbers) == len(keys or text) == 1 and self._distinct((keys or text)[0]) == 1:
-                guess = f'Took {table.names[numbers[0]]!r} as counts; or use kind="labels".'
-                return Layout("counts", keys or text, (numbers[0],), guess=guess)
-        if not keys and len(text) == 1 and (self.kind == "labels" or not numbers):
+        if layout is None and self.kind is None and not self.keys:
+            layout = self._by_content(keys, numbers)
+        if layout is not None:
+            return layout
+        if not keys and len(text := self._text()) == 1 and (self.kind or not numbers):
             keys = text
         if not self.keys and len(keys) != 1:
             raise InputError(
                 f"Which column holds the species? Use column=NAME with one or more of "
-                f'{listed(table.names)}; or kind="words" for running text.'
+                f'{listed(self.table.names)}; or kind="words" for running text.'
             )
         return self._labels(keys)
+
+    def _by_names(self, keys: tuple[int, ...], numbers: tuple[int, ...]) -> Layout | None:
+        """Counts or a spectrum among other columns, if the header points to them."""
+        names = self.table.names
+        counts = tuple(j for j in self._named(COUNT) if j in numbers)
+        samples = [j for j in self._named(SAMPLE) if j not in keys]
+        # Among many columns of counts, "Total" is a margin, and "N" or "F" is one more sample.
+        if len(numbers) > 2:
+            counts = tuple(j for j in counts if not vocabulary.TOTAL.fullmatch(names[j]))
+        if len(numbers) > 1 and not (samples or self.kind):
+            counts = tuple(j for j in counts if len(names[j]) > 1)
+        if (self.keys or len(keys) == 1) and len(counts) == 1:
+            return Layout("counts", keys, counts, samples[0] if samples else None)
+        if len(numbers) == 2 and counts and not (keys or self.kind or samples or self._text()):
+            return self._two_numbers(*numbers)
+        return None
+
+    def _by_content(self, keys: tuple[int, ...], numbers: tuple[int, ...]) -> Layout | None:
+        """A table or counts, if each row seems to be one species or one sample."""
+        if keys and self._named(SAMPLE):
+            return None
+        if len(numbers) > 1:
+            for j in self._row_names():
+                if self._distinct(j) < (0.5 if j == self.columns[0] else 0.9):
+                    raise InputError(
+                        f"Names in column {self.table.names[j]!r} repeat, so rows could be single "
+                        'observations (kind="labels") or rows of a table of counts '
+                        '(kind="table"): say which.'
+                    )
+            return self._matrix()
+        keys = keys or self._text()
+        if len(numbers) == len(keys) == 1 and self._distinct(keys[0]) == 1:
+            guess = f'Took {self.table.names[numbers[0]]!r} as counts; or use kind="labels".'
+            return Layout("counts", keys, numbers, guess=guess)
+        return None
+
+    def _text(self) -> tuple[int, ...]:
+        table = self.table
+        return tuple(j for j in self.columns if not table.numeric[j] and any(table.column(j)))
+
+    def _row_names(self) -> tuple[int, ...]:
+        """The column that names a table's rows. After OTUs, species are only an annotation."""
+        first = self.columns[0]
+        if first in self._named(SPECIES | SAMPLE):
+            return (first,)
+        keys = (self._species() or self._named(SAMPLE) or self._named(IDENTIFIER))[:1]
+        if not self.table.numeric[first] and first not in self._named({"genus", "family"}):
+            return (first,) if self._distinct(first) == 1 or not keys else keys
+        unnamed = not self.table.numeric[first] or not self.table.names[first]
+        return keys or (first,) * unnamed
+
+    def _with_genus(self, keys: tuple[int, ...]) -> tuple[int, ...]:
+        """Beside a column of genera, a column of single words holds only the epithets."""
+        genus = self._named({"genus"})
+        if (
+            self.keys
+            or len(genus) != 1
+            or len(keys) != 1
+            or keys[0] not in self._named({"species"})
+        ):
+            return keys
+        binomial = any(re.search(r"\w[ _.]\w", cell) for cell in self.table.column(keys[0]))
+        return keys if binomial else (*genus, *keys)
 
     def _occurrences(self, keys: tuple[int, ...]) -> Layout:
         guess = None
@@ -248,14 +291,7 @@ class _Detector:
         self.choices.refuse("a table", "count")
         if self._named({"numotus"}):
             raise InputError("A mothur shared file must start with label, Group and numOtus.")
-        table, first = self.table, self.columns[0]
-        keys = self.keys or (self._species() or self._named(SAMPLE) or self._named(IDENTIFIER))[:1]
-        # A column of species' names may only annotate the OTUs in the first.
-        if not self.keys and first in self._named(SPECIES | SAMPLE | IDENTIFIER):
-            keys = (first,) if not table.numeric[first] or not keys else keys
-        if not keys and (not table.numeric[first] or not table.names[first]):
-            keys = (first,)
-
+        table, keys = self.table, self.keys or self._row_names()
         if keys and table.dialect.header is None and not table.has_header:
             raise InputError(
                 "The first row could be data or numbers that name the columns: "

@@ -81,6 +81,12 @@ def read_matrix(table: Table, layout: Layout, choices: Choices) -> tuple[Matrix,
             yield counts_in(block, layout.values, table.names, numerals)
 
     matrix = Matrix(down, [table.names[j] for j in layout.values], *entries(parts()))
+    names = [name for name in down if name]
+    if repeats := len(names) - len(set(names)):
+        warn(
+            f"Found {plural(repeats, 'row')} with the name of an earlier one: species are summed "
+            'and samples kept apart. If each row is one observation, use kind="labels".'
+        )
     if blanks:
         warn(f"Took {plural(blanks, 'blank cell')} as zero.")
     matrix = _without_total(_without_total(matrix, "row").transposed(), "column").transposed()
@@ -117,7 +123,8 @@ def _sample_axis(corner: list[str], matrix: Matrix) -> Axis:
     axis: Axis = "rows" if in_rows else "columns"
     other = "columns" if in_rows else "rows"
     warn(
-        f"Took the {sizes[axis]:,} {axis} as samples and the {sizes[other]:,} {other} as species; "
+        f"Took the {plural(sizes[axis], axis[:-1])} as samples and the "
+        f"{plural(sizes[other], other[:-1])} as species; "
         f'if it is the reverse, use samples="{other}".'
     )
     return axis

@@ -54,7 +54,8 @@ def is_text(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
 
 
-def mostly_numbers(cells: Iterable[str]) -> bool:
+@lru_cache(2**6)
+def mostly_numbers(cells: tuple[str, ...]) -> bool:
     """A stray word leaves a column numeric, so that the word is reported rather than the column."""
     present = Counter(cell for cell in cells if cell.casefold() not in _MISSING)
     if plain(list(present)) is not None:

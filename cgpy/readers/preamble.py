@@ -94,7 +94,7 @@ def _after_gap(rows: list[Row], i: int) -> bool:
 
 def _below_title(rows: list[Row]) -> int:
     """In one column, a title shows by a gap and a header below it, or by numbers further down."""
-    cells = ["".join(row.cells) for row in rows]
+    cells = tuple("".join(row.cells) for row in rows)
     if named(cells[:1], KNOWN):
         return 0
     for i in range(1, min(len(rows) - 1, 6)):

@@ -91,7 +91,11 @@ def read_records(table: Table, layout: Layout, choices: Choices) -> Spectrum:
     note_variants(dict.fromkeys(label for tally in tallies.values() for label in tally.seen))
     blank_lines = table.blank_rows if table.width == 1 and not layout.values else 0
     note_missing(blank_lines + sum(tally.missing for tally in tallies.values()))
-    return Spectrum.from_counts(totals if group is not None else totals[""])
+    if group is not None:
+        return Spectrum.from_counts(totals)
+    # These counts are checked already, and `from_counts` would copy them several times to do so.
+    frequency, species = np.unique(totals[""], return_counts=True)
+    return Spectrum.from_frequencies(frequency, species * (frequency > 0))
 
 
 def _labels(block: Block, keys: tuple[int, ...]) -> list[str]:

@@ -91,7 +91,7 @@ FILES = {
     "mothur": (b"label\tGroup\tnumOtus\ta\tb\tc\n1\tx\t3\t3\t1\t1\n1\ty\t3\t0\t2\t0\n", BATCH),
     "preseq": (b"1\t2\n3\t1\n", SAMPLE),
     "jellyfish": (b"1 2\n2 0\n3 1\n", SAMPLE),
-    "words": (b"Nan, nan; NAN! Don't null\n", SAMPLE),
+    "words": (b"Null, null; NULL! Don't nan\n", SAMPLE),
 }
 each_file = pytest.mark.parametrize(("content", "expected"), FILES.values(), ids=FILES)
 

@@ -57,12 +57,12 @@ def test_digests_count_as_labels_do(write, monkeypatch):
 def test_memory_does_not_follow_the_length_of_labels(write, monkeypatch):
     monkeypatch.setattr(tally, "IN_FULL", 100)
     monkeypatch.setattr(table, "_CELLS_A_BLOCK", 100)
-    path = write("species|" + "|".join(f"s{i:010000}" for i in range(4000)))
+    path = write("species|" + "|".join(f"s{i:04000}" for i in range(15_000)))
     tracemalloc.start()
     sample = read_counts(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert sample.m1 == 4000
+    assert sample.m1 == 15_000
     assert peak < path.stat().st_size / 2
 
 
