@@ -7,7 +7,13 @@ if TYPE_CHECKING:
     from cgpy.errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
     from cgpy.inference import Estimate
     from cgpy.loading import load
-    from cgpy.mixture import MixtureFit, NormalInverseWishart, fit_mixture
+    from cgpy.mixture import (
+        MixtureFit,
+        NormalInverseGamma,
+        NormalInverseWishart,
+        PoissonGamma,
+        fit_mixture,
+    )
     from cgpy.priors import (
         Contaminated,
         Dirichlet,
@@ -39,7 +45,13 @@ _EXPORTS = {
     "errors": ["ConvergenceWarning", "DataWarning", "InputError", "PrecisionWarning"],
     "inference": ["Estimate"],
     "loading": ["load"],
-    "mixture": ["MixtureFit", "NormalInverseWishart", "fit_mixture"],
+    "mixture": [
+        "MixtureFit",
+        "NormalInverseGamma",
+        "NormalInverseWishart",
+        "PoissonGamma",
+        "fit_mixture",
+    ],
     "priors": [
         "Contaminated",
         "Dirichlet",

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from cgpy.mixture.indexing import put, take, when
 from cgpy.mixture.kernel import Count, Kernel, Scalar, Statistics
@@ -26,11 +26,13 @@ class Solo(NamedTuple):
     log_unit: Float[Array, "*rows"]
 
     @classmethod
-    def of(cls, log_base: np.ndarray, log_contaminant: np.ndarray) -> "Solo":
-        log_unit = np.maximum(log_base, log_contaminant)
-        return cls._make(
-            (np.exp(log_base - log_unit), np.exp(log_contaminant - log_unit), log_unit)
-        )
+    def of(cls, log_base: Any, log_contaminant: Any, xp: Any = np) -> "Solo":
+        log_unit = xp.maximum(log_base, log_contaminant)
+        return cls(xp.exp(log_base - log_unit), xp.exp(log_contaminant - log_unit), log_unit)
+
+    def given(self, alone: Bool[Array, ""], log_own: Scalar) -> "Solo":
+        """For one point: an exact integral does not depend on where the point is now."""
+        return self
 
 
 class Data(NamedTuple):
@@ -38,7 +40,8 @@ class Data(NamedTuple):
 
     n: Count
     points: Float[Array, "rows d"]
-    solo: Solo
+    solo: Any
+    """A `Solo`, or under Algorithm 8 its estimate from auxiliary parameters."""
     log_contaminant: Float[Array, " rows"]
     kernel: Kernel
 
@@ -93,7 +96,7 @@ def moved(data: Data, state: Allocation, i: Count, source: Count, target: Count)
     sizes, clusters = _updated(data, table, i, source, -1)
     k = state.k + (take(state.position, target) > state.k)
     emptied = (source != CONTAMINANT) & (take(sizes, source) == 0)
-    order, position = when(emptied, partial(_swapped, source, k), (state.order, state.position))
+    order, position = when(emptied, partial(swapped, source, k), (state.order, state.position))
     change = (target == CONTAMINANT).astype(float) - (source == CONTAMINANT)
     return Allocation(
         labels=put(state.labels, i, target),
@@ -150,7 +153,7 @@ def _updated(data: Data, table: Table, i: Count, slot: Count, sign: int) -> Tabl
     return put(table, slot, row)
 
 
-def _swapped(slot: Count, there: Count, permutation: tuple[Array, Array]) -> tuple[Array, Array]:
+def swapped(slot: Count, there: Count, permutation: tuple[Array, Array]) -> tuple[Array, Array]:
     """`order` and `position` after a slot changes places with the one at position `there`."""
     order, position = permutation
     here, other = take(position, slot), take(order, there)

@@ -1,4 +1,4 @@
-"""A block of iterations of one chain, as one compiled kernel that draws no random numbers."""
+"""A block of iterations of one chain, as one compiled kernel that is given its randomness."""
 
 from functools import partial
 from typing import NamedTuple
@@ -6,18 +6,21 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Float, Int, UInt64
 
-from cgpy.mixture import hyperparameters
+from cgpy.mixture import auxiliary, hyperparameters
 from cgpy.mixture.allocation import Allocation, Data, log_likelihood, rebuilt
+from cgpy.mixture.custom import Uncollapsed
 from cgpy.mixture.hyperparameters import Hyperparameters, Model
 from cgpy.mixture.indexing import put, take, when
 from cgpy.mixture.kernel import Count
+from cgpy.mixture.split_merge import split_or_merge
 from cgpy.mixture.sweep import sweep
 from cgpy.numerics.fusion import fused
 from cgpy.priors import Prior
 
 REBUILD_EVERY = 64
+SPLIT_EVERY = 8
 FUSED_SIZE = 4096
 """XLA hands sums over arrays this large to a library, which a fused loop cannot call."""
 
@@ -27,19 +30,24 @@ class Chain(NamedTuple):
     hyperparameters: Hyperparameters
     outlier_sums: Float[Array, " rows"]
     """Each point's conditional outlier probability, summed over the sweeps."""
+    log_strays: Float[Array, " rows"] | None
+    """Under Algorithm 8, each contaminant's log density given its own parameters."""
 
 
 class Noise(NamedTuple):
-    """The random numbers of each iteration: the sweep's, then the hyperparameters'."""
+    """The random numbers of each iteration: the sweep's, the hyperparameters', then a seed."""
 
     sweep: Float[Array, "length rows"]
     normals: Float[Array, "length normals"]
     uniforms: Float[Array, "length uniforms"]
+    seed: UInt64[Array, " length"]
 
 
 class Trace(NamedTuple):
     labels: Int[Array, "length rows"]
     draws: dict[str, Float[Array, " length"]]
+    parameters: dict[str, Float[Array, "length slots ..."]]
+    """Those of each slot's cluster, unless they are integrated out."""
 
 
 def run_block(
@@ -51,24 +59,31 @@ def run_block(
     """
     start, stop, warmup = span
     slots = len(chain.allocation.sizes)
+    uncollapsed = isinstance(data.kernel, Uncollapsed)
+    # A user's kernel may hold what cannot be fused, so then each step is fused on its own.
+    learn = fused(hyperparameters.updated) if uncollapsed else hyperparameters.updated
 
     def record(state: Allocation, prior: Prior) -> Trace:
         counts = {"clusters": state.k, "contaminants": state.contaminants}
         parameters = {"sigma": prior.family.sigma, **prior.parameters(), "beta": prior.beta}
         draws = counts | parameters | {"log_likelihood": log_likelihood(data, state)}
-        return Trace(state.labels, draws)
+        return Trace(state.labels, draws, auxiliary.parameters(data, state) if uncollapsed else {})
 
     def iterate(carry: tuple[Count, Chain, Trace]) -> tuple[Count, Chain, Trace]:
-        t, (state, current, sums), trace = carry
+        t, (state, current, sums, strays), trace = carry
         random = take(noise, t - start)
         prior = model.prior(current.z, current.beta)
-        state, sums = sweep(data, prior, state, sums, random.sweep, t == 0)
-        state = when((t + 1) % REBUILD_EVERY == 0, partial(rebuilt, data), state)
-        current = hyperparameters.updated(
-            model, current, state, data.n, random.normals, random.uniforms, t < warmup
-        )
+        if strays is None:
+            state, sums = sweep(data, prior, state, sums, random.sweep, t == 0)
+            state = split_or_merge(data, prior, state, random.seed, (t + 1) % SPLIT_EVERY == 0)
+            state = when((t + 1) % REBUILD_EVERY == 0, partial(rebuilt, data), state)
+        else:
+            state, sums, strays = auxiliary.step(
+                data, prior, state, sums, strays, random.sweep, random.seed, t == 0
+            )
+        current = learn(model, current, state, data.n, random.normals, random.uniforms, t < warmup)
         trace = put(trace, t - start, record(state, model.prior(current.z, current.beta)))
-        return t + 1, Chain(state, current, sums), trace
+        return t + 1, Chain(state, current, sums, strays), trace
 
     def loop(chain: Chain, trace: Trace) -> tuple[Chain, Trace]:
         return lax.while_loop(
@@ -80,4 +95,4 @@ def run_block(
     row = jax.eval_shape(lambda: record(chain.allocation, model.prior(*chain.hyperparameters[:2])))
     trace = jax.tree.map(lambda leaf: jnp.zeros((len(noise.sweep), *leaf.shape), leaf.dtype), row)
     small = all(leaf.size < FUSED_SIZE for leaf in jax.tree.leaves(data.kernel.empty))
-    return (fused(loop) if small else loop)(chain, trace)
+    return (fused(loop) if small and not uncollapsed else loop)(chain, trace)

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, UInt32
+from jaxtyping import Float, UInt, UInt32
 
 from cgpy.mixture import hyperparameters
 from cgpy.mixture.allocation import Data, unallocated, widened
 from cgpy.mixture.block import Chain, Noise, Trace, run_block
+from cgpy.mixture.custom import Uncollapsed
 from cgpy.mixture.hyperparameters import Model
 from cgpy.numerics.batching import vectorized
 from cgpy.numerics.seeds import substream
@@ -19,6 +20,8 @@ from cgpy.numerics.seeds import substream
 FIRST_SLOTS = 512
 FIRST_TABLE_SIZE = 2**20
 """An unused slot costs no time, so only its memory limits the slots at the start."""
+FIRST_UNCOLLAPSED_SLOTS = 32
+"""Algorithm 8 updates and records the parameters of every slot."""
 SLOT_GROWTH = 8
 UPDATES_PER_BLOCK = 2**17
 STORED_LABELS = 2**26
@@ -51,22 +54,35 @@ class Schedule:
         return range(self.warmup + self.thin - 1, self.iterations, self.thin * stride)
 
 
+class Kept(NamedTuple):
+    """What a chain contributes to the fields of the same names in a fit."""
+
+    draws: dict[str, np.ndarray]
+    labels: UInt[np.ndarray, "stored n"]
+    cluster_parameters: dict[str, np.ndarray]
+    outlier_probability: Float[np.ndarray, " n"]
+
+
 class Run:
     """One chain on one data set. Its random numbers depend on `key` and `index` alone."""
 
     def __init__(
         self, data: Data, model: Model, schedule: Schedule, key: UInt32[np.ndarray, "2"], index: int
     ) -> None:
-        self._streams = [substream(key, index, purpose) for purpose in range(3)]
+        self._streams = [substream(key, index, purpose) for purpose in range(4)]
         self.data, self.schedule, self._n = data, schedule, int(data.n)
         start = hyperparameters.initial(model, self._streams[2])
         sums = np.zeros(len(data.points))
         cluster_size = sum(leaf.size for leaf in jax.tree.leaves(data.kernel.empty))
         slots = min(FIRST_SLOTS, max(8, FIRST_TABLE_SIZE // cluster_size))
-        self.chain = Chain._make((unallocated(data, slots), start, sums))
-        self._length = max(1, UPDATES_PER_BLOCK // len(data.points))
+        strays = None
+        if isinstance(data.kernel, Uncollapsed):
+            slots, strays = FIRST_UNCOLLAPSED_SLOTS, data.log_contaminant
+        self.chain = Chain._make((unallocated(data, slots), start, sums, strays))
+        self._length = max(1, UPDATES_PER_BLOCK // max(256, len(data.points)))
         self._draws: list[dict[str, np.ndarray]] = []
         self._labels: list[np.ndarray] = []
+        self._parameters: list[dict[str, np.ndarray]] = []
 
     def blocks(self) -> list[range]:
         """The iterations in blocks, one of which ends with the warm-up."""
@@ -83,7 +99,9 @@ class Run:
         sweep[:count, : self._n] = self._streams[0].random((count, self._n))
         self._streams[1].standard_normal(out=normals[:count])
         self._streams[2].random(out=uniforms[:count])
-        return Noise._make((sweep, normals, uniforms))
+        seeds = np.zeros(length, np.uint64)
+        seeds[:count] = self._streams[3].bit_generator.random_raw(count)
+        return Noise._make((sweep, normals, uniforms, seeds))
 
     def accept(self, chain: Chain, trace: Trace, block: range) -> None:
         """Take the result of a block."""
@@ -100,13 +118,24 @@ class Run:
         stored = rows(self.schedule.kept(self.schedule.label_stride))
         labels = np.asarray(trace.labels)[stored, : self._n]
         self._labels.append(labels.astype(np.min_scalar_type(labels.max(initial=0))))
+        used = slice(int(labels.max(initial=0)) + 1)
+        self._parameters.append(jax.tree.map(lambda x: np.array(x[stored, used]), trace.parameters))
 
-    def result(self) -> tuple[dict[str, np.ndarray], np.ndarray, Float[np.ndarray, " n"]]:
-        """The draws, the stored labels and the outlier probabilities."""
+    def result(self) -> Kept:
         draws = jax.tree.map(lambda *blocks: np.concatenate(blocks), *self._draws)
         sweeps = self.schedule.iterations - self.schedule.warmup
         probability = np.asarray(self.chain.outlier_sums)[: self._n] / sweeps
-        return draws, np.concatenate(self._labels), probability
+        parameters = jax.tree.map(_joined, *self._parameters)
+        return Kept(draws, np.concatenate(self._labels), parameters, probability)
+
+
+def _joined(*blocks: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
+    """Blocks of draws in one array, as wide as the block that used the most slots."""
+    width = max(block.shape[1] for block in blocks)
+    joined = np.full((sum(map(len, blocks)), width, *blocks[0].shape[2:]), np.nan)
+    for start, block in zip(np.cumsum([0, *map(len, blocks)]), blocks, strict=False):
+        joined[start : start + len(block), : block.shape[1]] = block
+    return joined
 
 
 def advance(

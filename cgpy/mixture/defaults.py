@@ -1,40 +1,84 @@
-"""The default base and contaminant measures, which follow the location and units of the data."""
+"""The default base and contaminant measures, which follow the location and units of the data.
 
-from collections.abc import Callable
+Two ratios are fixed as ratios of volumes, so in each direction they tend to 1 as columns are added:
+that of a cluster's covariance to the data's, and that of P0's predictive covariance to Q0's.
+"""
 
 import numpy as np
 from jaxtyping import Bool
 
 from cgpy.errors import InputError
+from cgpy.mixture.diagonal import NormalInverseGamma
 from cgpy.mixture.gaussian import NormalInverseWishart
-from cgpy.mixture.points import Points
+from cgpy.mixture.law import Conjugate
+from cgpy.mixture.points import Points, Table
+from cgpy.mixture.poisson import PoissonGamma
 
-BASE_KAPPA = 1.0
-CONTAMINANT_KAPPA = 0.1
+KAPPA = 0.2
+CLUSTER_VOLUME = 0.35
+CONTAMINANT_VOLUME = 3.0
 FENCE = 10
 """Points this many 10%-to-90% ranges outside that range do not shape the defaults."""
 
 
-def default_base(points: Points, column_name: Callable[[int], str]) -> NormalInverseWishart:
-    """Centred on the data, with their covariance as the scale and nu = d + 3."""
+def full_base(table: Table) -> NormalInverseWishart:
+    """A cluster's expected covariance is a share of the data's, with the weight of d + 3 points."""
+    d = table.values.shape[1]
+    bulk = _bulk(table, correlated=True)
+    covariance = np.atleast_2d(np.cov(bulk.T))
+    if _redundancy(bulk, table, correlated=True):
+        covariance = np.diag(covariance)
+    scale = (d + 3) * _per_direction(CLUSTER_VOLUME, d) * covariance
+    return NormalInverseWishart(bulk.mean(axis=0), KAPPA, 2 * d + 4, scale)
+
+
+def diagonal_base(table: Table) -> NormalInverseGamma:
+    """The same share of each column's variance, with the weight of four points."""
+    bulk = _bulk(table, correlated=False)
+    scale = 2 * _per_direction(CLUSTER_VOLUME, bulk.shape[1]) * bulk.var(axis=0, ddof=1)
+    return NormalInverseGamma(bulk.mean(axis=0), KAPPA, 3, scale)
+
+
+def poisson_base(table: Table) -> PoissonGamma:
+    """The column's mean, and its variance if that is more than an exponential law's."""
+    bulk = table.values[_within_fences(table.values)]
+    bulk = bulk if len(bulk) and bulk.any(axis=0).all() else table.values
+    mean = bulk.mean(axis=0)
+    if not mean.all():
+        raise InputError(
+            f"{table.column_name(int(mean.argmin()))} is all 0: drop it, or pass `base`"
+        )
+    shape = mean**2 / np.maximum(mean**2, bulk.var(axis=0))
+    return PoissonGamma(shape, shape / mean)
+
+
+def default_contaminant(base: Conjugate) -> Conjugate:
+    return base._widened(_per_direction(CONTAMINANT_VOLUME, base._dimension))
+
+
+def _per_direction(volume: float, d: int) -> float:
+    """The ratio of variances that gives a ratio of volumes; one column is treated as two are."""
+    return volume ** (2 / max(d, 2))
+
+
+def _bulk(table: Table, correlated: bool) -> Points:
+    """The points that are not wild, or all of them if the rest would lack a direction."""
+    points = table.values
     n, d = points.shape
-    if n <= d:
+    if n <= (d if correlated else 1):
+        advice = 'kernel="diagonal" needs only two rows; or' if n > 1 else "give more rows, or"
         raise InputError(
             f"the default base measure needs more rows than columns, and the shape is {(n, d)}: "
-            "use fewer columns, or pass `base`"
+            f"{advice} pass `base`"
         )
     bulk = points[_within_fences(points)]
-    if len(bulk) <= d or _redundancy(bulk, column_name):
-        bulk = points
-        if cause := _redundancy(bulk, column_name):
-            raise InputError(f"{cause}: drop it, or pass `base`")
-    return NormalInverseWishart(bulk.mean(axis=0), BASE_KAPPA, d + 3, np.cov(bulk.T))
-
-
-def default_contaminant(base: NormalInverseWishart) -> NormalInverseWishart:
-    """The base measure with a tenth of its kappa, so wider in every direction."""
-    kappa = base.kappa * CONTAMINANT_KAPPA / BASE_KAPPA
-    return NormalInverseWishart(base.mean, kappa, base.nu, base.scale)
+    if len(bulk) > (d if correlated else 1) and not _redundancy(bulk, table, correlated):
+        return bulk
+    # Up to d distinct points always lie in a plane, which is no fault of any column.
+    correlated = correlated and len(np.unique(points, axis=0)) > d
+    if cause := _redundancy(points, table, correlated):
+        raise InputError(f"{cause}: drop it, or pass `base`")
+    return points
 
 
 def _within_fences(points: Points) -> Bool[np.ndarray, " n"]:
@@ -45,14 +89,16 @@ def _within_fences(points: Points) -> Bool[np.ndarray, " n"]:
     return ((points >= low - margin) & (points <= high + margin)).all(axis=1)
 
 
-def _redundancy(points: Points, column_name: Callable[[int], str]) -> str:
-    """The first column that makes the covariance singular and why, or nothing."""
+def _redundancy(points: Points, table: Table, correlated: bool) -> str:
+    """The first column that makes the covariance, or its diagonal, singular and why; or nothing."""
     ranges = np.ptp(points, axis=0)
     if not ranges.all():
-        return f"{column_name(int(ranges.argmin()))} is constant"
+        return f"{table.column_name(int(ranges.argmin()))} is constant"
+    if not correlated:
+        return ""
     centred = (points - points.mean(axis=0)) / ranges
     unexplained = np.abs(np.diag(np.linalg.qr(centred, mode="r"))) / np.linalg.norm(centred, axis=0)
-    dependent = np.flatnonzero(unexplained < 1e-6)
-    if dependent.size:
-        return f"{column_name(int(dependent[0]))} is a linear combination of the columns before it"
+    if (dependent := np.flatnonzero(unexplained < 1e-6)).size:
+        name = table.column_name(int(dependent[0]))
+        return f"{name} is a linear combination of the columns before it"
     return ""

@@ -2,25 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import partial
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any
 
+import jax
 import numpy as np
 
 from cgpy.errors import InputError, warn
 from cgpy.inference.diagnostics import convergence_status, report
-from cgpy.mixture.allocation import Data, Solo
 from cgpy.mixture.chains import Run, Schedule, advance
-from cgpy.mixture.defaults import default_base, default_contaminant
-from cgpy.mixture.gaussian import Gaussian, NormalInverseWishart
 from cgpy.mixture.hyperparameters import Model
-from cgpy.mixture.points import Points, checked, column_name, split, tied_share
-from cgpy.mixture.presets import Preset, named_preset
+from cgpy.mixture.points import checked, split, suspect_columns, tied_share
+from cgpy.mixture.presets import named_preset
+from cgpy.mixture.problem import Choices, Problem, posed, resolved_kernel
 from cgpy.mixture.result import MixtureFit
 from cgpy.numerics.batching import Progress, thread_map, vectorized
 from cgpy.numerics.checks import whole_number
-from cgpy.numerics.padding import bucket, pad_rows
 from cgpy.numerics.precision import double_precision
 from cgpy.numerics.seeds import Seed, resolve_seed
 from cgpy.priors import Contaminated, PitmanYor, Prior
@@ -30,21 +27,16 @@ FEWEST_TO_JUDGE = 20
 """With fewer points, having no clusters says more of the prior than of the data."""
 
 
-class Problem(NamedTuple):
-    points: Points
-    base: NormalInverseWishart
-    contaminant: NormalInverseWishart
-    data: Data
-
-
 @double_precision
 def fit_mixture(
     points: Any,
     prior: Prior | None = None,
     *,
     preset: str | None = None,
-    base: NormalInverseWishart | None = None,
-    contaminant: NormalInverseWishart | None = None,
+    kernel: str | Callable[..., Any] | None = None,
+    base: Any = None,
+    contaminant: Any = None,
+    drop_missing: bool = False,
     chains: int = 4,
     warmup: int = 500,
     draws: int = 1000,
@@ -52,15 +44,21 @@ def fit_mixture(
     seed: Seed = None,
     progress: Progress = None,
 ) -> MixtureFit:
-    """Fit a Gaussian mixture whose mixing measure has a contaminated Gibbs-type prior.
+    """Fit a mixture whose mixing measure has a contaminated Gibbs-type prior.
 
     Args:
         points: Shape (n,) or (n, d); for a batch (replicates, n, d) or a list of arrays.
         prior: `Contaminated(PitmanYor())` by default. A family alone is the plain model.
         preset: The paper's prior and measures: "cpy1", "cpy2", "plain" or "stars". `prior`,
             `base` and `contaminant` override their part of it.
-        base: Q0, the law of a cluster's mean and covariance. By default it follows the data.
-        contaminant: P0, the same for a contaminant. By default `base` with a tenth of its kappa.
+        kernel: "full" or "diagonal" Gaussian, "poisson", or a function from named parameters to
+            the NumPyro distribution of a point. By default that of `base`, or else "full".
+        base: Q0, the law of a cluster's parameters: a `NormalInverseWishart`, `NormalInverseGamma`
+            or `PoissonGamma`, which by default follows the data. For your own kernel, a mapping
+            from each of its arguments to a NumPyro distribution.
+        contaminant: P0, the same for a contaminant, or the NumPyro distribution of a contaminant
+            point itself. By default a wider `base`; for your own kernel, `base`.
+        drop_missing: Leave out rows in which a cell is not a finite number, instead of failing.
         chains: The number of chains for each data set.
         warmup: The sweeps that each chain discards.
         draws: The draws that each chain keeps, one in every `thin` sweeps.
@@ -72,17 +70,18 @@ def fit_mixture(
     """
     chains, warmup = whole_number("chains", chains, 1), whole_number("warmup", warmup)
     draws, thin = whole_number("draws", draws, 1), whole_number("thin", thin, 1)
-    for name, measure in {"base": base, "contaminant": contaminant}.items():
-        if not isinstance(measure, NormalInverseWishart | None):
-            raise InputError(f"{name} must be a NormalInverseWishart; got {measure!r}")
     paper = None if preset is None else named_preset(preset)
+    kernel = resolved_kernel(kernel, base, contaminant, paper)
     if prior is None:
         prior = paper.prior() if paper else Contaminated(PitmanYor())
     model = Model.of(prior)
+    choices = Choices(kernel, base, contaminant, paper, model.is_plain)
     sets, batched = split(points)
-    pose = partial(_problem, base=base, contaminant=contaminant, paper=paper, plain=model.is_plain)
-    problems, failures = _problems(sets, batched, pose)
-    largest = max(len(problem.points) for problem in problems.values())
+    problems, failures = _problems(
+        sets, batched, lambda x: posed(checked(x, drop_missing), choices)
+    )
+    _warn_of_data(list(problems.values()), kernel, batched)
+    largest = max(len(problem.table.rows) for problem in problems.values())
     schedule = Schedule(chains, warmup, draws, thin, largest)
     seed, keys = resolve_seed(seed, len(sets))
 
@@ -91,7 +90,8 @@ def fit_mixture(
         for i, problem in problems.items()
     }
     _sample([run for group in runs.values() for run in group], model, schedule, progress)
-    fit = _collected(problems, runs, failures, seed)
+    fields = _collected(problems, runs, failures)
+    fit = MixtureFit(**fields, prior=prior, kernel=kernel, seed=seed, stride=schedule.label_stride)
     _warn_if_scattered(fit)
     fit = fit if batched else fit[0]
     report(fit.status, fit.names)
@@ -107,59 +107,45 @@ def _problems(
         try:
             problems[i] = pose(points)
         except InputError as error:
+            if not batched:
+                raise
             failures[i] = str(error)
     if not problems:
-        raise InputError(("no set can be fitted; in the first, " if batched else "") + failures[0])
-    columns = {problem.points.shape[1] for problem in problems.values()}
+        raise InputError(f"no set can be fitted; in the first, {failures[0]}")
+    columns = {problem.table.values.shape[1] for problem in problems.values()}
     if len(columns) > 1:
         raise InputError(f"the sets of a batch need one number of columns, not {sorted(columns)}")
-    if (ties := max(tied_share(problem.points) for problem in problems.values())) > 0.5:
+    return problems, failures
+
+
+def _warn_of_data(problems: list[Problem], kernel: Any, batched: bool) -> None:
+    if suspects := suspect_columns(problems[0].table):
+        warn(f"used as features, though they look like ids or labels: {', '.join(suspects)}")
+    if kernel not in ("full", "diagonal"):
+        return
+    if (ties := max(tied_share(problem.table.values) for problem in problems)) > 0.5:
         warn(
             f"{ties:.0%} of the points{' of a set' if batched else ''} are exact ties with others; "
             "a Gaussian kernel may make each repeated value a cluster"
         )
-    return problems, failures
-
-
-def _problem(
-    given: Any,
-    base: NormalInverseWishart | None,
-    contaminant: NormalInverseWishart | None,
-    paper: Preset | None,
-    plain: bool,
-) -> Problem:
-    points = checked(given)
-    n, d = points.shape
-    if paper and not (base and contaminant):
-        default_base(points, partial(column_name, given))  # names a column that cannot be used
-        base, contaminant = base or paper.base(points), contaminant or paper.contaminant(points)
-    base = base or default_base(points, partial(column_name, given))
-    contaminant = contaminant or default_contaminant(base)
-    for name, measure in {"base": base, "contaminant": contaminant}.items():
-        if len(measure.mean) != d:
-            raise InputError(f"{name} has dimension {len(measure.mean)}, but the points have {d}")
-    with np.errstate(over="ignore"):
-        densities = base.log_predictive(points), contaminant.log_predictive(points)
-    if (lost := np.flatnonzero(~np.isfinite(sum(densities)))).size:
-        raise InputError(f"row {lost[0]} is too far from the base measure for float64")
-    # The sampler never visits the padding, so wide buckets cost only memory.
-    rows = bucket(n, 256, 4)
-    centred, log_base, log_stray = (pad_rows(x, rows) for x in (points - base.mean, *densities))
-    # A measure of no weight must not set the unit, beside which the base could underflow.
-    log_stray = log_base if plain else log_stray
-    solo = Solo.of(log_base, log_stray)
-    data = Data._make((np.int32(n), centred, solo, log_stray, Gaussian.of(base, rows)))
-    return Problem(points, base, contaminant, data)
 
 
 def _warn_if_scattered(batch: MixtureFit) -> None:
-    blocks, n = batch.mean("clusters") + batch.mean("contaminants"), np.asarray(batch.n)
-    if (scattered := np.flatnonzero((n >= FEWEST_TO_JUDGE) & (blocks > 0.75 * n))).size:
-        warn(
-            f"most points{f' of set {scattered[0]}' if len(n) > 1 else ''} are contaminants or "
-            "alone: no cluster predicts them better than the base or contaminant measure does. "
-            "Use fewer columns, a `base` with a larger nu, a wider `contaminant` or a smaller theta"
-        )
+    n, strays, clusters = np.asarray(batch.n), batch.mean("contaminants"), batch.mean("clusters")
+    scattered = (n >= FEWEST_TO_JUDGE) & ((strays > n / 2) | (strays + clusters > 0.75 * n))
+    for i in np.flatnonzero(scattered)[:1]:
+        which = f"most points{f' of set {i}' if len(n) > 1 else ''} are"
+        if strays[i] > n[i] / 2:
+            warn(
+                f"{which} contaminants: `contaminant` predicts them better than any cluster does. "
+                "Unless that is expected, make it wider than `base` in every direction, and check "
+                "that `base` allows the clusters' positions and correlations"
+            )
+        else:
+            warn(
+                f"{which} alone or nearly so: `base` predicts them as well as any cluster does. "
+                "Use fewer columns, a `base` with a larger scale or smaller kappa, or a smaller theta"
+            )
 
 
 def _sample(runs: list[Run], model: Model, schedule: Schedule, progress: Progress) -> None:
@@ -184,36 +170,42 @@ def _sample(runs: list[Run], model: Model, schedule: Schedule, progress: Progres
 
 
 def _collected(
-    problems: dict[int, Problem], runs: dict[int, list[Run]], failures: dict[int, str], seed: Any
-) -> MixtureFit:
-    """The batch of all the sets."""
+    problems: dict[int, Problem], runs: dict[int, list[Run]], failures: dict[int, str]
+) -> dict[str, Any]:
+    """The fields of the batch of all the sets."""
     count = len(problems) + len(failures)
-    results = {i: [run.result() for run in group] for i, group in runs.items()}
 
-    def stacked(arrays: dict[int, Any], fill: Any) -> np.ndarray:
-        shape = np.max([array.shape for array in arrays.values()], axis=0)
-        batch = np.full((count, *shape), fill, np.result_type(fill, *arrays.values()))
-        for i, array in arrays.items():
+    def stacked(*arrays: np.ndarray, at: Any = None, fill: Any = np.nan) -> np.ndarray:
+        """Arrays as rows `at` of a batch, or as all its rows, padded to one shape."""
+        shape = np.max([array.shape for array in arrays], axis=0)
+        rows = range(len(arrays)) if at is None else at
+        dtype = np.result_type(fill, *{array.dtype for array in arrays})
+        batch = np.full((len(arrays) if at is None else count, *shape), fill, dtype)
+        for i, array in zip(rows, arrays, strict=True):
             batch[i][tuple(slice(size) for size in array.shape)] = array
         return batch
 
-    draws = {
-        i: {name: np.stack([chain[0][name] for chain in chains]) for name in chains[0][0]}
-        for i, chains in results.items()
-    }
-    names = next(iter(draws.values()))
-    status = failures | {i: str(convergence_status(values)) for i, values in draws.items()}
-    return MixtureFit(
-        draws={name: stacked({i: draws[i][name] for i in draws}, np.nan) for name in names},
-        status=np.array([status[i] for i in range(count)], object),
-        seed=seed,
-        names=None,
-        n=np.array([len(problems[i].points) if i in problems else 0 for i in range(count)]),
-        points=stacked({i: problem.points for i, problem in problems.items()}, np.nan),
-        outlier_probability=stacked(
-            {i: np.mean([c[2] for c in chains], axis=0) for i, chains in results.items()}, np.nan
+    def over_chains(*arrays: np.ndarray) -> np.ndarray:
+        return stacked(*arrays, fill=0 if arrays[0].dtype.kind == "u" else np.nan)
+
+    def over_sets(*arrays: np.ndarray, fill: Any = np.nan) -> np.ndarray:
+        return stacked(*arrays, at=problems, fill=fill)
+
+    kept = [jax.tree.map(over_chains, *(run.result() for run in runs[i])) for i in problems]
+    status = {i: str(convergence_status(one.draws)) for i, one in zip(problems, kept, strict=True)}
+    tables = [problem.table for problem in problems.values()]
+    return {
+        "draws": jax.tree.map(over_sets, *(one.draws for one in kept)),
+        "status": np.array([(status | failures)[i] for i in range(count)], object),
+        "n": np.array([len(problems[i].table.rows) if i in problems else 0 for i in range(count)]),
+        "points": over_sets(*(table.values for table in tables)),
+        "rows": over_sets(*(table.rows for table in tables), fill=-1),
+        "columns": tables[0].columns,
+        "outlier_probability": over_sets(*(one.outlier_probability.mean(axis=0) for one in kept)),
+        "labels": over_sets(*(one.labels for one in kept), fill=0),
+        "cluster_parameters": jax.tree.map(over_sets, *(one.cluster_parameters for one in kept)),
+        "base": tuple(problems[i].base if i in problems else None for i in range(count)),
+        "contaminant": tuple(
+            problems[i].contaminant if i in problems else None for i in range(count)
         ),
-        labels=stacked({i: np.stack([c[1] for c in chains]) for i, chains in results.items()}, 0),
-        base=tuple(problems[i].base if i in problems else None for i in range(count)),
-        contaminant=tuple(problems[i].contaminant if i in problems else None for i in range(count)),
-    )
+    }

@@ -1,7 +1,9 @@
 """The Gaussian kernel with its mean and covariance integrated out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,10 +14,12 @@ from scipy.special import gammaln
 from cgpy.errors import InputError
 from cgpy.mixture.indexing import take
 from cgpy.mixture.kernel import Count, Point, Scalar
+from cgpy.mixture.law import Conjugate, LogDensities, numbers, positive_number, widened_kappa
+from cgpy.mixture.points import Points
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class NormalInverseWishart:
+class NormalInverseWishart(Conjugate):
     """Covariance ~ InverseWishart(nu, scale), and centre ~ Normal(mean, covariance / kappa).
 
     `mean` is a vector of length d, or a number when d = 1. `scale` is a positive definite
@@ -28,16 +32,11 @@ class NormalInverseWishart:
     scale: Float[np.ndarray, "d d"]
 
     def __init__(self, mean: ArrayLike, kappa: float, nu: float, scale: ArrayLike) -> None:
+        mean, kappa = numbers("mean", mean, positive=False), positive_number("kappa", kappa)
         try:
-            mean, scale = np.array(mean, float, ndmin=1), np.array(scale, float)
-            kappa, nu = float(kappa), float(nu)
+            nu, scale, d = float(nu), np.array(scale, float), len(mean)
         except (TypeError, ValueError) as error:
-            raise InputError(f"mean, kappa, nu and scale must be numeric: {error}") from None
-        d = len(mean)
-        if mean.ndim != 1 or d == 0 or not np.isfinite(mean).all():
-            raise InputError("mean must be a vector of finite numbers")
-        if not 0 < kappa < np.inf:
-            raise InputError(f"kappa must be positive and finite, not {kappa}")
+            raise InputError(f"nu and scale must be numeric: {error}") from None
         if not d - 1 < nu < np.inf:
             raise InputError(f"nu must be finite and above d - 1 = {d - 1}, not {nu}")
         if scale.shape in ((), (d,)):
@@ -46,15 +45,69 @@ class NormalInverseWishart:
             raise InputError(f"scale has shape {scale.shape}, but mean has length {d}")
         if not _is_covariance(scale):
             raise InputError("scale must be symmetric and positive definite")
-        for name, value in {"mean": mean, "kappa": kappa, "nu": nu, "scale": scale}.items():
-            object.__setattr__(self, name, value)
+        self._set(mean=mean, kappa=kappa, nu=nu, scale=scale)
 
-    def log_predictive(self, points: Float[np.ndarray, "n d"]) -> Float[np.ndarray, " n"]:
+    def log_predictive(self, points: Points) -> LogDensities:
         """The log density of each point alone: Student's t with nu - d + 1 degrees of freedom."""
-        root, log_det = _inverse_root(self.scale)
-        q = np.square((points - self.mean) @ root.T).sum(axis=1)
+        root, log_det = self._inverse_root
+        q = _squared_norms((points - self.mean) @ root.T)
         spread = np.log1p(self.kappa / (self.kappa + 1) * q)
         return _log_constants(self, 1) - log_det / 2 - (self.nu + 1) / 2 * spread
+
+    def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
+        # Bartlett's decomposition: the drawn precision is (A root)' (A root).
+        (root, log_det), d = self._inverse_root, self._dimension
+        diagonal = np.sqrt(generator.chisquare(self.nu - np.arange(d)))
+        bartlett = np.triu(generator.standard_normal((d, d)), 1) + np.diag(diagonal)
+        centre = generator.standard_normal(d) / np.sqrt(self.kappa)
+        q = _squared_norms((points - self.mean) @ (bartlett @ root).T - centre)
+        return np.log(diagonal).sum() - (log_det + d * np.log(2 * np.pi) + q) / 2
+
+    def _marginal(self, columns: Sequence[int]) -> Self:
+        kept, nu = list(columns), self.nu - self._dimension + len(columns)
+        return self._from_rows(self.mean[kept], self.kappa, nu, self._factor[kept].T)
+
+    def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
+        d = self._dimension
+        variances = (1 + 1 / self.kappa) / generator.chisquare(self.nu - d + 1, (size, 1))
+        normals = generator.standard_normal((size, d)) @ self._factor.T
+        return self.mean + np.sqrt(variances) * normals
+
+    @property
+    def _dimension(self) -> int:
+        return len(self.mean)
+
+    def _posterior(self, points: Points) -> Self:
+        m, centre = len(points), points.mean(axis=0)
+        kappa, shift = self.kappa + m, centre - self.mean
+        rows = np.vstack([np.sqrt(self.kappa * m / kappa) * shift, points - centre, self._factor.T])
+        return self._from_rows(self.mean + m / kappa * shift, kappa, self.nu + m, rows)
+
+    def _widened(self, factor: float) -> Self:
+        return type(self)(self.mean, widened_kappa(self.kappa, factor), self.nu, self.scale)
+
+    def _kernel(self, largest: int) -> "Gaussian":
+        return Gaussian.of(self, largest)
+
+    def _encoded(self, points: Points) -> Points:
+        return points - self.mean
+
+    @cached_property
+    def _factor(self) -> Float[np.ndarray, "d d"]:
+        return np.linalg.cholesky(self.scale)
+
+    @cached_property
+    def _inverse_root(self) -> tuple[Float[np.ndarray, "d d"], float]:
+        """The inverse of the scale's triangular factor, and the scale's log determinant."""
+        # SciPy's triangular solver would wake the BLAS threads.
+        return np.linalg.inv(self._factor), 2 * np.log(np.abs(np.diag(self._factor))).sum()
+
+    @classmethod
+    def _from_rows(cls, mean: np.ndarray, kappa: float, nu: float, rows: np.ndarray) -> Self:
+        """The law with scale = rows' rows, a product that one wild row would make singular."""
+        factor = np.linalg.qr(rows, mode="r").T
+        scale = factor @ factor.T
+        return cls._unchecked(mean=mean, kappa=kappa, nu=nu, scale=scale, _factor=factor)
 
 
 class Cluster(NamedTuple):
@@ -83,7 +136,7 @@ class Gaussian(NamedTuple):
     def of(cls, measure: NormalInverseWishart, largest: int) -> "Gaussian":
         """The kernel for clusters of up to `largest` points."""
         constants = _log_constants(measure, largest + 1)
-        empty = (np.zeros_like(measure.mean), *_inverse_root(measure.scale))
+        empty = (np.zeros_like(measure.mean), *measure._inverse_root)
         rest = (measure.kappa, measure.nu, constants, np.cumsum(constants) - constants)
         return cls(Cluster._make(map(np.asarray, empty)), *map(np.asarray, rest))  # type: ignore[arg-type]
 
@@ -94,14 +147,14 @@ class Gaussian(NamedTuple):
 
     def log_predictive_without(self, cluster: Cluster, size: Count, y: Point) -> Scalar:
         kappa, q = self.kappa + size, jnp.square(_whitened(cluster, y)).sum()
-        spread = (self.nu + size - 1) * jnp.log(_determinant_ratio(-kappa / (kappa - 1), q))
+        spread = (self.nu + size - 1) * jnp.log(determinant_ratio(-kappa / (kappa - 1), q))
         return take(self.log_constants, size - 1) - (cluster.log_det - spread) / 2
 
     def updated(self, cluster: Cluster, size: Count, y: Point, sign: int) -> Cluster:
         # Updating a square root keeps q >= 0, and loses half the digits that the inverse would.
         kappa, u = self.kappa + size, _whitened(cluster, y)
         weight = sign * kappa / (kappa + sign)
-        ratio = _determinant_ratio(weight, jnp.square(u).sum())
+        ratio = determinant_ratio(weight, jnp.square(u).sum())
         back = (u[:, None] * cluster.root).sum(axis=0)
         return Cluster(
             cluster.mean + sign / (kappa + sign) * (y - cluster.mean),
@@ -119,7 +172,7 @@ def _whitened(cluster: Cluster, y: Point) -> Point:
     return (cluster.root * (y - cluster.mean)[None, :]).sum(axis=1)
 
 
-def _determinant_ratio(weight: Scalar, q: Scalar) -> Scalar:
+def determinant_ratio(weight: Scalar, q: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """|scale + weight r r'| / |scale|, which rounding must not make negative."""
     return jnp.maximum(1 + weight * q, np.finfo(float).eps)
 
@@ -135,9 +188,8 @@ def _log_constants(measure: NormalInverseWishart, count: int) -> Float[np.ndarra
     return gammas + d / 2 * np.log(kappa / (kappa + 1) / np.pi)
 
 
-def _inverse_root(scale: Float[np.ndarray, "d d"]) -> tuple[Float[np.ndarray, "d d"], float]:
-    factor = np.linalg.cholesky(scale)
-    return np.linalg.inv(factor), 2 * np.log(np.diag(factor)).sum()
+def _squared_norms(rows: Points) -> Float[np.ndarray, " n"]:
+    return np.einsum("ij,ij->i", rows, rows)
 
 
 def _is_covariance(matrix: Float[np.ndarray, "d d"]) -> bool:

@@ -6,7 +6,7 @@ from jaxtyping import Array, Float, Int
 
 Scalar = Float[Array, ""]
 Count = Int[Array, ""]
-Point = Float[Array, " d"]
+Point = Float[Array, " width"]
 Statistics = Any
 """A pytree of arrays that, with its size, describes one cluster."""
 

@@ -1,13 +1,32 @@
 """The caller's points as float64 matrices, one for each data set."""
 
-from typing import Any
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
+from scipy.sparse import issparse
 
-from cgpy.errors import InputError
+from cgpy.errors import InputError, warn
 
 Points = Float[np.ndarray, "n d"]
+
+_NOT_A_FEATURE = re.compile(
+    r"(.*[ ._])?(id|label)|index|row|unnamed: 0|class|cluster|outlier|target", re.IGNORECASE
+)
+
+
+class Table(NamedTuple):
+    """The points, their positions among the rows that were given, and a table's column names."""
+
+    values: Points
+    rows: Int[np.ndarray, " n"]
+    columns: tuple[str, ...] | None
+
+    def column_name(self, column: int) -> str:
+        """A column as a message calls it: by its name in a table, else by its index."""
+        return f"column {self.columns[column]!r}" if self.columns else f"column {column}"
 
 
 def split(points: Any) -> tuple[list[Any], bool]:
@@ -25,11 +44,11 @@ def split(points: Any) -> tuple[list[Any], bool]:
     return (list(points) if batched else [points]), batched
 
 
-def checked(points: Any) -> Points:
+def checked(points: Any, drop_missing: bool = False) -> Table:
     """One data set as a finite (n, d) matrix."""
     try:
         cells = np.ma.filled(points.astype(float), np.nan) if np.ma.isMA(points) else points
-        cells = np.asarray(cells)
+        cells = np.asarray(cells.toarray() if issparse(cells) else cells)
     except ValueError:
         raise InputError(
             "the rows have different lengths; for a batch, give a list of NumPy arrays"
@@ -44,29 +63,95 @@ def checked(points: Any) -> Points:
         raise InputError(f"points must be real numbers, not {cells.dtype}")
     cells = cells.reshape(len(cells), -1)
     try:
-        values = cells.astype(float)
+        values = cells.astype(float, order="C")
     except (TypeError, ValueError):
         values = np.vectorize(_number, otypes=[float])(cells)
-    if not np.isfinite(values).all():
-        row, column = np.argwhere(~np.isfinite(values))[0]
+    finite = np.isfinite(values)
+    rows = np.flatnonzero(finite.all(axis=1))
+    table = Table(values[rows], rows, _column_names(points))
+    if len(rows) < len(cells):
+        row, column = np.argwhere(~finite)[0]
+        name, hopeless = table.column_name(column), not finite[:, column].any()
+        fault = f"row {row}, {name} is {str(cells[row, column])!r}, not a finite number"
+        if hopeless or not len(rows):
+            advice = "no cell of that column is, so leave it out" if hopeless else "no row is whole"
+            raise InputError(f"{fault}: {advice}")
+        if not drop_missing:
+            raise InputError(
+                f"{fault} (rows count from 0): fill such rows, or fit with drop_missing=True"
+            )
+        warn(f"left out {len(cells) - len(rows):,} of {len(cells):,} rows; {fault}")
+    return table
+
+
+def new_points(points: Any, width: int, names: Sequence[str] | None) -> Table:
+    """Points with a fit's columns. A table's are found by name, and a vector may be one point."""
+    if names is not None and (given := _column_names(points)) is not None and given != names:
+        if missing := [name for name in names if name not in given]:
+            raise InputError(f"the points have no column {missing[0]!r}, which the fit used")
+        points = points[[list(points.columns)[given.index(name)] for name in names]]
+    if width > 1 and _shape(points) == (width,):
+        points = [list(points)]
+    table = checked(points)
+    if table.values.shape[1] != width:
+        raise InputError(f"the points need {width} columns, and their shape is {_shape(points)}")
+    return table
+
+
+def flattened(grid: Any, width: int) -> tuple[Any, tuple[int, ...]]:
+    """A grid of shape (..., width) as rows, and its shape without the columns."""
+    if hasattr(grid, "columns"):
+        return grid, (len(grid),)
+    shape = _shape(grid)
+    if width == 1 and (len(shape) < 2 or shape[-1] != 1):
+        shape += (1,)
+    if shape[-1:] != (width,):
+        raise InputError(f"the last axis of the grid needs length {width}; its shape is {shape}")
+    try:
+        return np.reshape(grid, (-1, width)), shape[:-1]
+    except ValueError:
+        raise InputError("the rows of the grid have different lengths") from None
+
+
+def column_indices(columns: Any, d: int, names: Sequence[str] | None) -> list[int]:
+    """One column or several, each by its name or its index."""
+    known: dict[Any, int] = {name: i for i, name in enumerate(names or ())}
+    known |= {i: i % d for i in range(-d, d)}
+    found = [known.get(x) for x in (np.ravel(np.array(columns, object)))]
+    if not found or None in found or len(set(found)) < len(found):
         raise InputError(
-            f"row {row}, {column_name(points, column)} is {str(cells[row, column])!r}, not a "
-            "finite number (rows count from 0): drop or fill such rows"
+            f"columns must be different indices below {d}{', or names' if names else ''}; "
+            f"got {columns!r}"
         )
-    return values
+    return [index for index in found if index is not None]
 
 
-def column_name(points: Any, column: int) -> str:
-    """A column as a message calls it: by its name in a table, else by its index."""
-    return (
-        f"column {points.columns[column]!r}" if hasattr(points, "columns") else f"column {column}"
-    )
+def check_counts(table: Table) -> None:
+    if (wrong := (table.values < 0) | (table.values % 1 != 0)).any():
+        row, column = np.argwhere(wrong)[0]
+        raise InputError(
+            f"row {table.rows[row]}, {table.column_name(column)} is {table.values[row, column]:g}, "
+            "but this kernel needs counts: whole numbers from 0"
+        )
+
+
+def suspect_columns(table: Table) -> list[str]:
+    """The columns that count the rows, or whose names say that they identify or label them."""
+    n, d = table.values.shape
+    counting = (np.diff(table.values, axis=0) == np.diff(table.rows)[:, None]).all(axis=0)
+    named = [bool(_NOT_A_FEATURE.fullmatch(name)) for name in table.columns or d * [""]]
+    suspect = np.array(named) | (counting & (n >= 10))
+    return [table.column_name(int(column)) for column in np.flatnonzero(suspect) if d > 1]
 
 
 def tied_share(points: Points) -> float:
     """The share of the points that repeat an earlier one exactly."""
     ordered = points[np.lexsort(points.T)]
     return float((ordered[1:] == ordered[:-1]).all(axis=1).sum() / len(points))
+
+
+def _column_names(points: Any) -> tuple[str, ...] | None:
+    return tuple(map(str, points.columns)) if hasattr(points, "columns") else None
 
 
 def _shape(item: Any) -> tuple[int, ...]:

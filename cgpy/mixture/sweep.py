@@ -125,11 +125,11 @@ def _weights(
     outside, alone = slot == CONTAMINANT, (slot != CONTAMINANT) & (size == 1)
     role = jnp.where(outside, 0, 1 + alone.astype(jnp.int32))
     new, old = take((urn.new, urn.old), role)
-    solo = take(data.solo, i)
+    log_own = data.kernel.log_predictive_without(cluster, size, take(data.points, i))
+    solo = take(data.solo, i).given(alone, log_own)
     contaminant, new = urn.contaminant * solo.contaminant, new * solo.base
 
     # The unit is the larger of two densities, so that nothing overflows and one exp serves both.
-    log_own = data.kernel.log_predictive_without(cluster, size, take(data.points, i))
     company = (role == 1) & (old > 0)
     own_leads = company & ((log_own > solo.log_unit) | (contaminant + new == 0))
     smaller = jnp.exp(-jnp.abs(log_own - solo.log_unit))
