@@ -15,6 +15,7 @@ from cgpy.readers.text import Text
 
 Rows = Iterator[tuple[int, list[str]]]
 
+_UNIQ = re.compile(r"\s*(\d+)(?:\s(.*))?\n?")
 _COUNT_FIRST = re.compile(r"[ \t]*(\d+)(?:[ \t](.*))?\n?")
 _COUNT_LAST = re.compile(r"(.*\S)[ \t]+(\d+)\s*")
 # A no-break space joins.
@@ -36,7 +37,7 @@ def split(text: Text, dialect: Dialect) -> Cells:
         lines = ("\n" if line == declared[0] else line for line in lines)
         head, delimiter = head[1:], declared[1] if delimiter is None else delimiter
     if delimiter is None and _is_uniq(head):
-        return Cells(_matched(lines, _COUNT_FIRST), " ", "`uniq -c` output", ["count", "label"])
+        return Cells(_matched(lines, _UNIQ), " ", "`uniq -c` output", ["count", "label"])
     if delimiter is None:
         delimiter = _delimiter(head, dialect.decimal)
     if delimiter is None:
@@ -107,7 +108,7 @@ def _below_lone_header(head: list[str]) -> list[str]:
 
 def _is_uniq(head: list[str]) -> bool:
     """Whether counts stand to the right in 7 places, as GNU writes them, or in 4, as BSD does."""
-    matches = [match for line in head if (match := _COUNT_FIRST.fullmatch(line))]
+    matches = [match for line in head if (match := _UNIQ.fullmatch(line))]
     if not head or len(matches) < len(head):
         return False
     places = {match.end(1) for match in matches if match.start(1)}

@@ -114,7 +114,12 @@ class _Detector:
 
     def _labels(self, keys: tuple[int, ...]) -> Layout:
         first, *others = ([row.cells[j] for j in keys] for row in self.table.preview)
-        if self.table.dialect.header is not None or self.table.has_header or first in others:
+        told = self.table.dialect.header is not None
+        if not told and self.table.width == 1 and self.table.has_header:
+            name = self.table.names[0]
+            guess = f"Took the first {name!r} as a header; if not, use header=False."
+            return Layout("labels", keys, guess=guess if [name] in (first, *others) else None)
+        if told or self.table.has_header or first in others:
             return Layout("labels", keys)
         guess = (
             f"Took the first row, {first[0][:40]!r}, as an observation; if not, use header=True."
@@ -213,7 +218,8 @@ class _Detector:
             counts = tuple(j for j in counts if len(names[j]) > 1)
         if (self.keys or len(keys) == 1) and len(counts) == 1:
             return Layout("counts", keys, counts, samples[0] if samples else None)
-        if len(numbers) == 2 and counts and not (keys or self.kind or samples or self._text()):
+        spectrum = len(counts) == 2 or (counts and not self._text())
+        if len(numbers) == 2 and spectrum and not (keys or self.kind or samples):
             return self._two_numbers(*numbers)
         return None
 

@@ -19,16 +19,16 @@ from cgpy.spectrum import Spectrum
 
 
 class Matrix(NamedTuple):
-    """Entry e says that `count[e]` of `species[column[e]]` are in `samples[row[e]]`."""
+    """Entry e says that `counts[e]` of `species[column[e]]` are in `samples[row[e]]`."""
 
     samples: Sequence[str]
     species: Sequence[str]
     row: Counts
     column: Counts
-    count: Counts
+    counts: Counts
 
     def transposed(self) -> Self:
-        return type(self)(self.species, self.samples, self.column, self.row, self.count)
+        return type(self)(self.species, self.samples, self.column, self.row, self.counts)
 
     def spectrum(self, choices: Choices) -> Spectrum:
         """A batch, or one pooled sample. A species that stands twice is summed."""
@@ -38,9 +38,9 @@ class Matrix(NamedTuple):
         code = np.array([codes.setdefault(label, len(codes)) for label in labels], np.int64)
         note_variants(codes)
         row = np.zeros_like(self.row) if choices.pool else self.row
-        check_total(np.bincount(row, self.count))
+        check_total(np.bincount(row, self.counts))
         cells, where = np.unique(row * len(codes) + code[self.column], return_inverse=True)
-        totals = np.bincount(where, self.count).astype(np.int64)
+        totals = np.bincount(where, self.counts).astype(np.int64)
         nameless = cells % len(codes) == 0
         note_missing(int(totals[nameless].sum()))
         totals[nameless] = 0
@@ -103,7 +103,7 @@ def _without_total(matrix: Matrix, noun: str) -> Matrix:
     if (i := next(totals, None)) is None or not last:
         return matrix
     own = matrix.row == i
-    if np.bincount(matrix.column, np.where(own, -matrix.count, matrix.count)).any():
+    if np.bincount(matrix.column, np.where(own, -matrix.counts, matrix.counts)).any():
         if names[i] and not names[i].islower():
             warn(f"Kept the {noun} {names[i]!r}, since it is not the sum of the others.")
         return matrix

@@ -142,8 +142,7 @@ def _not_a_measurement(table: Table, j: int) -> str | None:
     cells = table.column(j)
     if not table.numeric[j]:
         return "text" if any(map(is_text, cells)) else "empty"
-    numbers = plain(cells) or [value(cell, "," if "," in cell else ".") for cell in cells]
-    values = np.array(numbers, float)
+    values = np.array(plain(cells) or [value(c, "," if "," in c else ".") for c in cells], float)
     values = values[np.isfinite(values)]
     whole = bool(np.all(values == np.rint(values)))
     last_word = (words(table.names[j]) or [""])[-1]
