@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DRAW_AXES = (-2, -1)
+_MOST_CHECKED = 64
 
 
 class Estimate(NamedTuple):
@@ -92,9 +94,19 @@ class Posterior(Saveable):
         above = [title, *(f"{name}: {fact}" for name, fact in self._facts().items())]
         if self.batch_shape:
             means = {name: self.mean(name) for name in self.draws}
-            return display.of_batch(above, means, self.names, np.asarray(self.status))
-        rows = {name: self._describe(name, display.LEVEL) for name in self.draws}
-        return display.of_one(above, rows, self.status)
+            page = display.of_batch(above, means, self.names, np.asarray(self.status))
+        else:
+            rows = {name: self._describe(name, display.LEVEL) for name in self.draws}
+            page = display.of_one(above, rows, self.status)
+        # Showing a large batch must not start a long computation.
+        if np.size(self.status) <= _MOST_CHECKED and (misfit := self._misfit):
+            page.below.append(f"Note: {misfit}.")
+        return page
+
+    @cached_property
+    def _misfit(self) -> str:
+        """How the model misses the data, if a subclass can tell."""
+        return ""
 
     def _facts(self) -> dict[str, Any]:
         """What is shown above the table, of the fields that a subclass may have."""

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
+from cgpy import Spectrum
 from cgpy.inference.posterior import Posterior
 from tests.inference.made_up import species_fit
 
@@ -30,6 +31,11 @@ def test_the_prompt_and_print_agree():
     fit = Posterior(draws=species_fit().draws, status="run more draws", seed=3)
     assert repr(fit) == str(fit)
     assert "status: run more draws" in fit._repr_html_()
+
+
+def test_a_model_that_misses_the_data_says_so_in_every_display():
+    fit = replace(species_fit(), sample=Spectrum.from_frequencies([1, 5], [5, 500]))
+    assert all("cgpy.extrapolate" in text for text in (repr(fit), str(fit), fit._repr_html_()))
 
 
 def test_names_stay_text_in_a_terminal():
