@@ -1,12 +1,13 @@
 """A new comparison is one module and one entry here; a new peer is one `Contender` of a job."""
 
-from benchmarks.jobs import clusters, species, startup, studies, sweep
+from benchmarks.jobs import clusters, species, startup, studies, sweep, validation
 
 JOBS = {
     "species": species.NUTS,
     "direct": species.DIRECT,
     "quadrature": species.QUADRATURE,
     "size": species.SIZE,
+    "cross-validation": validation.SPLITS,
     "sweep": sweep.FIXED,
     "learning": sweep.LEARNING,
     "mixing": clusters.MIXING,

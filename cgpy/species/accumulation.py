@@ -89,7 +89,9 @@ def _row(fit: RareSpeciesFit, size: float, level: float) -> Row:
         return _rarefied(fit.sample, size, level)
     mean, lower, upper = fit.predict(size - n, level=level)
     kind = "extrapolated" if size > n else "observed"
-    return Row(size, k + mean, k + lower, k + upper, fit.coverage(size - n).mean, kind)
+    # The model smooths the singletons, which must not make the coverage dip where the curves join.
+    coverage = max(fit.coverage(size - n).mean, 1 - fit.sample.m1 / n)
+    return Row(size, k + mean, k + lower, k + upper, coverage, kind)
 
 
 @double_precision

@@ -12,7 +12,7 @@ from jaxtyping import Float
 from scipy.special import exprel, gammaln, ndtri
 
 from cgpy.numerics.cumulants import skewed_quantile, whole_quantile
-from cgpy.species.rare.model import BELIEFS, COORDINATES, Beliefs, Parameters
+from cgpy.species.rare.model import COORDINATES, DRIFT_MEAN, DRIFT_SD, Parameters
 from cgpy.species.rare.weighing import lattice
 
 Values = Float[np.ndarray, " points"]
@@ -37,13 +37,10 @@ class Unseen(NamedTuple):
     score: Values
 
     @classmethod
-    def of(
-        cls, n: float, m1: float, parameters: Parameters, beliefs: Beliefs = BELIEFS
-    ) -> "Unseen":
+    def of(cls, n: float, m1: float, parameters: Parameters) -> "Unseen":
         """The shape drifts from that of the seen species. The mean rate, which is known, stays."""
         (p, shape, x, share), (drift, score) = parameters, scores()
-        mean, sd = beliefs.drift
-        drifted = (np.sqrt(shape) + mean + sd * drift) ** 2
+        drifted = (np.sqrt(shape) + DRIFT_MEAN + DRIFT_SD * drift) ** 2
         return cls(n, m1, n * p * (1 - share), n * p * share, drifted, x * shape / drifted, score)
 
     def log_growth(self, m: Any) -> Values:

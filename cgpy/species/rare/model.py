@@ -18,22 +18,14 @@ COORDINATES = 4
 
 Coordinates = Float[Array, "4 points"]
 
-
-class Beliefs(NamedTuple):
-    """The model's fixed choices; docs/prediction.md says on which data they were made.
-
-    `share` is Beta, `log_shape` and `logit_x` are logistic, and `drift` is normal.
-    """
-
-    contamination: float = 0.3
-    share: tuple[float, float] = (2.0, 4.0)
-    log_shape: tuple[float, float] = (0.0, 0.35)
-    logit_x: tuple[float, float] = (2.0, 0.7)
-    misfit: float = 0.01
-    drift: tuple[float, float] = (0.05, 0.1)
-
-
-BELIEFS = Beliefs()
+# The fixed choices; docs/prediction.md says on which data they were made.
+CONTAMINATION = 0.3
+SHARE_SHAPES = 2.0, 4.0
+MISFIT = 0.01
+DRIFT_MEAN, DRIFT_SD = 0.05, 0.1
+# For uneven communities and for even ones: the prior probability, then the location and scale of
+# the logistic laws of log(1 - sigma) and of logit x.
+COMMUNITIES = (0.9, (0.0, 0.35), (2.0, 0.7)), (0.1, (3.0, 1.0), (-3.0, 1.5))
 
 
 class Counts(NamedTuple):
@@ -68,9 +60,9 @@ def constrain(z: Coordinates, contaminated: Any) -> Parameters:
     return Parameters(p, jnp.exp(z[1]) * (1 + odds) / x, x, jnp.where(contaminated, w, 0))
 
 
-def misfit(r: Any, beliefs: Beliefs = BELIEFS) -> Any:
+def misfit(r: Any) -> Any:
     """The coefficient of variation of the real expected count at frequency r about the model's."""
-    return beliefs.misfit * (r - 1) * (r - 2)
+    return MISFIT * (r - 1) * (r - 2)
 
 
 def expected_counts(n: Any, parameters: Parameters) -> list[Any]:
@@ -89,27 +81,28 @@ def _log_beta(logit: Array, a: Any, b: Any) -> Array:
 
 
 def _log_logistic(value: Array, location: Any, scale: Any) -> Array:
-    return _log_beta((value - location) / scale, 1, 1)
+    return _log_beta((value - location) / scale, 1, 1) - np.log(scale)
 
 
-def log_posterior(
-    z: Coordinates, contaminated: Any, counts: Counts, beliefs: Beliefs
-) -> Float[Array, " points"]:
+def log_posterior(z: Coordinates, contaminated: Any, counts: Counts) -> Float[Array, " points"]:
     """The log density of z, up to a constant that is the same with and without contamination.
 
     The singletons are binomial, the doubletons Poisson, and the rest negative binomial.
     """
     (n, f), parameters = counts, constrain(z, contaminated)
     means = expected_counts(n, parameters)
+    uneven, even = (
+        np.log(chance) + _log_logistic(jnp.log(parameters.shape), *shape) + _log_logistic(z[2], *x)
+        for chance, shape, x in COMMUNITIES
+    )
     total = (
         _log_beta(z[0], f[0] + 0.5, n - f[0] + 0.5)
-        + _log_logistic(jnp.log(parameters.shape), *beliefs.log_shape)
-        + _log_logistic(z[2], *beliefs.logit_x)
-        + _log_beta(z[3], *beliefs.share)
+        + jnp.logaddexp(uneven, even)
+        + _log_beta(z[3], *SHARE_SHAPES)
         + (f[1] * jnp.log(means[1]) - means[1])
     )
     for r in range(3, RARE + 1):
-        size, mean = misfit(r, beliefs) ** -2, means[r - 1]
+        size, mean = misfit(r) ** -2, means[r - 1]
         total += f[r - 1] * jnp.log(mean) - (f[r - 1] + size) * jnp.log1p(mean / size)
     return total
 

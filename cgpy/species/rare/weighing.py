@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from cgpy.species.rare import model
-from cgpy.species.rare.model import BELIEFS, COORDINATES, Beliefs, Counts, Parameters
+from cgpy.species.rare.model import CONTAMINATION, COORDINATES, Counts, Parameters
 
 POINTS = 4096
 # Of the odd multipliers, this gives the lattice and its every fourth point the least P2 error.
@@ -49,14 +49,14 @@ def _cholesky(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
     return lax.scan(eliminate, matrix, np.arange(len(matrix)))[1].T
 
 
-def _hypothesis(contaminated: Any, counts: Counts, beliefs: Beliefs) -> tuple[Parameters, Array]:
+def _hypothesis(contaminated: Any, counts: Counts) -> tuple[Parameters, Array]:
     """Points of the posterior under one hypothesis, and log weights that sum to its evidence."""
     u = lattice()[:COORDINATES]
     offsets, log_proposal = _SCALE * np.log(u / (1 - u)), np.log(u * (1 - u)).sum(0)
 
     def place(center: Array, factor: Array, every: int) -> tuple[Array, Array]:
         z = center[:, None] + (factor[:, :, None] * offsets[None, :, ::every]).sum(1)
-        heights = model.log_posterior(z, contaminated, counts, beliefs) - log_proposal[::every]
+        heights = model.log_posterior(z, contaminated, counts) - log_proposal[::every]
         return z, jnp.where(jnp.isfinite(heights), heights, -jnp.inf)
 
     def adapt(state: tuple[Array, ...]) -> tuple[Array, ...]:
@@ -82,11 +82,9 @@ def _hypothesis(contaminated: Any, counts: Counts, beliefs: Beliefs) -> tuple[Pa
     return model.constrain(z, contaminated), heights + jnp.log(jnp.diagonal(factor)).sum()
 
 
-def weigh(counts: Counts, beliefs: Beliefs = BELIEFS) -> Weighed:
+def weigh(counts: Counts) -> Weighed:
     """The posterior of one sample, averaged over clean and contaminated."""
-    parameters, heights = lax.map(
-        lambda c: _hypothesis(c, counts, beliefs), np.array([False, True])
-    )
-    prior = jnp.stack([1 - beliefs.contamination, beliefs.contamination])
-    weights = jax.nn.softmax((heights + jnp.log(prior)[:, None]).ravel())
+    parameters, heights = lax.map(lambda c: _hypothesis(c, counts), np.array([False, True]))
+    prior = np.array([1 - CONTAMINATION, CONTAMINATION])
+    weights = jax.nn.softmax((heights + np.log(prior)[:, None]).ravel())
     return Weighed(jax.tree.map(jnp.ravel, parameters), weights, 1 / jnp.sum(weights**2))

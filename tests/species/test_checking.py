@@ -1,0 +1,49 @@
+import warnings
+
+import numpy as np
+import pytest
+
+import cgpy
+from cgpy.species.checking import block_shares
+
+
+@pytest.mark.parametrize("sigma", [-3.0, 0.0, 0.4, 0.9])
+def test_block_shares_are_within_half_an_sd_of_the_exact_ones(sigma):
+    """Given n and k, the chance of a block's size follows from convolving the others' weights."""
+    n, k, r = 400, 120, np.arange(1, 400)
+    weights = np.r_[0, np.cumprod(np.r_[1, (r - sigma) / (r + 1)])]
+    others = np.eye(1, n + 1)[0]
+    for _ in range(k - 1):
+        others = np.convolve(others, weights)[: n + 1]
+    exact = weights * others[::-1] / (weights @ others[::-1])
+    shares = block_shares(np.array([sigma]), np.array([n / k]))[0]
+    assert np.all(np.abs(shares - exact[1:11]) < np.sqrt(shares * (1 - shares) / k) / 2)
+
+
+def test_the_models_own_samples_pass():
+    samples = cgpy.Contaminated(cgpy.PitmanYor(0.3, 40), 0.95).simulate(3000, 0, 20)
+    fit = cgpy.fit_species(samples, method="quadrature")
+    check = fit.check()
+    assert np.sum(check.p_value < 0.05) <= 4
+    inside = (check.expected.lower <= check.observed) & (check.observed <= check.expected.upper)
+    assert inside.mean() > 0.85
+    with warnings.catch_warnings(action="error"):
+        fit.predict(100)
+    assert "extrapolate" not in repr(fit)
+
+
+def test_a_saturating_community_fails_and_the_fit_points_to_extrapolate():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(rng.lognormal(1.5, 1.2, 1500))
+    with pytest.warns(cgpy.ConvergenceWarning, match="empty"):
+        fit = cgpy.fit_species(cgpy.Spectrum.from_counts([counts, [0]]), method="quadrature")
+    check = fit.check()
+    assert fit.status[0] == "ok"
+    assert check.p_value[0] < 1e-6
+    assert np.isnan(check.p_value[1])
+    assert check.observed[0, 0] < check.expected.lower[0, 0]
+    for own in (fit, fit[0]):
+        assert "extrapolate" in repr(own)
+        with pytest.warns(cgpy.DataWarning, match="misses the rare frequencies.*extrapolate"):
+            own.predict(100)
+    assert cgpy.fit_rare_species(fit.sample[0]).check().verdict == "ok"
