@@ -21,8 +21,8 @@ def interpolated(
 ) -> Float[Array, "values counts"]:
     """Lagrange's polynomial in log(origin + count), through whole numbers near Chebyshev's points.
 
-    `function` must be 0 at 0. There are as many knots as the counts' spread needs; when they are
-    all the whole numbers in its range, whole counts are exact. It has forward derivatives only.
+    `function` must be 0 at 0. There are as many knots as the counts' spread needs; in a range
+    of 16 whole numbers or fewer, each is a knot. It has forward derivatives only.
     """
     low, high = jnp.floor(jnp.min(counts)), jnp.ceil(jnp.max(counts))
 
@@ -32,7 +32,7 @@ def interpolated(
     # For a function analytic within pi of the real axis, each knot gains a factor 4 pi / width.
     width = scaled(high)
     needed = 1 + jnp.ceil(-math.log(_TOLERANCE) / jnp.log1p(4 * jnp.pi / width))
-    size = jnp.minimum(jnp.minimum(needed, _MOST_KNOTS), high - low + 1)
+    size = jnp.where(high - low < _MOST_KNOTS, high - low + 1, jnp.minimum(needed, _MOST_KNOTS))
     place = jnp.arange(_MOST_KNOTS, dtype=float)
     chebyshev = width * jnp.sin(jnp.pi / 2 * place / jnp.maximum(size - 1, 1)) ** 2
     # Rounding must not make two knots one.

@@ -5,6 +5,7 @@ in on the mass instead, and Gauss panels then cover what is left. Both are even 
 the index, which resolves a power law or a spike at either end.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -12,7 +13,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from cgpy.numerics.peaked import NODES, Scalar, Term, _panel
+from cgpy.numerics.peaked import NODES, Scalar, _panel
 
 _DROP = 25.0
 _OFFSET = 8.0
@@ -47,10 +48,11 @@ def _pooled(total: Total, nodes: Array, weights: Array, log_terms: Array) -> Tot
     return Total(top + jnp.log(mass), mean, (spread + jnp.sum(terms * (nodes - mean) ** 2)) / mass)
 
 
-def zoomed_sum(log_term: Term, last: Scalar) -> Total:
+def zoomed_sum(log_term: Callable[[Array, Array], Array], last: Scalar) -> Total:
     """Exact for up to 32 terms; more must be smooth, with no narrow peak far from the highest.
 
-    It has forward derivatives only.
+    `log_term(index, exact)` may be off by a few units when `exact` is false. The sum has forward
+    derivatives only.
     """
     last = lax.stop_gradient(jnp.asarray(last, dtype=float))
 
@@ -69,7 +71,7 @@ def zoomed_sum(log_term: Term, last: Scalar) -> Total:
         edge = index_at(low + width / jnp.ceil(width / _PANEL_WIDTH))
         edge = jnp.where(whole, end, jnp.maximum(edge, first + NODES))
         nodes, weights = _panel(first, edge - first)
-        log_terms = log_term(jnp.where(found, nodes, grid))
+        log_terms = log_term(jnp.where(found, nodes, grid), found)
 
         # A heavy tail may hold the variance, though not the mass.
         heights = (log_terms + power * jnp.log1p(grid) for power in (0, 3))

@@ -6,6 +6,7 @@ singleton. The kernels take scalars; with n = k = 0 they give the prior's own ex
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 
@@ -44,7 +45,7 @@ def _block(family: Any, n: Scalar, k: Scalar, r: Scalar) -> tuple[Scalar, Scalar
     return new, log_rising(1 - family.sigma, r - 1) + family._log_stay(n + 1, k, r - 1)
 
 
-def _log_unmet(family: Any, n: Scalar, k: Scalar, blocks: int, r: Any, steps: Nodes) -> Nodes:
+def _log_unmet(family: Any, n: Scalar, k: Scalar, blocks: Any, r: Any, steps: Nodes) -> Nodes:
     """The log chance that `steps` draws miss each of `blocks` new species of frequency r."""
     k = jnp.minimum(k + blocks, family._most_species)
     return family._log_avoid(n + blocks * r, k, blocks * (r - family.sigma), steps)
@@ -81,15 +82,18 @@ def _with_frequency_given(
     family: Any, n: Scalar, k: Scalar, r: Any, steps: Nodes
 ) -> tuple[Nodes, Nodes]:
     """The mean and variance of the discrete part's N_{L,r}, from two factorial moments."""
-    moments, factor, log_blocks = [], jnp.ones(()), jnp.zeros(())
-    for i in (0, 1):
-        new, log_block = _block(family, n + i * r, jnp.minimum(k + i, family._most_species), r)
-        rest = jnp.maximum(steps - (i + 1) * r, 0)
-        factor, log_blocks = factor * new, log_blocks + log_block
-        log_ways = sum(log_binomial(rest + (b + 1) * r, r) for b in range(i + 1))
-        log_moment = log_ways + log_blocks + _log_unmet(family, n, k, i + 1, r, rest)
-        moments.append(jnp.where(steps > (i + 1) * r - 0.5, factor * jnp.exp(log_moment), 0))
-    means, pairs = moments
+    order = jnp.arange(1.0, 3.0)
+    new, log_block = jax.vmap(
+        lambda i: _block(family, n + i * r, jnp.minimum(k + i, family._most_species), r)
+    )(order - 1)
+
+    def moment(i: Scalar, factor: Scalar, log_blocks: Scalar) -> Nodes:
+        rest = jnp.maximum(steps - i * r, 0)
+        log_ways = log_binomial(rest + r, r) + (i - 1) * log_binomial(rest + 2 * r, r)
+        log_moment = log_ways + log_blocks + _log_unmet(family, n, k, i, r, rest)
+        return jnp.where(steps > i * r - 0.5, factor * jnp.exp(log_moment), 0)
+
+    means, pairs = jax.vmap(moment)(order, jnp.cumprod(new), jnp.cumsum(log_block))
     return means, jnp.maximum(pairs + means - means**2, 0)
 
 
@@ -102,10 +106,12 @@ def new_with_frequency_variance(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: 
 
 def _left_given(family: Any, n: Scalar, k: Scalar, m1: Scalar, steps: Nodes) -> tuple[Nodes, Nodes]:
     """The mean and variance of those of m1 ordinary singletons that `steps` draws miss."""
-    one, two = (
-        jnp.exp(_log_unmet(family, jnp.maximum(n - i, 0), jnp.maximum(k - i, 0), i, 1.0, steps))
-        for i in (1, 2)
-    )
+
+    def missed(i: Scalar) -> Nodes:
+        before = jnp.maximum(n - i, 0), jnp.maximum(k - i, 0)
+        return jnp.exp(_log_unmet(family, *before, i, 1.0, steps))
+
+    one, two = jax.vmap(missed)(jnp.arange(1.0, 3.0))
     variances = m1 * (one - two) + m1**2 * (two - one**2)
     return m1 * one, jnp.maximum(jnp.where(m1 > 1, variances, m1 * one * (1 - one)), 0)
 

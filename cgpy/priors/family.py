@@ -120,9 +120,9 @@ class GibbsFamily(Prior):
         mean, variance = transition.new_species(self, n, k, steps)
         return mean, variance
 
-    def _log_stirling(self, x: Any, m: Any, opened: Any) -> Values:
+    def _log_stirling(self, x: Any, m: Any, opened: Any, exact: Any) -> Values:
         """log S(m, opened; x), the generalised Stirling number of this sigma."""
-        return log_stirling(self.sigma, x, m, opened)
+        return log_stirling(self.sigma, x, m, opened, exact)
 
     def _population(self) -> tuple[Any, Any]:
         """For sigma < 0, the mean and variance of the number of species in the population."""

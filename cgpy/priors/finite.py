@@ -95,7 +95,7 @@ class Gnedin(GibbsFamily):
         new, old = k * (k - gamma) / total, (n - k + gamma) / total
         return jnp.where(empty, 1.0, new), jnp.where(empty, 0.0, old)
 
-    def _log_stirling(self, x: Any, m: Any, opened: Any) -> Values:
+    def _log_stirling(self, x: Any, m: Any, opened: Any, exact: Any) -> Values:
         """At sigma = -1 they are Lah numbers."""
         opened = jnp.maximum(opened, 0)
         return log_binomial(m, opened) + log_rising(x + opened, m - opened)

@@ -17,46 +17,48 @@ import numpyro.distributions as dist
 from jax import lax
 from jaxtyping import Array, Float
 
+from cgpy.numerics.forward import pointwise_reversible
 from cgpy.numerics.special import expm1_over, log1p_over, log_gamma
 from cgpy.priors.family import GibbsFamily, Values
 from cgpy.priors.parameters import Parameter, parameter
 from cgpy.priors.pitman_yor import concentration, unit_uniform
 
-_NODES = 64
-# The window ends where the integrand has fallen by this much, on the log scale.
-_DROP = 28.0
+# A node this small against the one at the mode ends the walk.
+_NEGLIGIBLE = 1e-12
+_MOST_NODES = 500
 _MOST_NEWTON_STEPS = 40
-_HALVINGS = 10
-_LOG_REACH = (-20.0, 4.5)
 
 
 class _Integrand(NamedTuple):
-    """V's integrand in s; the nodes have a leading axis of their own."""
+    """V's integrand in s, for arrays of one shape."""
 
     sigma: Array
     theta: Array
     n: Array
     k: Array
 
-    def log(self, s: Array) -> Array:
+    def at(self, s: Array) -> tuple[Array, Array]:
+        """Its logarithm, and the factors by which a new and an old species multiply it."""
         shared = jnp.log1p(jnp.exp(-jnp.abs(s)))
-        v = jnp.maximum(s, 0) + shared
-        rest = self.sigma * self.k[None] - self.theta * expm1_over(self.sigma * v)
-        return v * rest - self.n[None] * (jnp.maximum(-s, 0) + shared)
+        v, log_old = jnp.maximum(s, 0) + shared, jnp.minimum(s, 0) - shared
+        psi, old = self.theta * v * expm1_over(self.sigma * v), jnp.exp(log_old)
+        factors = jnp.stack([old * (self.theta + self.sigma * psi), old])
+        return self.n * log_old + self.sigma * self.k * v - psi, factors
 
-    def mode(self) -> Array:
-        """The root of n / u + sigma k = theta (1 + u)^sigma, by Newton's method on the logs."""
+    def mode(self) -> tuple[Array, Array]:
+        """The root of n / u + sigma k = theta (1 + u)^sigma, and the curvature there."""
         sigma, theta, n, k = self
 
-        def improve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        def improve(state: tuple[Array, ...]) -> tuple[Array, ...]:
             s = state[0]
-            both = jnp.logaddexp(jnp.log(n) - s, jnp.log(sigma * k))
-            slope = jnp.exp(jnp.log(n) - s - both) + sigma * jax.nn.sigmoid(s)
-            step = (both - jnp.log(theta) - sigma * jax.nn.softplus(s)) / slope
-            return s + step, jnp.any(jnp.abs(step) > 1e-4), state[2] + 1
+            falling, share = n * jnp.exp(-s), jax.nn.sigmoid(s)
+            both = falling + sigma * k
+            slope = falling / both + sigma * share
+            step = (jnp.log(both / theta) - sigma * jax.nn.softplus(s)) / slope
+            return s + step, share * both * slope, jnp.any(jnp.abs(step) > 1e-4), state[3] + 1
 
-        start = jnp.log(n / theta), jnp.array(True), jnp.zeros(())
-        return lax.while_loop(lambda s: s[1] & (s[2] < _MOST_NEWTON_STEPS), improve, start)[0]
+        start = jnp.log(n / theta), n, jnp.array(True), jnp.zeros(())
+        return lax.while_loop(lambda s: s[2] & (s[3] < _MOST_NEWTON_STEPS), improve, start)[:2]
 
     def point(self, x: Array) -> tuple[Array, Array]:
         """s = log n + z - 1 / z with z = log(1 + sigma exp(x)) / sigma, and its slope in x.
@@ -66,38 +68,38 @@ class _Integrand(NamedTuple):
         """
         grown = jnp.exp(x)
         z = grown * log1p_over(self.sigma * grown)
-        return jnp.log(self.n)[None] + z - 1 / z, (1 + z**-2) * grown / (1 + self.sigma * grown)
+        return jnp.log(self.n) + z - 1 / z, (1 + z**-2) * grown / (1 + self.sigma * grown)
 
-    def nodes(self) -> tuple[Array, Array]:
-        """The trapezoid rule in x, on the window that bisection finds each side of the mode."""
-        mode = self.mode()[None]
-        z = jnp.exp(jnp.arcsinh((mode - jnp.log(self.n)[None]) / 2))
-        middle, floor = jnp.log(z * expm1_over(self.sigma * z)), self.log(mode) - _DROP
-        side = jnp.array([-1.0, 1.0]).reshape((2,) + (1,) * self.n.ndim)
 
-        def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-            near, far = bracket
-            reach = (near + far) / 2
-            inside = self.log(self.point(middle + side * jnp.exp(reach))[0]) > floor
-            return jnp.where(inside, reach, near), jnp.where(inside, far, reach)
+def _walk(integrand: _Integrand) -> Float[Array, "3 ..."]:
+    """The trapezoid rule in x, from the mode down each side until the terms vanish."""
+    fixed = lax.stop_gradient(integrand)
+    mode, curvature = fixed.mode()
+    z = jnp.exp(jnp.arcsinh((mode - jnp.log(fixed.n)) / 2))
+    middle, top = jnp.log(z * expm1_over(fixed.sigma * z)), fixed.at(mode)[0]
+    # The error is the Fourier transform at 2 pi / step, which the peak and the edges each widen.
+    scale = fixed.point(middle)[1]
+    step = 2 * jnp.pi / (7 * scale * jnp.sqrt(curvature) + 12 / z + 36)
 
-        start = tuple(jnp.full((2, *self.n.shape), end, float) for end in _LOG_REACH)
-        ends = middle + side * jnp.exp(lax.fori_loop(0, _HALVINGS, halve, start)[1])
-        step = (ends[1:] - ends[:1]) / (_NODES - 1)
-        s, slope = self.point(ends[:1] + step * jnp.arange(_NODES).reshape((-1, *side.shape[1:])))
-        return s, step * slope
+    def add(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        i, side, sums = state
+        s, slope = fixed.point(middle + side * (i + 0.5) * step)
+        height, factors = integrand.at(s)
+        term = jnp.exp(height - top) * slope
+        sums += jnp.where(side[None] == 0, 0, jnp.stack([term, *(term[None] * factors)]))
+        goes_on = (term > _NEGLIGIBLE * scale) & (i < _MOST_NODES)
+        return jnp.where(goes_on, i + 1, 0), jnp.where(goes_on, side, -1.0 * (side > 0)), sums
+
+    start = jnp.zeros_like(top), jnp.ones_like(top), jnp.zeros((3, *top.shape))
+    total, new, old = lax.while_loop(lambda state: jnp.any(state[1] != 0), add, start)[2]
+    return jnp.stack([top + jnp.log(total * step), new / total, old / total])
 
 
 @jax.jit
-def _integrate(*arguments: Any) -> tuple[Values, Float[Array, "nodes ..."], Array]:
-    """The log of the integral, and values of s with weights that give its expectations."""
-    integrand = _Integrand(*(jnp.asarray(value, dtype=float) for value in arguments))
-    s, weights = lax.stop_gradient(integrand).nodes()
-    heights = integrand.log(s)
-    top = lax.stop_gradient(jnp.max(heights, axis=0))
-    terms = weights * jnp.exp(heights - top[None])
-    total = jnp.sum(terms, axis=0)
-    return top + jnp.log(total), s, terms / total[None]
+def _integrate(*arguments: Any) -> Float[Array, "3 ..."]:
+    """The log of the integral, and n times each of the two step weights."""
+    arrays = jnp.broadcast_arrays(*(jnp.asarray(value, dtype=float) for value in arguments))
+    return pointwise_reversible(lambda *arrays: _walk(_Integrand(*arrays)))(*arrays)
 
 
 class GeneralizedGammaForm(GibbsFamily):
@@ -118,10 +120,7 @@ class GeneralizedGammaForm(GibbsFamily):
 
     def step_weights(self, n: Any, k: Any) -> tuple[Values, Values]:
         empty, n, k = n < 0.5, jnp.maximum(n, 1), jnp.maximum(k, 1)
-        _, s, weights = _integrate(self.sigma, self.theta, n, k)
-        weights = weights * jax.nn.sigmoid(s)
-        new = self.theta * jnp.sum(weights * jnp.exp(self.sigma * jax.nn.softplus(s)), axis=0)
-        old = jnp.sum(weights, axis=0)
+        _, new, old = _integrate(self.sigma, self.theta, n, k)
         total = new + (n - self.sigma * k) * old
         return jnp.where(empty, 1.0, new / total), jnp.where(empty, 0.0, old / total)
 

@@ -29,8 +29,8 @@ HORIZON = 2.0**32
 def _total(family: Any, n: Scalar, k: Scalar, x: Scalar, m: Scalar) -> Total:
     """The sum over l of V(n + m, k + l) S(m, l; x)."""
 
-    def log_term(opened: Array) -> Array:
-        return family.log_v(n + m, k + opened) + family._log_stirling(x, m, opened)
+    def log_term(opened: Array, exact: Array) -> Array:
+        return family.log_v(n + m, k + opened) + family._log_stirling(x, m, opened, exact)
 
     return zoomed_sum(log_term, jnp.clip(family._most_species - k, 0, m))
 
@@ -79,10 +79,10 @@ def species_log_pmf(prior: Any, n: Scalar, k: Scalar) -> Scalar:
     k = jnp.where(possible, k, jnp.minimum(n, 1))
     least = jnp.maximum(k - family._most_species, 0)
 
-    def log_term(i: Array) -> Array:
+    def log_term(i: Array, exact: Array) -> Array:
         j = least + i
         chance = log_binomial(n, j) + (n - j) * jnp.log(beta) + xlog1py(j, -beta)
-        ways = family._log_stirling(1 - family.sigma, jnp.maximum(n - j - 1, 0), k - j - 1)
+        ways = family._log_stirling(1 - family.sigma, jnp.maximum(n - j - 1, 0), k - j - 1, exact)
         return chance + family.log_v(n - j, k - j) + ways
 
     log_sum = zoomed_sum(log_term, jnp.where(beta < 1, jnp.maximum(k - 1 - least, 0), 0)).log_sum
