@@ -1,7 +1,7 @@
 """`load`, and the classes that a saved result may name."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -17,14 +17,15 @@ from cgpy.spectrum import Spectrum
 _OPEN_TO_USERS = (storage.Saveable, priors.Prior, Distribution)
 
 
-def load(path: Location, *, max_gb: float = 8) -> Any:
+def load(path: Location, *, kernel: Callable[..., Any] | None = None, max_gb: float = 8) -> Any:
     """The result that `fit.save(path)` wrote, in this release or any earlier one.
 
-    Nothing is unpickled or imported. A user's own family, kernel or hyperprior is restored if this
+    Nothing is unpickled or imported. A user's own family or distribution is restored if this
     program has already defined its class; otherwise there is a warning, and the draws and
     summaries still load.
 
     Args:
+        kernel: For a mixture that was fitted with your own kernel, that function again.
         max_gb: The largest unpacked size to accept, in gigabytes.
 
     Raises:
@@ -32,7 +33,9 @@ def load(path: Location, *, max_gb: float = 8) -> Any:
     """
     if not isinstance(max_gb, Real) or not max_gb > 0:
         raise InputError(f"max_gb must be a positive number; got {max_gb!r}")
-    result = storage.load(path, cache(_find), max_gb)
+    if kernel is not None and not callable(kernel):
+        raise InputError(f"kernel must be the function that the fit was given; got {kernel!r}")
+    result = storage.load(path, cache(_find), max_gb, {} if kernel is None else {"kernel": kernel})
     if not isinstance(result, storage.Saveable):
         raise InputError(f"{path} is not a result that cgpy saved")
     return result

@@ -25,8 +25,8 @@ Finder = Callable[[str, str | None], Any]
 class Unavailable:
     """Stands for a part of a result that could not be restored. Any use of it says why."""
 
-    def __init__(self, name: str, reason: str) -> None:
-        self._name, self._reason = name, reason
+    def __init__(self, name: str, reason: str, node: Node = None) -> None:
+        self._name, self._reason, self._node = name, reason, node
 
     def __repr__(self) -> str:
         return f"<unavailable {self._name}>"
@@ -68,9 +68,10 @@ class Saveable:
             )
 
 
-def load(path: Location, find: Finder, max_gb: float) -> Any:
+def load(path: Location, find: Finder, max_gb: float, functions: Mapping[str, Any]) -> Any:
+    """`functions` fill the fields of those names, where a function was when it was saved."""
     with storage_archive.opened(path, max_gb) as archive:
-        decoder = _Decoder(archive, find)
+        decoder = _Decoder(archive, find, functions)
         result = decoder.value(archive.result)
     if isinstance(result, Unavailable):
         raise InputError(f"cannot load {path}: {result._reason}")
@@ -86,6 +87,8 @@ class _Encoder:
         self.lost: list[str] = []
 
     def node(self, value: Any) -> Node:
+        if isinstance(value, Unavailable):
+            return value._node or self._left_out(value)
         if isinstance(value, np.ndarray | np.generic | jax.Array):
             return self._array(value)
         if isinstance(value, float) and not math.isfinite(value):
@@ -94,6 +97,8 @@ class _Encoder:
             return value
         if isinstance(value, storage_numpyro.KINDS):
             return self._numpyro(value)
+        if callable(value):
+            return _function(value)
         if (names := field_names(type(value))) is not None:
             return self._record(value, names)
         if isinstance(value, Mapping):
@@ -140,13 +145,21 @@ class _Encoder:
         return {"kind": "left out", "class": name}
 
 
+def _function(value: Any) -> Node:
+    """Only a label, since to call what a file names is to run its code; or NumPyro's own class."""
+    for name, known in storage_numpyro.catalogue().items():
+        if known is value:
+            return {"kind": "numpyro class", "class": name}
+    return {"kind": "function", "name": getattr(value, "__name__", type(value).__name__)}
+
+
 def _class(cls: type) -> dict[str, str]:
     return {"class": cls.__name__} | ({} if is_own(cls) else {"module": cls.__module__})
 
 
 class _Decoder:
-    def __init__(self, archive: Archive, find: Finder) -> None:
-        self._archive, self._find = archive, find
+    def __init__(self, archive: Archive, find: Finder, functions: Mapping[str, Any]) -> None:
+        self._archive, self._find, self._functions = archive, find, functions
         self.reasons: list[str] = []
 
     def value(self, node: Node) -> Any:
@@ -171,6 +184,13 @@ class _Decoder:
                 return self._record(node)
             case "numpyro":
                 return self._numpyro(node)
+            case "numpyro class":
+                return storage_numpyro.catalogue().get(node["class"]) or self._undefined(node)
+            case "function":
+                advice = (
+                    "is a function, which no file holds: a kernel goes in `load(path, kernel=)`"
+                )
+                return self._unavailable(node["name"], advice, node)
             case "left out":
                 return self._unavailable(node["class"], "could not be saved with the result")
         return self._unavailable(node["kind"], "is unknown to this release: upgrade cgpy")
@@ -181,13 +201,22 @@ class _Decoder:
             return self._undefined(node)
         if not is_own(cls) and not issubclass(cls, tuple):
             names += tuple(name for name in saved if name not in names and not hasattr(cls, name))
-        state = {x: self.value(saved[x]) if x in saved else self._default(cls, x) for x in names}
+        state = {
+            name: self._field(name, saved[name]) if name in saved else self._default(cls, name)
+            for name in names
+        }
         if issubclass(cls, tuple):
             return tuple.__new__(cls, state.values())
         new = object.__new__(cls)
         for name, value in state.items():
             object.__setattr__(new, name, value)
         return new
+
+    def _field(self, name: str, node: Node) -> Any:
+        is_function = isinstance(node, dict) and node["kind"] == "function"
+        return (
+            self._functions[name] if is_function and name in self._functions else self.value(node)
+        )
 
     def _default(self, cls: Any, name: str) -> Any:
         """The value of a field that the class has gained since the file was written."""
@@ -221,7 +250,7 @@ class _Decoder:
             return self._unavailable(node["class"], advice)
         return self._unavailable(node["class"], "is unknown to the installed cgpy and NumPyro")
 
-    def _unavailable(self, name: str, fault: str) -> Unavailable:
+    def _unavailable(self, name: str, fault: str, node: Node = None) -> Unavailable:
         quoted = f"{name!r:.80}"
         self.reasons.append(f"{quoted} {fault}")
-        return Unavailable(quoted.strip("'"), self.reasons[-1])
+        return Unavailable(quoted.strip("'"), self.reasons[-1], node)

@@ -26,6 +26,7 @@ pytestmark = pytest.mark.filterwarnings("error::cgpy.DataWarning")
 @dataclass(frozen=True)
 class Holder(Saveable):
     value: Any
+    kernel: Any = None
 
 
 class Crowded(cgpy.PitmanYor):
@@ -144,13 +145,26 @@ def test_a_family_that_is_not_defined_leaves_a_readable_result(path):
 
 
 def test_what_cannot_be_saved_is_named_and_the_rest_is_kept(path):
-    with pytest.warns(DataWarning, match="without its function"):
-        Holder((1, lambda: 2)).save(path)
+    with pytest.warns(DataWarning, match="without its set"):
+        Holder((1, {2})).save(path)
     with pytest.warns(DataWarning, match="could not be saved"):
-        number, function = cgpy.load(path).value
+        number, lost = cgpy.load(path).value
     assert number == 1
     with pytest.raises(InputError, match="could not be saved"):
-        function()
+        lost.pop()
+
+
+def test_a_kernel_comes_from_the_caller_and_never_from_the_file(path):
+    Holder(1, kernel=again).save(path)
+    with pytest.warns(DataWarning, match=r"'again' is a function.*kernel="):
+        loaded = cgpy.load(path)
+    with pytest.raises(InputError, match="kernel="):
+        loaded.kernel()
+    loaded.save(path)
+    assert cgpy.load(path, kernel=again).kernel is again
+    for kernel in ("full", dist.Normal):
+        Holder(1, kernel).save(path)
+        assert cgpy.load(path, kernel=again).kernel == kernel
 
 
 @pytest.mark.parametrize(
@@ -162,6 +176,7 @@ def test_what_cannot_be_saved_is_named_and_the_rest_is_kept(path):
         {"kind": "numpyro", "module": "builtins", "class": "dict", "arguments": {}},
         {"kind": "numpyro", "module": __name__, "class": "Crowded", "arguments": {}},
         {"kind": "numpyro", "class": "distributions.kl_divergence", "arguments": {}},
+        {"kind": "numpyro class", "class": "distributions.kl_divergence"},
         {"kind": "of a later release"},
     ],
 )
