@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cgpy import plots
     from cgpy.errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
     from cgpy.inference import Estimate
     from cgpy.loading import load
@@ -77,10 +78,12 @@ _EXPORTS = {
     "studies": ["Study", "StudyResult"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "plots"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("cgpy.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'cgpy' has no attribute {name!r}")
     return getattr(import_module(f"cgpy.{_HOMES[name]}"), name)

@@ -1,0 +1,22 @@
+"""Figures of fits, priors and cross-validations. They need the "plots" extra, matplotlib.
+
+Each draws on `ax`, or on a new figure, and returns the axes; `overview` fills a whole figure.
+"""
+
+from cgpy.plots.counts import accumulation, spectrum
+from cgpy.plots.draws import posterior, trace
+from cgpy.plots.models import cross_validation, prior_curves
+from cgpy.plots.overviews import overview
+from cgpy.plots.points import clusters, similarity
+
+__all__ = [
+    "accumulation",
+    "clusters",
+    "cross_validation",
+    "overview",
+    "posterior",
+    "prior_curves",
+    "similarity",
+    "spectrum",
+    "trace",
+]

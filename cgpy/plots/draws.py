@@ -1,0 +1,91 @@
+"""Plots of one quantity's posterior, and of its chains."""
+
+import numpy as np
+
+from cgpy.errors import InputError
+from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior
+from cgpy.plots import canvas
+from cgpy.plots.canvas import INK, VERBATIM, Axes
+
+_BINS = 40
+_MOST_NAMED = 40
+
+
+def posterior(
+    fit: Posterior, name: str = "beta", *, level: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """The histogram of one of `fit.draws`, with its mean and interval; a batch has a line each."""
+    canvas.expect(fit, Posterior, batch=bool(getattr(fit, "batch_shape", ())))
+    # A quadrature's lattice has less noise than its draws.
+    values = np.asarray((getattr(fit, "lattice", None) or fit.draws)[fit._known(name)], float)
+    estimate = Estimate.of(values, level, DRAW_AXES)._replace(mean=fit.mean(name))
+    if np.all(np.isnan(values)):
+        raise InputError(f"the fit has no draws of {name} to plot")
+    ax = canvas.axes(ax)
+    if fit.batch_shape:
+        _intervals(ax, estimate, fit.names)
+    else:
+        _histogram(ax, values.ravel(), estimate, level)
+    ax.set_xlabel(_title(name), **VERBATIM)
+    if _whole(values):
+        canvas.count_ticks(ax.xaxis)
+    else:
+        ax.locator_params("x", nbins=5)
+    return ax
+
+
+def trace(fit: Posterior, name: str = "beta", *, ax: Axes | None = None) -> Axes:
+    """One of `fit.draws` in the order of sampling, a line a chain. They should overlap."""
+    canvas.expect(fit, Posterior)
+    chains, ax = fit.draws[fit._known(name)], canvas.axes(ax)
+    for i, chain in enumerate(chains):
+        ax.plot(np.arange(1, len(chain) + 1), chain, color=canvas.colour(i), lw=0.5, alpha=0.7)
+    ax.margins(x=0)
+    ax.set_xlabel(f"draw, in {len(chains)} chain{'s' * (len(chains) > 1)}")
+    ax.set_ylabel(_title(name), **VERBATIM)
+    for axis in [ax.xaxis, ax.yaxis] if _whole(chains) else [ax.xaxis]:
+        canvas.count_ticks(axis)
+    return ax
+
+
+def _title(name: str) -> str:
+    return canvas.shown(name.replace("_", " "))
+
+
+def _whole(values: np.ndarray) -> bool:
+    return not np.any(values % 1 > 0)
+
+
+def _histogram(ax: Axes, values: np.ndarray, estimate: Estimate, level: float) -> None:
+    low, high = values.min(), values.max()
+    if _whole(values):
+        # Every bin must hold equally many whole numbers.
+        step = np.ceil((high - low + 1) / _BINS)
+        edges = np.arange(low - 0.5, high + step, step)
+    else:
+        edges = np.histogram_bin_edges(values, _BINS, (low, high) if high > low else None)
+    inside = (values >= estimate.lower) & (values <= estimate.upper)
+    weights = np.full(len(values), 1 / (len(values) * (edges[1] - edges[0])))
+    blue = canvas.colour(0)
+    ax.stairs(np.histogram(values, edges, weights=weights)[0], edges, fill=True, fc=blue, alpha=0.2)
+    heights = np.histogram(values, edges, weights=weights * inside)[0]
+    middle = ax.stairs(heights, edges, fill=True, fc=blue, alpha=0.45)
+    mean = ax.axvline(estimate.mean, ymax=0.85, color=INK, linewidth=1.2)
+    ax.margins(y=0.2)
+    ax.set(yticks=[], ylabel="posterior density")
+    entries = [(mean, "mean"), (middle, f"{100 * level:g}% interval")]
+    canvas.legend(ax, entries, loc="upper right", ncols=2, borderaxespad=0)
+
+
+def _intervals(ax: Axes, estimate: Estimate, names: tuple[str, ...] | None) -> None:
+    places, named = np.arange(len(estimate.mean)), len(estimate.mean) <= _MOST_NAMED
+    ax.hlines(
+        places, estimate.lower, estimate.upper, color=canvas.colour(0), lw=1.5 if named else 0.6
+    )
+    ax.plot(estimate.mean, places, "o", color=INK, markersize=4 if named else 1.5)
+    ax.set_ylim(len(places) - 0.5, -0.5)
+    if named:
+        labels = [canvas.shown(name) for name in names or places]
+        ax.set_yticks(places, labels, fontsize="small", **VERBATIM)
+    else:
+        ax.set_ylabel("sample")
