@@ -147,7 +147,7 @@ def _slice(
     uniforms: Callable[[Count | int], PerSlot],
     pending: Bool[Array, " slots"],
 ) -> tuple[Atom, PerSlot]:
-    """Neal's shrinkage procedure along `width`, from an interval of that length placed at random."""
+    """Neal's shrinkage procedure along `width`, from a random interval of that length."""
     origin, level, low = current[0].free, current[1] + jnp.log(uniforms(0)), -uniforms(1)
 
     def shrink(carry: tuple) -> tuple:

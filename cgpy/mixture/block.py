@@ -20,7 +20,6 @@ from cgpy.numerics.fusion import fused
 from cgpy.priors import Prior
 
 REBUILD_EVERY = 64
-SPLIT_EVERY = 8
 FUSED_SIZE = 4096
 """XLA hands sums over arrays this large to a library, which a fused loop cannot call."""
 
@@ -35,7 +34,7 @@ class Chain(NamedTuple):
 
 
 class Noise(NamedTuple):
-    """The random numbers of each iteration: the sweep's, the hyperparameters', then a seed."""
+    """The random numbers of each iteration: the sweep's, the hyperparameters', Algorithm 8's."""
 
     sweep: Float[Array, "length rows"]
     normals: Float[Array, "length normals"]
@@ -75,7 +74,6 @@ def run_block(
         prior = model.prior(current.z, current.beta)
         if strays is None:
             state, sums = sweep(data, prior, state, sums, random.sweep, t == 0)
-            state = split_or_merge(data, prior, state, random.seed, (t + 1) % SPLIT_EVERY == 0)
             state = when((t + 1) % REBUILD_EVERY == 0, partial(rebuilt, data), state)
         else:
             state, sums, strays = auxiliary.step(
@@ -94,5 +92,20 @@ def run_block(
 
     row = jax.eval_shape(lambda: record(chain.allocation, model.prior(*chain.hyperparameters[:2])))
     trace = jax.tree.map(lambda leaf: jnp.zeros((len(noise.sweep), *leaf.shape), leaf.dtype), row)
-    small = all(leaf.size < FUSED_SIZE for leaf in jax.tree.leaves(data.kernel.empty))
-    return (fused(loop) if small and not uncollapsed else loop)(chain, trace)
+    return (fused(loop) if _is_small(data) and not uncollapsed else loop)(chain, trace)
+
+
+def regroup(data: Data, chain: Chain, seeds: UInt64[Array, " moves"], model: Model) -> Chain:
+    """A split or merge for each seed. Being apart from the block, it compiles only when used."""
+    prior = model.prior(*chain.hyperparameters[:2])
+
+    def loop(state: Allocation) -> Allocation:
+        return lax.fori_loop(
+            0, len(seeds), lambda i, x: split_or_merge(data, prior, x, take(seeds, i)), state
+        )
+
+    return chain._replace(allocation=(fused(loop) if _is_small(data) else loop)(chain.allocation))
+
+
+def _is_small(data: Data) -> bool:
+    return all(leaf.size < FUSED_SIZE for leaf in jax.tree.leaves(data.kernel.empty))

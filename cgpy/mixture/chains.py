@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, UInt, UInt32
+from jaxtyping import Float, UInt, UInt32, UInt64
 
 from cgpy.mixture import hyperparameters
 from cgpy.mixture.allocation import Data, unallocated, widened
-from cgpy.mixture.block import Chain, Noise, Trace, run_block
+from cgpy.mixture.block import Chain, Noise, Trace, regroup, run_block
 from cgpy.mixture.custom import Uncollapsed
 from cgpy.mixture.hyperparameters import Model
 from cgpy.numerics.batching import vectorized
@@ -24,11 +24,18 @@ FIRST_UNCOLLAPSED_SLOTS = 32
 """Algorithm 8 updates and records the parameters of every slot."""
 SLOT_GROWTH = 8
 UPDATES_PER_BLOCK = 2**17
+SWEEPS_PER_SPLIT = 8
+LONGEST_SPLIT_WAIT = 64
+"""Splits and merges are tried between blocks, which are then at most this long."""
+MOST_ROWS_UNSPLIT, MOST_COLUMNS_UNSPLIT = 256, 7
+"""Up to these, single moves mix well, and a fit is spared compiling the others."""
 STORED_LABELS = 2**26
 """The most labels that a fit keeps of one data set; beyond that it keeps fewer partitions."""
 
 _run_one = jax.jit(run_block)
 _run_many = jax.jit(jax.vmap(run_block, (0, 0, 0, None, None)))
+_regroup_one = jax.jit(regroup)
+_regroup_many = jax.jit(jax.vmap(regroup, (0, 0, 0, None)))
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Schedule:
     thin: int
     largest: int
     """The number of points in the largest data set."""
+    split_merge: bool | None
 
     @property
     def label_stride(self) -> int:
@@ -69,7 +77,7 @@ class Run:
     def __init__(
         self, data: Data, model: Model, schedule: Schedule, key: UInt32[np.ndarray, "2"], index: int
     ) -> None:
-        self._streams = [substream(key, index, purpose) for purpose in range(4)]
+        self._streams = [substream(key, index, purpose) for purpose in range(5)]
         self.data, self.schedule, self._n = data, schedule, int(data.n)
         start = hyperparameters.initial(model, self._streams[2])
         sums = np.zeros(len(data.points))
@@ -80,6 +88,10 @@ class Run:
             slots, strays = FIRST_UNCOLLAPSED_SLOTS, data.log_contaminant
         self.chain = Chain._make((unallocated(data, slots), start, sums, strays))
         self._length = max(1, UPDATES_PER_BLOCK // max(256, len(data.points)))
+        self._splits = 0
+        if _splitting(data, schedule.split_merge):
+            self._length = min(self._length, LONGEST_SPLIT_WAIT)
+            self._splits = max(1, self._length // SWEEPS_PER_SPLIT)
         self._draws: list[dict[str, np.ndarray]] = []
         self._labels: list[np.ndarray] = []
         self._parameters: list[dict[str, np.ndarray]] = []
@@ -87,8 +99,13 @@ class Run:
     def blocks(self) -> list[range]:
         """The iterations in blocks, one of which ends with the warm-up."""
         warmup, end = self.schedule.warmup, self.schedule.iterations
-        starts = [*range(0, warmup, self._length), *range(warmup, end, self._length)]
-        return [range(*ends) for ends in pairwise([*starts, end])]
+        edges = sorted({*range(0, end, self._length), warmup, end})
+        return [range(*ends) for ends in pairwise(edges)]
+
+    def split_seeds(self, block: range) -> UInt64[np.ndarray, " moves"]:
+        """One for each split or merge that is to follow the block."""
+        due = self._splits and block.stop % (self._splits * SWEEPS_PER_SPLIT) == 0
+        return self._streams[4].bit_generator.random_raw(self._splits if due else 0)
 
     def noise(self, count: int) -> Noise:
         """The next `count` iterations' random numbers, in arrays as long as a full block."""
@@ -129,6 +146,12 @@ class Run:
         return Kept(draws, np.concatenate(self._labels), parameters, probability)
 
 
+def _splitting(data: Data, asked: bool | None) -> bool:
+    rows, width = data.points.shape
+    needed = rows > MOST_ROWS_UNSPLIT or width > MOST_COLUMNS_UNSPLIT
+    return not isinstance(data.kernel, Uncollapsed) and (needed if asked is None else asked)
+
+
 def _joined(*blocks: Float[np.ndarray, "..."]) -> Float[np.ndarray, "..."]:
     """Blocks of draws in one array, as wide as the block that used the most slots."""
     width = max(block.shape[1] for block in blocks)
@@ -144,28 +167,30 @@ def advance(
     """Take runs of one shape through some blocks together; `tick` hears of the sweeps done."""
     for block in blocks:
         noises = [run.noise(len(block)) for run in runs]
+        seeds = [run.split_seeds(block) for run in runs]
         span = np.array([block.start, block.stop, runs[0].schedule.warmup])
         while True:
-            results = _run(runs, noises, model, span)
+            rows = [(run.data, run.chain, noise) for run, noise in zip(runs, noises, strict=True)]
+            chains, traces = zip(*_mapped(_run_one, _run_many, rows, model, span), strict=True)
+            if seeds[0].size:
+                moves = list(zip((run.data for run in runs), chains, seeds, strict=True))
+                chains = tuple(_mapped(_regroup_one, _regroup_many, moves, model))
             slots = len(runs[0].chain.allocation.sizes)
-            if all(int(chain.allocation.most) + 1 < slots for chain, _ in results):
+            if all(int(chain.allocation.most) + 1 < slots for chain in chains):
                 break
             # The same state and random numbers give the chain that unlimited slots would.
             for run in runs:
                 wider = widened(run.data, run.chain.allocation, slots * SLOT_GROWTH)
                 run.chain = run.chain._replace(allocation=wider)
-        for run, (chain, trace) in zip(runs, results, strict=True):
+        for run, chain, trace in zip(runs, chains, traces, strict=True):
             run.accept(chain, trace, block)
         tick(len(block) * len(runs))
 
 
-def _run(
-    runs: Sequence[Run], noises: Sequence[Noise], model: Model, span: np.ndarray
-) -> list[tuple[Chain, Trace]]:
-    rows = [(run.data, run.chain, noise) for run, noise in zip(runs, noises, strict=True)]
+def _mapped(one: Any, many: Any, rows: Sequence[tuple], *shared: Any) -> list[Any]:
+    """A kernel of each row of arguments: by `one` in turn, or by `many` at once."""
     if not vectorized():
-        return [jax.tree.map(np.asarray, _run_one(*row, model, span)) for row in rows]
+        return [jax.tree.map(np.asarray, one(*row, *shared)) for row in rows]
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *rows)
-    leaves, structure = jax.tree.flatten(jax.device_get(_run_many(*stacked, model, span)))
-    unstacked: list[Any] = list(zip(*leaves, strict=True))
-    return [jax.tree.unflatten(structure, row) for row in unstacked]
+    leaves, structure = jax.tree.flatten(jax.device_get(many(*stacked, *shared)))
+    return [jax.tree.unflatten(structure, row) for row in zip(*leaves, strict=True)]

@@ -41,6 +41,7 @@ def fit_mixture(
     warmup: int = 500,
     draws: int = 1000,
     thin: int = 1,
+    split_merge: bool | None = None,
     seed: Seed = None,
     progress: Progress = None,
 ) -> MixtureFit:
@@ -62,6 +63,8 @@ def fit_mixture(
         chains: The number of chains for each data set.
         warmup: The sweeps that each chain discards.
         draws: The draws that each chain keeps, one in every `thin` sweeps.
+        split_merge: Whether to add moves that split and merge clusters, with a built-in kernel.
+            By default they are added beyond 256 points or 7 columns.
         seed: None draws a fresh seed, which the result records.
         progress: Called with the sweeps done and their total.
 
@@ -72,6 +75,8 @@ def fit_mixture(
     draws, thin = whole_number("draws", draws, 1), whole_number("thin", thin, 1)
     paper = None if preset is None else named_preset(preset)
     kernel = resolved_kernel(kernel, base, contaminant, paper)
+    if split_merge and not isinstance(kernel, str):
+        raise InputError("split_merge needs a built-in kernel, whose parameters integrate out")
     if prior is None:
         prior = paper.prior() if paper else Contaminated(PitmanYor())
     model = Model.of(prior)
@@ -82,7 +87,7 @@ def fit_mixture(
     )
     _warn_of_data(list(problems.values()), kernel, batched)
     largest = max(len(problem.table.rows) for problem in problems.values())
-    schedule = Schedule(chains, warmup, draws, thin, largest)
+    schedule = Schedule(chains, warmup, draws, thin, largest, split_merge)
     seed, keys = resolve_seed(seed, len(sets))
 
     runs = {
@@ -144,7 +149,7 @@ def _warn_if_scattered(batch: MixtureFit) -> None:
         else:
             warn(
                 f"{which} alone or nearly so: `base` predicts them as well as any cluster does. "
-                "Use fewer columns, a `base` with a larger scale or smaller kappa, or a smaller theta"
+                "Try fewer columns, a `base` of larger scale or smaller kappa, or a smaller theta"
             )
 
 

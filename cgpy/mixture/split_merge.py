@@ -49,14 +49,12 @@ class Proposal(NamedTuple):
     log_q: Scalar
 
 
-def split_or_merge(
-    data: Data, prior: Prior, state: Allocation, seed: Seed, due: Bool[Array, ""]
-) -> Allocation:
-    """One Metropolis-Hastings move, if one is `due`."""
+def split_or_merge(data: Data, prior: Prior, state: Allocation, seed: Seed) -> Allocation:
+    """One Metropolis-Hastings move."""
     i, j = ((uniform(seed, turn) * data.n).astype(jnp.int32) for turn in range(2))
     pair = Pair(jnp.stack([i, j]), jnp.stack([take(state.labels, i), take(state.labels, j)]))
     possible = (i != j) & (pair.slots[0] != CONTAMINANT) & (pair.slots[1] != CONTAMINANT)
-    return when(due & possible, partial(_attempt, data, prior, pair, seed), state)
+    return when(possible, partial(_attempt, data, prior, pair, seed), state)
 
 
 def _attempt(data: Data, prior: Prior, pair: Pair, seed: Seed, state: Allocation) -> Allocation:
