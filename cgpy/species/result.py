@@ -20,7 +20,6 @@ from cgpy.spectrum import Spectrum
 
 _MOST_DRAWS = 4096
 _CHECKED_DRAWS = 512
-_MOST_CHECKED_IN_PRINT = 64
 
 Named = Mapping[str, np.ndarray]
 
@@ -179,10 +178,3 @@ class SpeciesFit(Posterior):
         parts = "draws", "status", "log_marginal_likelihood", "error", "moments", "lattice"
         chosen = {name: own(getattr(self, name)) for name in parts}
         return replace(self, sample=sample, names=sample.names, **chosen)
-
-    def __repr__(self) -> str:
-        text = f"SpeciesFit({self.sample!r}, {self.prior!r}, method={self.method!r})"
-        # Printing a large batch must not start a long computation.
-        if np.size(self.status) <= _MOST_CHECKED_IN_PRINT and self._misfit:
-            return f"{text}\nNote: {self._misfit}."
-        return text

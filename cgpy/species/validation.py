@@ -10,6 +10,7 @@ from jaxtyping import Float
 from cgpy.errors import InputError
 from cgpy.inference.diagnostics import OK, report
 from cgpy.inference.posterior import Estimate
+from cgpy.inference.storage import Saveable
 from cgpy.numerics.batching import Progress
 from cgpy.numerics.checks import whole_number
 from cgpy.numerics.seeds import Seed, resolve_seed, substream
@@ -28,7 +29,7 @@ Quantities = Mapping[str, Float[np.ndarray, " splits"]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CrossValidation:
+class CrossValidation(Saveable):
     """For each split, what its m test observations held and what each model predicted of them.
 
     `truth[quantity]` and `predictions[model][quantity]` have a value for each split, and

@@ -13,6 +13,7 @@ from cgpy.numerics.batching import use_vmap
 from cgpy.species.rare import future, model
 
 SAMPLE = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 7, 30], [14, 3, 2, 2, 1, 2])
+NEARLY_EVEN = cgpy.Spectrum.from_frequencies([1, 2, 3], [40, 24, 6])
 AWKWARD = {
     "no singletons": ([4, 12, 15], [1, 1, 1]),
     "one species": ([21], [1]),
@@ -31,7 +32,7 @@ def quietly(function, *arguments, **options):
         return function(*arguments, **options)
 
 
-def brute_force(sample, size=400_000):
+def brute_force(sample, size=250_000):
     """Draws of the documented prior, weighed by SciPy's densities; p comes from its own update."""
     rng, n, f = np.random.default_rng(0), sample.n, sample.count(np.arange(11))
     chances, log_shapes, logits = map(np.array, zip(*model.COMMUNITIES, strict=True))
@@ -48,8 +49,9 @@ def brute_force(sample, size=400_000):
     return {"singletons": p, "shape": shape, "x": x, "share": w}, weights / weights.sum()
 
 
-def test_the_posterior_is_that_of_brute_force():
-    fit, (draws, weights) = cgpy.fit_rare_species(SAMPLE), brute_force(SAMPLE)
+@pytest.mark.parametrize("sample", [SAMPLE, NEARLY_EVEN], ids=["uneven", "nearly even"])
+def test_the_posterior_is_that_of_brute_force(sample):
+    fit, (draws, weights) = cgpy.fit_rare_species(sample), brute_force(sample)
     points = dict(fit.points)
     for table in (draws, points):
         table |= {"shape": np.log(table["shape"]), "contaminated": table["share"] > 0}
@@ -160,6 +162,17 @@ def test_a_batch_gives_each_sample_its_own_answer():
     assert fit.summary().loc["b"].isna().all(axis=None)
     with pytest.raises(cgpy.InputError, match="empty"):
         cgpy.extrapolate(batch["b"], 10)
+
+
+def test_a_saved_fit_answers_as_before(tmp_path):
+    cgpy.fit_rare_species(SAMPLE).save(tmp_path / "fit.cgpy")
+    assert cgpy.load(tmp_path / "fit.cgpy").predict(500) == cgpy.extrapolate(SAMPLE, 500)
+
+
+def test_a_posterior_that_the_points_cannot_follow_says_so():
+    sample = cgpy.Spectrum.from_frequencies([3, 8, 10], [5, 30, 38])
+    with pytest.warns(cgpy.ConvergenceWarning, match="effective points"):
+        assert quietly(cgpy.fit_rare_species, sample).status != "ok"
 
 
 def test_accelerators_get_the_same_answer():

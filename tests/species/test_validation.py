@@ -77,6 +77,11 @@ def test_a_priors_predictions_are_those_of_its_full_posterior(result, prior):
     np.testing.assert_allclose(found, exact, rtol=1e-3)
 
 
+def test_a_result_can_be_saved(result, tmp_path):
+    result.save(tmp_path / "splits.cgpy")
+    assert cgpy.load(tmp_path / "splits.cgpy").summary().equals(result.summary())
+
+
 def test_extrapolate_and_any_function_see_the_same_splits(result):
     models = {"wrapped": lambda *given: cgpy.extrapolate(*given), "zero": lambda x, m, r: 0 * x.n}
     other = cgpy.cross_validate(SAMPLE, models, fraction=0.6, splits=5, seed=0)

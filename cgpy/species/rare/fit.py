@@ -20,6 +20,7 @@ from cgpy.spectrum import Spectrum
 
 _FEWEST_POINTS = 200
 _CHUNK = 128
+_ROUGH = f"the posterior has under {_FEWEST_POINTS} effective points, so its figures are rough"
 _MISFIT = (
     "the rare frequencies do not have the rare-species model's shape, as happens when rare "
     "species were filtered out, so its predictions may be poor: see fit_rare_species(...).check()"
@@ -68,7 +69,7 @@ def announced_fits(sample: Spectrum, chunk: int | None = _CHUNK) -> Iterator[Rar
 def _fit(batch: Spectrum) -> RareSpeciesFit:
     parameters, weights, effective = map_rows(weigh, Counts.of(batch))
     status = np.full(len(batch), OK, dtype=object)
-    status[~(effective >= _FEWEST_POINTS)] = "the posterior's shape defeated the integration"
+    status[~(effective >= _FEWEST_POINTS)] = _ROUGH
     status[batch.n == 0] = EMPTY
     weights = np.where(batch.n[:, None] > 0, weights, np.nan)
     return RareSpeciesFit(sample=batch, points=parameters._asdict(), weights=weights, status=status)

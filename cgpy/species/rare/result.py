@@ -9,6 +9,7 @@ from jaxtyping import Float
 from scipy.special import chdtrc, kl_div
 
 from cgpy.inference.posterior import Estimate
+from cgpy.inference.storage import Saveable
 from cgpy.numerics.checks import tail_probabilities, whole_numbers
 from cgpy.numerics.cumulants import whole_quantile
 from cgpy.species.checking import SpectrumCheck, check_each
@@ -28,7 +29,7 @@ Index = tuple[int, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RareSpeciesFit:
+class RareSpeciesFit(Saveable):
     """The rare-species posterior of one sample or of each of a batch, as weighted points.
 
     Every `Estimate` has the batch's shape followed by that of the method's arguments. Its interval
@@ -162,7 +163,10 @@ class RareSpeciesFit:
         )
 
     def __repr__(self) -> str:
-        return f"RareSpeciesFit({self.sample!r})"
+        text = f"RareSpeciesFit({self.sample!r}"
+        if self.sample.batch_shape:
+            return f"{text})"
+        return f"{text}, contamination_probability={self.contamination_probability:.2f})"
 
 
 def _weighted(weights: Any, means: Any, outcomes: Any, level: float) -> Estimate:
