@@ -1,0 +1,89 @@
+"""Results of simulated data that every later release must open, with their answers.
+
+`python -m tests.saved.write` writes the files that are missing. Never replace a released one.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import numpyro.distributions as dist
+
+import cgpy
+
+FOLDER = Path(__file__).parent
+SHORT = {"chains": 2, "draws": 40, "seed": 0}
+NEW_POINTS = np.array([[3.0, 2.0], [21.0, 19.0], [60.0, 2.0]])
+
+
+def counts(seed):
+    return cgpy.Contaminated(cgpy.PitmanYor(0.3, 10), 0.9).simulate(400, seed=seed)
+
+
+def points(n):
+    """Two clusters of counts, and an outlier."""
+    means = np.resize([[3, 3], [20, 20]], (n - 1, 2))
+    return np.vstack([np.random.default_rng(n).poisson(means), [70, 0]])
+
+
+def species():
+    family = cgpy.PitmanYor(dist.Beta(2.0, 3.0), dist.TruncatedNormal(10.0, 20.0, low=0.0))
+    return cgpy.fit_species(counts(0), cgpy.Contaminated(family), **SHORT)
+
+
+def species_batch():
+    """By quadrature, with a sample that is empty."""
+    one = counts(1)
+    table = [np.repeat(one.frequency, one.species), np.zeros(one.k, int)]
+    batch = cgpy.Spectrum.from_counts(np.array(table), names=["Zürich", "empty"])
+    return cgpy.fit_species(batch, method="quadrature", **SHORT)
+
+
+def mixture():
+    return cgpy.fit_mixture(points(30), **SHORT)
+
+
+def mixture_batch():
+    """With sets of two sizes, and one that cannot be fitted."""
+    return cgpy.fit_mixture([points(20), np.ones((5, 2)), points(12)], kernel="diagonal", **SHORT)
+
+
+def mixture_counts():
+    return cgpy.fit_mixture(points(30), kernel="poisson", **SHORT)
+
+
+def mixture_own_kernel():
+    base = {
+        "loc": dist.Normal(10.0, 10.0).expand([2]),
+        "scale": dist.LogNormal(1.0, 0.5),
+    }
+    box = dist.Uniform(-10.0, 100.0).expand([2]).to_event(1)
+    return cgpy.fit_mixture(points(30), kernel=dist.Laplace, base=base, contaminant=box, **SHORT)
+
+
+KINDS = [species, species_batch, mixture, mixture_batch, mixture_counts, mixture_own_kernel]
+
+
+def answers(fit):
+    """What follows from the saved draws alone, and not from how a release approximates."""
+    found = {"status": fit.status, "seed": fit.seed, "sd": fit.summary()["sd"]}
+    found |= {name: fit.mean(name) for name in fit.draws}
+    if isinstance(fit, cgpy.SpeciesFit):
+        found |= {"n": fit.sample.n, "names": fit.names, "method": fit.method}
+        found |= {"coverage": fit.coverage().mean, "new_species": fit.predict(500).mean}
+    else:
+        found |= {"partition": fit.partition(), "outlier_probability": fit.outlier_probability}
+        found["similarity"] = fit.similarity()[..., 0, :]
+        if isinstance(fit.kernel, str):
+            found["new_outliers"] = fit.predict_outlier_probability(NEW_POINTS)
+    return {name: np.asarray(value).tolist() for name, value in found.items()}
+
+
+if __name__ == "__main__":
+    for kind in KINDS:
+        path = FOLDER / f"{kind.__name__}.cgpy"
+        if not path.exists():
+            fit = kind()
+            lines = (f" {json.dumps(k)}: {json.dumps(v)}" for k, v in answers(fit).items())
+            path.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+            fit.save(path)
