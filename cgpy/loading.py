@@ -54,7 +54,8 @@ def _own_classes() -> Iterator[type]:
     packages = [priors, species, mixture]
     prefixes = tuple(f"{package.__name__}." for package in packages)
     modules = [module for name, module in sys.modules.copy().items() if name.startswith(prefixes)]
-    values = [Spectrum, *(x for module in packages + modules for x in vars(module).values())]
+    members = (x for module in packages + modules for x in vars(module).values())
+    values = [Spectrum, *members]
     classes = (x for x in values if isinstance(x, type) and storage.is_own(x))
     return (cls for cls in classes if storage.field_names(cls) is not None)
 
@@ -64,7 +65,7 @@ def _users_classes() -> Iterator[type]:
     return (cls for cls in classes if cls.__module__.partition(".")[0] not in ("cgpy", "numpyro"))
 
 
-def _descendants(base: type) -> Iterator[type]:
-    for cls in type.__subclasses__(base):
+def _descendants(base: Any) -> Iterator[type]:
+    for cls in base.__subclasses__():
         yield cls
         yield from _descendants(cls)

@@ -1,6 +1,6 @@
 """What a mixture's fit can say of its partitions, for one data set or a batch."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -105,7 +105,7 @@ class PartitionMethods:
 
         return dict(zip(fitted, thread_map(one, fitted), strict=True))
 
-    def _per_point(self, values: dict[Index, np.ndarray], fill: float) -> np.ndarray:
+    def _per_point(self, values: Mapping[Any, np.ndarray], fill: float) -> np.ndarray:
         padded = np.full((*np.shape(self.n), self.labels.shape[-1]), fill)
         for index, own in values.items():
             padded[index][: len(own)] = own

@@ -59,7 +59,7 @@ def credible_ball(samples: Samples, estimate: Labels, level: float, loss: str) -
     inside = np.flatnonzero(distance <= radius * (1 + 1e-9))
     inside = inside[np.argsort(-distance[inside], kind="stable")]
     blocks = np.concatenate([_block_counts(part) for part in chunks(samples, 0 * estimate)])[inside]
-    bounds = inside[[blocks.argmin(), blocks.argmax(), 0]]
+    bounds = inside[blocks.argmin()], inside[blocks.argmax()], inside[0]
     return CredibleBall(radius, estimate.copy(), *(_by_size(samples[i]) for i in bounds))
 
 

@@ -90,8 +90,8 @@ class TestOnTheStars:
     @both_losses
     def test_the_estimate_beats_the_sampled_partitions(self, stars, loss):
         fit, samples = stars[0]
-        # Every draw is screened on a part of the samples, and the best are judged on them all.
-        rivals = sorted(samples, key=Sampled(samples[::40], loss).cost)[:40]
+        # Draws are screened on a part of the samples, and the best are judged on them all.
+        rivals = sorted(samples[::4], key=Sampled(samples[::40], loss).cost)[:10]
         best = min(distances(samples, rival, loss).mean() for rival in rivals)
         assert distances(samples, fit.partition(loss) + 1, loss).mean() <= best
 

@@ -4,6 +4,7 @@
 """
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,18 @@ def species_batch():
     return cgpy.fit_species(batch, method="quadrature", **SHORT)
 
 
+def rare_species():
+    """With only its heaviest points, which keeps the file small."""
+    fit = cgpy.fit_rare_species(counts(2))
+    kept = np.argsort(-fit.weights)[:256]
+    own = {name: values[kept] for name, values in fit.points.items()}
+    return replace(fit, points=own, weights=fit.weights[kept] / fit.weights[kept].sum())
+
+
+def cross_validation():
+    return cgpy.cross_validate(counts(3), cgpy.extrapolate, splits=3, seed=0)
+
+
 def mixture():
     return cgpy.fit_mixture(points(30), **SHORT)
 
@@ -61,11 +74,16 @@ def mixture_own_kernel():
     return cgpy.fit_mixture(points(30), kernel=dist.Laplace, base=base, contaminant=box, **SHORT)
 
 
-KINDS = [species, species_batch, mixture, mixture_batch, mixture_counts, mixture_own_kernel]
+KINDS = [species, species_batch, rare_species, cross_validation]
+KINDS += [mixture, mixture_batch, mixture_counts, mixture_own_kernel]
 
 
 def answers(fit):
     """What follows from the saved draws alone, and not from how a release approximates."""
+    if hasattr(fit, "predictions"):
+        return {"m": fit.m, "summary": fit.summary().to_numpy().tolist()}
+    if not hasattr(fit, "draws"):
+        return {"contaminated": fit.contamination_probability, "new_species": fit.predict(500).mean}
     found = {"status": fit.status, "seed": fit.seed, "sd": fit.summary()["sd"]}
     found |= {name: fit.mean(name) for name in fit.draws}
     if isinstance(fit, cgpy.SpeciesFit):
