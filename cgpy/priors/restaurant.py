@@ -143,8 +143,10 @@ def seat(
         if base is None:
             return Seating(labels, alone)
         dishes = jax.random.split(jax.random.wrap_key_data(keys[i], impl="threefry2x32"))
-        values = np.array(base.sample(dishes[0], (n,)))[labels]
-        values[alone] = np.asarray(contaminant.sample(dishes[1], (n,)))[alone]
+        # NumPyro's samplers rely on rank promotion, whatever the caller's setting.
+        with jax.numpy_rank_promotion("allow"):
+            values = np.array(base.sample(dishes[0], (n,)))[labels]
+            values[alone] = np.asarray(contaminant.sample(dishes[1], (n,)))[alone]
         return Seating(labels, alone, values)
 
     rows = thread_map(one, range(len(keys)))
