@@ -4,7 +4,6 @@
 """
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -41,11 +40,7 @@ def species_batch():
 
 
 def rare_species():
-    """With only its heaviest points, which keeps the file small."""
-    fit = cgpy.fit_rare_species(counts(2))
-    kept = np.argsort(-fit.weights)[:256]
-    own = {name: values[kept] for name, values in fit.points.items()}
-    return replace(fit, points=own, weights=fit.weights[kept] / fit.weights[kept].sum())
+    return cgpy.fit_rare_species(counts(2))
 
 
 def cross_validation():
