@@ -1,15 +1,18 @@
 """`cgpy mixture`: fit a file of points, and put the result in words."""
 
+import re
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from jaxtyping import Float
 
-from cgpy.cli.posterior import LEVEL, parameter_table, verdict
-from cgpy.cli.terminal import Report, progress, table
-from cgpy.mixture import fit_mixture
-from cgpy.priors import PitmanYor
+from cgpy.cli import posterior
+from cgpy.cli.output import Answer
+from cgpy.cli.terminal import Report, number, progress, table
+from cgpy.errors import InputError
+from cgpy.mixture import MixtureFit, fit_mixture
 from cgpy.readers.points import parse_points
 from cgpy.readers.source import name_of
 from cgpy.readers.wording import listed, plural
@@ -17,26 +20,57 @@ from cgpy.readers.wording import listed, plural
 LISTED_OUTLIERS = 10
 
 
-def analyse(file: str, reading: dict[str, Any], fitting: dict[str, Any], plain: bool) -> Report:
+@dataclass(frozen=True)
+class Named:
+    """As much of a data frame as a fit needs to name columns; pandas is slow to load."""
+
+    values: Float[np.ndarray, "n d"]
+    columns: list[str]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype, copy=copy)
+
+
+def analyse(
+    file: str, reading: dict[str, Any], fitting: dict[str, Any], family: str, plain: bool
+) -> Answer:
     points, columns, rows = parse_points(file, **reading)
-    named = pd.DataFrame(points, columns=columns)  # so that an error can name a column
+    prior = posterior.named_prior(family, plain or fitting.get("preset") == "plain")
     with progress("Sampling") as callback:
-        fit = fit_mixture(named, PitmanYor() if plain else None, progress=callback, **fitting)
-        partition = fit.partition()
-    return {
-        "file": name_of(file),
-        "columns": columns,
-        "contaminated": not plain,
-        "seed": fit.seed,
-        "status": fit.status,
-        "parameters": fit.summary(LEVEL).to_dict("index"),
-        "points": {
-            "row": rows,
-            "cluster": partition,
-            "outlier": fit.outliers(),
-            "outlier_probability": fit.outlier_probability,
-        },
+        try:
+            fit = fit_mixture(Named(points, columns), prior, progress=callback, **fitting)
+        except InputError as error:
+            # The library counts from 0, and has not seen the rows that were dropped.
+            message = re.sub(r"^row (\d+)", lambda row: f"row {rows[int(row[1])]}", str(error))
+            raise InputError(message) from None
+        return answer(replace(fit, rows=rows - 1), {"file": name_of(file)})
+
+
+def answer(fit: MixtureFit, source: Report) -> Answer:
+    points = {
+        "row": fit.rows + 1,
+        "cluster": fit.partition(),
+        "outlier": fit.outliers(),
+        "outlier_probability": fit.outlier_probability,
+        "outlier_score": fit.outlier_score,
     }
+    report = source | posterior.model_of(fit)
+    report |= {
+        "kernel": fit.kernel if isinstance(fit.kernel, str) else "custom",
+        "columns": fit.columns or [str(j + 1) for j in range(fit.points.shape[1])],
+        "status": fit.status,
+        "parameters": posterior.parameters_of(fit),
+        "points": points,
+    }
+
+    def rows() -> list[Report]:
+        return [dict(zip(points, row, strict=True)) for row in zip(*points.values(), strict=True)]
+
+    return Answer(report, describe, rows, fit)
 
 
 def describe(report: Report) -> Iterator[str]:
@@ -51,30 +85,31 @@ def describe(report: Report) -> Iterator[str]:
     yield f"The best partition has {plural(len(sizes), 'cluster')}{of_sizes}."
     yield from _outliers(points, report["contaminated"])
     yield ""
-    names = ["clusters", "contaminants", "sigma", "theta", "beta"]
-    shown = [n for n in names if report["contaminated"] or n not in ("contaminants", "beta")]
-    yield from parameter_table(report["parameters"], shown)
+    yield from posterior.parameter_table(report["parameters"], "log_likelihood")
     yield ""
-    yield verdict(report["status"], report["seed"])
+    yield posterior.verdict(report["status"], report["seed"])
 
 
 def _outliers(points: Report, contaminated: bool) -> Iterator[str]:
-    rows, probability = (points[key][points["outlier"]] for key in ("row", "outlier_probability"))
-    lead = f"It leaves {plural(len(rows), 'outlier')} in no cluster"
+    keys = "row", "outlier_probability", "outlier_score"
+    rows, probability, score = (points[key][points["outlier"]] for key in keys)
     if not len(rows):
         yield "It has no outliers: every point is in a cluster."
         return
+    order = np.lexsort([-score, -probability.round(2)])
+    top, rest = order[:LISTED_OUTLIERS], np.sort(rows[order[LISTED_OUTLIERS:]]).tolist()
+    yield f"It leaves {plural(len(rows), 'outlier')} in no cluster:"
+    yield ""
+    yield from table(
+        [
+            ["row", *map(str, rows[top])],
+            *[["probability", *map(posterior.chance, probability[top])]] * contaminated,
+            ["score", *(number(value, 1) for value in score[top])],
+        ]
+    )
+    if rest:
+        yield f"and row{'s' * (len(rest) > 1)} {listed(rest, 2 * LISTED_OUTLIERS)}."
+    yield ""
     if contaminated:
-        yield f"{lead}; the most likely to be contaminants:"
-        top = np.argsort(-probability, kind="stable")[:LISTED_OUTLIERS]
-        yield ""
-        yield from table(
-            [
-                ["row", *map(str, rows[top])],
-                ["probability", *(f"{p:.2f}" for p in probability[top])],
-            ]
-        )
-    else:
-        yield f"{lead}, in row{'s' * (len(rows) > 1)} {listed(rows.tolist(), LISTED_OUTLIERS)}."
-    if len(rows) > LISTED_OUTLIERS:
-        yield "(--json gives every row.)"
+        yield "The probability is that of being a contaminant, rather than a cluster of one."
+    yield "A higher score is further from every large cluster. --csv gives every row."

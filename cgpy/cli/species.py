@@ -1,122 +1,107 @@
-"""`cgpy species`: fit a file of counts, and put the result in words."""
+"""`cgpy species`: fit a file of counts, and gather the answers of both models."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from cgpy.cli.posterior import INTERVAL, LEVEL, parameter_table, span, verdict
-from cgpy.cli.terminal import Report, number, progress, sentence, table
-from cgpy.priors import PitmanYor
+from cgpy.cli.output import Answer
+from cgpy.cli.posterior import LEVEL, model_of, named_prior, parameters_of
+from cgpy.cli.species_words import describe
+from cgpy.cli.terminal import Report, progress
+from cgpy.errors import InputError, warn
+from cgpy.inference.diagnostics import OK
+from cgpy.inference.posterior import Estimate
 from cgpy.readers.counts import parse_counts
 from cgpy.readers.source import name_of
-from cgpy.readers.wording import plural
-from cgpy.species import fit_species
+from cgpy.species import SpeciesFit, fit_species
+from cgpy.species.evidence import Evidence, contamination_evidence
+from cgpy.species.rare.fit import announced_fits
+from cgpy.species.references import chao1, good_turing_coverage
+from cgpy.spectrum import Spectrum
 
 
 def analyse(
-    file: str, reading: dict[str, Any], fitting: dict[str, Any], plain: bool, sizes: list[int]
-) -> Report:
+    file: str,
+    reading: dict[str, Any],
+    fitting: dict[str, Any],
+    family: str,
+    plain: bool,
+    sizes: list[int],
+) -> Answer:
     sample, read_as = parse_counts(file, **reading)
-    with progress("Sampling") as callback:
-        fit = fit_species(sample, PitmanYor() if plain else None, progress=callback, **fitting)
-        predictions = {m: fit.predict(m, level=LEVEL)._asdict() for m in sizes}
-    summary = fit.summary(LEVEL)
-    rows = summary.to_numpy().reshape(*sample.batch_shape, len(fit.draws), -1)
-    facts = {"n": sample.n, "k": sample.k, "m1": sample.m1, "status": fit.status}
+    with progress("Fitting") as callback:
+        fit = fit_species(sample, named_prior(family, plain), progress=callback, **fitting)
+        return answer(fit, {"file": name_of(file), "read_as": read_as}, sizes)
 
-    def pick(arrays: dict[str, Any], index: tuple[int, ...]) -> Report:
-        return {name: np.asarray(array)[index] for name, array in arrays.items()}
 
-    samples = [
-        {
-            "name": sample.names[index[0]] if sample.names else None,
-            **pick(facts, index),
-            "parameters": {
-                name: dict(zip(summary.columns, row, strict=True))
-                for name, row in zip(fit.draws, rows[index], strict=True)
-            },
-            "new_species": [{"m": m, **pick(ends, index)} for m, ends in predictions.items()],
-        }
-        for index in np.ndindex(sample.batch_shape)
-    ]
-    return {
-        "file": name_of(file),
-        "read_as": read_as,
-        "contaminated": not plain,
-        "method": fit.method,
-        "seed": fit.seed,
-        "samples": samples,
+def answer(fit: SpeciesFit, source: Report, sizes: list[int]) -> Answer:
+    sample, sizes = fit.sample, list(dict.fromkeys(sizes))
+    evidence, rare = _evidence(fit), list(_rare_species(sample, sizes))
+    with warnings.catch_warnings():
+        # The report has its own place for this.
+        warnings.filterwarnings("ignore", ".*the model misses the rare frequencies")
+        predictions = {str(m): fit.predict(m, level=LEVEL) for m in sizes}
+    figures = {
+        "n": sample.n,
+        "k": sample.k,
+        "m1": sample.m1,
+        "status": np.where(fit.status == OK, evidence.status, fit.status),
+        "contamination_probability": evidence.probability,
+        "log_bayes_factor": evidence.log_bayes_factor,
+        "parameters": parameters_of(fit),
+        "new_species": predictions,
+        "good_turing_coverage": good_turing_coverage(sample, LEVEL),
+        "chao1": chao1(sample, LEVEL),
     }
+    check, samples = fit.check(), []
+    for i, index in enumerate(np.ndindex(sample.batch_shape)):
+        name = (sample.names[i] if sample.names else str(i)) if index else None
+        own = {"name": name, **_pick(figures, index), "rare": rare[i]}
+        # The verdict ends in advice for the library's users.
+        fault, advised, _ = str(np.asarray(check.verdict)[index]).partition(": ")
+        own["misfit"] = fault if advised else None
+        own["status"] = rare[i]["status"] if own["status"] == OK else own["status"]
+        del rare[i]["status"]
+        samples.append(own)
+    report = source | model_of(fit) | {"method": fit.method, "samples": samples}
+    return Answer(report, describe, lambda: [dict(_flat(own)) for own in samples], fit)
 
 
-def describe(report: Report) -> Iterator[str]:
-    yield f"Read {report['file']} as {report['read_as']}."
-    yield from (_one if report["samples"][0]["name"] is None else _many)(report)
+def _evidence(fit: SpeciesFit) -> Evidence:
+    try:
+        if fit.prior.family is not fit.prior:
+            return contamination_evidence(fit.sample, fit.prior)
+    except InputError as error:
+        warn(f"The model has no probability of contamination: {error}")
+    return Evidence(*np.full((2, *fit.batch_shape), np.nan), fit.status)
 
 
-def _one(report: Report) -> Iterator[str]:
-    sample = report["samples"][0]
-    yield (
-        f"{plural(sample['n'], 'observation')} of {sample['k']:,} species, "
-        f"{sample['m1']:,} of them seen only once (singletons)."
-    )
-    yield ""
-    if not report["contaminated"]:
-        yield "The plain model takes no singleton as a contaminant."
-    elif sample["m1"] == 0:
-        yield "With no singletons, nothing can be a contaminant."
-    else:
-        structural = sample["parameters"]["structural_singletons"]
-        share = structural["mean"] / sample["m1"]
-        percent = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
-        yield (
-            f"Structural singletons (contaminants): about {number(structural['mean'])}, or "
-            f"{percent} of the singletons; "
-            f"{INTERVAL} {span(structural)}."
-        )
-    for new in sample["new_species"]:
-        yield (
-            f"New species in {plural(new['m'], 'more observation')}: "
-            f"about {number(new['mean'])}; {INTERVAL} {span(new)}."
-        )
-    yield ""
-    yield from parameter_table(sample["parameters"], _parameters(report))
-    yield ""
-    yield verdict(str(sample["status"]), report["seed"])
+def _rare_species(sample: Spectrum, sizes: list[int]) -> Iterator[Report]:
+    for fit in (chunk[i] for chunk in announced_fits(sample) for i in range(len(chunk))):
+        figures = {
+            "status": fit.status,
+            "contamination_probability": fit.contamination_probability,
+            "structural_singletons": fit.structural_singletons(LEVEL),
+            "coverage": fit.coverage(0, LEVEL),
+            "new_species_if_doubled": fit.predict(fit.sample.n, level=LEVEL),
+            "new_species": {str(m): fit.predict(m, level=LEVEL) for m in sizes},
+        }
+        yield _pick(figures, ())
 
 
-def _many(report: Report) -> Iterator[str]:
-    samples = report["samples"]
-    names = _parameters(report)
-    titles = ["structural"] * report["contaminated"]
-    titles += [f"new in {new['m']:,}" for new in samples[0]["new_species"]]
-    rows = [["sample", "observations", "species", "singletons", *names, *titles]]
-    for sample in samples:
-        parameters = sample["parameters"]
-        counts = [parameters["structural_singletons"]] if report["contaminated"] else []
-        rows.append(
-            [
-                sample["name"],
-                *(f"{sample[size]:,}" for size in ("n", "k", "m1")),
-                *(number(parameters[name]["mean"], parameters[name]["sd"]) for name in names),
-                *map(_with_span, counts + sample["new_species"]),
-            ]
-        )
-    yield ""
-    yield from table(rows)
-    yield ""
-    yield f"Figures are posterior means, with {INTERVAL}s in brackets (seed {report['seed']})."
-    doubtful = [sample for sample in samples if sample["status"] != "ok"]
-    for sample in doubtful:
-        yield f"Do not rely on sample {sample['name']}: {sentence(str(sample['status']))}"
-    if len(doubtful) < len(samples):
-        yield f"Every {'other ' * bool(doubtful)}run passed its convergence checks."
+def _pick(figures: Any, index: tuple[int, ...]) -> Any:
+    """One sample's part of nested arrays."""
+    figures = figures._asdict() if isinstance(figures, Estimate) else figures
+    if isinstance(figures, dict):
+        return {name: _pick(value, index) for name, value in figures.items()}
+    return np.asarray(figures).item(*index)
 
 
-def _parameters(report: Report) -> list[str]:
-    return ["sigma", "theta", "beta"] if report["contaminated"] else ["sigma", "theta"]
-
-
-def _with_span(estimate: Report) -> str:
-    return "-" if np.isnan(estimate["mean"]) else f"{number(estimate['mean'])} ({span(estimate)})"
+def _flat(figures: Report, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in figures.items():
+        if isinstance(value, dict):
+            yield from _flat(value, "" if name == "parameters" else f"{prefix}{name}_")
+        else:
+            yield prefix + name, value

@@ -1,44 +1,21 @@
 """What the command writes: results on standard output, errors and progress on standard error."""
 
-import json
 import math
 import os
 import re
 import sys
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import typer
 
-from cgpy.errors import ConvergenceWarning, DataWarning, PrecisionWarning
-
 Report = dict[str, Any]
 
 _KEYWORD = re.compile(
     r"\b(kind|samples|columns?|count|group|ignore|ignore_case|label|pool|drop_missing|header|skip"
-    r'|delimiter|decimal|encoding|sheet)=("\w+"|\w+)'
+    r'|delimiter|decimal|encoding|sheet|method|kernel|preset)=("\w+"|\w+)'
 )
-
-
-def publish(
-    analyse: Callable[[], Report], describe: Callable[[Report], Iterable[str]], as_json: bool
-) -> None:
-    """Run an analysis and print it as words or as JSON, with the library's warnings as notes."""
-    ours = (ConvergenceWarning, DataWarning, PrecisionWarning)
-    with warnings.catch_warnings(record=True) as caught:
-        for category in ours:
-            warnings.simplefilter("always", category)
-        report = analyse()
-    # Each fit's status already tells of its convergence.
-    notes = (str(w.message) for w in caught if issubclass(w.category, ours[1:]))
-    report["notes"] = [sentence(as_flags(note)) for note in dict.fromkeys(notes)]
-    if as_json:
-        typer.echo(json.dumps(_plain(report), allow_nan=False))
-    else:
-        lines = [*describe(report), *(f"Note: {note}" for note in report["notes"])]
-        typer.echo("\n".join(map(printable, lines)))
 
 
 def complain(message: str) -> None:
@@ -60,16 +37,6 @@ def printable(text: str) -> str:
     shown = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
     encoding = sys.stdout.encoding or "ascii"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
-
-
-def _plain(value: Any) -> Any:
-    """A report in JSON's own types, where a number that does not exist is null."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 @contextmanager
@@ -109,8 +76,19 @@ def number(value: float, sd: float = 0) -> str:
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
     """Rows as aligned lines: the first column to the left, the others to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in cells
-    ]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+
+    def line(row: list[str]) -> str:
+        gaps = [" " * (width - _width(cell)) for width, cell in zip(widths, row, strict=True)]
+        return "  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]).rstrip()
+
+    return [line(row) for row in cells]
+
+
+def _width(text: str) -> int:
+    """The terminal's columns that a text takes; Rich is loaded only if it is needed."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)

@@ -33,14 +33,25 @@ def test_a_folder_that_cannot_be_made_is_no_error(folder):
     assert private_folder() is None
 
 
-@pytest.mark.parametrize("enabled", [True, False])
-def test_compiled_code_is_kept_unless_turned_off(folder, monkeypatch, enabled):
-    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
-    script = f"""
-import jax
+COMPILE = """
+import sys, jax, numpyro.distributions as dist
 from cgpy.cli import cache
-cache.configure({enabled})
-jax.jit(abs)(1.0)
+law = dist.Gamma(2.0, 0.5, validate_args=False)
+cache.configure(sys.argv[1] == "on")
+jax.jit(lambda law: law.mean)(law)
 """
-    subprocess.run([sys.executable, "-c", script], cwd=Path(cgpy.__file__).parents[1], check=True)
-    assert any(folder.glob("*")) == enabled
+
+
+@pytest.mark.slow
+def test_compiled_code_is_kept_unless_turned_off_and_every_process_finds_it(folder, monkeypatch):
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+
+    def run(setting, hash_seed):
+        monkeypatch.setenv("PYTHONHASHSEED", hash_seed)
+        command, root = [sys.executable, "-c", COMPILE, setting], Path(cgpy.__file__).parents[1]
+        subprocess.run(command, cwd=root, check=True, capture_output=True)
+        return set(folder.glob("*"))
+
+    assert not run("off", "0")
+    # Under these two hash seeds, NumPyro flattens the distribution in different orders.
+    assert set() < run("on", "0") == run("on", "1")

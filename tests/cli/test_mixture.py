@@ -1,4 +1,7 @@
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 
 pytestmark = pytest.mark.slow
@@ -18,17 +21,35 @@ def test_the_outlier_keeps_the_row_number_that_it_has_in_the_file(command, data)
     assert points["cluster"] == [0] * 60 + [1] * 40 + [2]
     assert points["outlier"] == [False] * 100 + [True]
 
-    outcome = command("mixture data.csv --drop-missing --seed 0")
+    assert np.argmax(points["outlier_score"]) == 100
+
+    outcome = command("mixture data.csv --drop-missing --seed 0 --save fit.cgpy")
     lines = [" ".join(line.split()) for line in outcome.out.splitlines()]
     assert (outcome.code, outcome.err) == (0, "")
     assert lines[0] == "Read data.csv: 101 points in 2 columns (x, y)."
     assert "The best partition has 2 clusters, of sizes 60, 40." in lines
-    assert {"row 102", f"probability {points['outlier_probability'][-1]:.2f}"} < set(lines)
+    assert {"row 102", f"score {points['outlier_score'][-1]:.1f}"} < set(lines)
     assert "left out name (text)" in outcome.out
     assert "Note: Left out 1 row with a missing value: 1." in lines
+
+    saved = pd.read_csv(io.StringIO(command("show fit.cgpy --csv").out))
+    pd.testing.assert_frame_equal(saved, pd.DataFrame(points).astype({"outlier": int}))
+    assert "needs a saved SpeciesFit" in command("show fit.cgpy --predict 10").err
 
 
 def test_a_run_that_is_too_short_says_not_to_rely_on_it(command, data):
     outcome = command("mixture data.csv --drop-missing --seed 0 --warmup 5 --draws 10", data)
     assert (outcome.code, outcome.err) == (0, "")
     assert "Do not rely on this run (seed 0)" in outcome.out
+    outcome = command("mixture data.csv --drop-missing --seed 0 --warmup 5 --draws 10 --csv")
+    assert "Do not rely on this run" in outcome.err
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.PDF", b"%PDF")])
+def test_the_overview_is_written_in_the_format_of_its_name(command, data, tmp_path, name, start):
+    pytest.importorskip("matplotlib")
+    outcome = command(
+        f"mixture data.csv --drop-missing --seed 0 --draws 8 --chains 1 --plot {name}", data
+    )
+    assert (outcome.code, outcome.err) == (0, "")
+    assert (tmp_path / name).read_bytes().startswith(start)

@@ -48,7 +48,7 @@ def test_the_options_reach_the_reader_of_counts(fitted):
 def test_the_options_reach_the_reader_of_points(fitted):
     line = "mixture data.csv --skip 1 --delimiter pipe --decimal comma --columns y,x"
     points = fitted(line, "7\nx|y\n1,500|2\n3|4")
-    assert points.to_numpy().tolist() == [[2, 1.5], [4, 3]]
+    assert (points.columns, points.values.tolist()) == (["y", "x"], [[2, 1.5], [4, 3]])
 
 
 def test_a_missing_extra_is_not_an_unexpected_failure(command, monkeypatch, tmp_path):

@@ -1,13 +1,17 @@
 import io
 import sys
 
+import pandas as pd
 import pytest
+from typer.main import get_command
 
 import cgpy
-from cgpy.cli.terminal import number
+from cgpy.cli import species_words
+from cgpy.cli.app import app
+from cgpy.cli.posterior import FAMILIES, with_span
 
 TRUTH = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)
-TABLE = "site,a,b,c,d,e,f\n\x1b[2Jnorth,40,9,3,2,1,1\nempty,0,0,0,0,0,0\n"
+TABLE = "site,a,b,c,d,e,f\n\x1b[2Jnorth,40,9,3,2,1,1\n=empty,0,0,0,0,0,0\n"
 
 
 def test_simulate_writes_the_library_s_sample(command, tmp_path):
@@ -23,48 +27,92 @@ def test_a_fresh_seed_is_told_and_repeats_the_sample(command):
     assert command(f"simulate --seed {seed}") == first
 
 
+def test_every_family_on_offer_is_known():
+    [option] = [x for x in get_command(app).commands["species"].params if x.name == "family"]
+    assert list(option.type.choices) == list(FAMILIES)
+
+
+@pytest.mark.parametrize(
+    ("paper", "rare", "misfit", "words"),
+    [
+        (0.999, 0.6, None, "Almost certainly."),
+        (0.5, 0.3, None, "The data cannot tell."),
+        (0.001, 0.2, None, "Almost certainly not."),
+        (0.001, 0.9, None, "The two models disagree."),
+        (0.999, 0.1, "it misses", "Probably not, by the rare-species model."),
+        (float("nan"), 0.8, None, "Probably, by the rare-species model."),
+    ],
+)
+def test_the_answer_on_contamination_rests_on_a_model_that_fits(paper, rare, misfit, words):
+    structural = {"structural_singletons": {"mean": 2, "lower": 0, "upper": 5}}
+    sample = {"m1": 9, "contamination_probability": paper, "misfit": misfit}
+    sample["rare"] = {"contamination_probability": rare, **structural}
+    assert next(species_words._contamination(sample, True)) == f"Is there contamination? {words}"
+
+
 @pytest.mark.slow
-def test_a_piped_sample_gets_the_library_s_answer(command, monkeypatch):
+def test_a_piped_sample_gets_the_library_s_answers_also_when_saved(command, monkeypatch):
     data = command("simulate --seed 0").out
     monkeypatch.setattr(
         sys, "stdin", io.TextIOWrapper(io.BufferedReader(io.BytesIO(data.encode())))
     )
-    outcome = command("species - --predict 1e4 --seed 0")
+    outcome = command("species - --predict 1e4 --save fit.cgpy")
     sample = TRUTH.simulate(10_000, seed=0)
-    fit = cgpy.fit_species(sample, seed=0)
-    new = fit.predict(10_000)
+    fit = cgpy.fit_species(sample, method="quadrature")
+    paper, recommended = fit.predict(10_000)._asdict(), cgpy.extrapolate(sample, 10_000)._asdict()
 
+    lines = [" ".join(line.split()) for line in outcome.out.splitlines()]
     assert (outcome.code, outcome.err) == (0, "")
     assert f"10,000 observations of {sample.k:,} species, {sample.m1:,} of them" in outcome.out
-    assert f"(contaminants): about {number(fit.mean('structural_singletons'))}," in outcome.out
-    assert f"about {new.mean:,.0f}; 90% interval {new.lower:,.0f} to " in outcome.out
-    assert outcome.out.endswith("passed its convergence checks (seed 0).\n")
+    assert "Is there contamination? Almost certainly." in lines
+    assert f"paper's model >0.99 {with_span(fit.structural_singletons()._asdict())}" in lines
+    assert "more observations recommended (rare-species model) paper's model" in lines
+    assert f"10,000 {with_span(recommended)} {with_span(paper)}" in lines
+    assert lines[-1] == "The run passed its convergence checks."
+    assert command("show fit.cgpy --predict 1e4").out.split("\n")[1:] == outcome.out.split("\n")[1:]
 
-    [result] = command("species data.csv --predict 1e4 --seed 0 --json", data).json()["samples"]
-    assert result["new_species"] == [{"m": 10_000, **new._asdict()}]
+    [result] = command("species data.csv --predict 1e4 --json", data).json()["samples"]
+    assert result["new_species"] == {"10000": paper}
+    assert result["rare"]["new_species"] == {"10000": recommended}
+    assert result["rare"]["new_species_if_doubled"] == recommended
     assert result["parameters"] == fit.summary().to_dict("index")
+    assert result["log_bayes_factor"] == cgpy.contamination_evidence(sample).log_bayes_factor
+    assert result["chao1"] == cgpy.chao1(sample)._asdict()
 
 
 @pytest.mark.slow
 def test_a_table_gives_a_row_for_each_sample_and_survives_an_empty_one(command):
-    north, empty = command("species data.csv --predict 10 --seed 0 --json", TABLE).json()["samples"]
+    north, empty = command("species data.csv --predict 10 --json", TABLE).json()["samples"]
     assert (north["n"], north["k"], north["m1"]) == (56, 6, 2)
     assert 0 < north["parameters"]["structural_singletons"]["mean"] < 2
-    assert empty["parameters"]["sigma"]["mean"] is empty["new_species"][0]["mean"] is None
+    assert empty["parameters"]["sigma"]["mean"] is empty["new_species"]["10"]["mean"] is None
 
-    out = command("species data.csv --predict 10 --seed 0").out
+    out = command("species data.csv --predict 10").out
     rows = {line.split()[0]: line.split()[1:] for line in out.splitlines() if line}
-    sigma = north["parameters"]["sigma"]
-    assert rows[r"\x1b[2Jnorth"][:4] == ["56", "6", "2", number(sigma["mean"], sigma["sd"])]
-    assert rows["empty"] == ["0", "0", "0", *"-----"]
-    assert "Do not rely on sample empty" in out
+    assert rows[r"\x1b[2Jnorth"][:3] == ["56", "6", "2"]
+    assert set(rows["=empty"]) == {"0", "-", "/"}
+    assert "Do not rely on sample =empty" in out
+
+    table = pd.read_csv(io.StringIO(command("species data.csv --predict 10 --csv").out))
+    assert table["name"].tolist() == [r"\x1b[2Jnorth", "'=empty"]
+    assert table["sigma_mean"][0] == pytest.approx(north["parameters"]["sigma"]["mean"])
+    assert table["rare_new_species_10_upper"][0] == north["rare"]["new_species"]["10"]["upper"]
+    assert table["contamination_probability"].isna().tolist() == [False, True]
 
 
 @pytest.mark.slow
-def test_the_plain_model_by_quadrature_with_a_guessed_layout(command):
-    out = command("species data.csv --plain --method quadrature", "1,40\n2,9\n5,3\n30,1").out
-    assert "takes no singleton as a contaminant" in out
-    assert "beta" not in out
-    assert "ESS" not in out
+def test_a_model_that_misses_is_told_once_in_the_command_s_own_terms(command):
+    data = "frequency,species\n1,5\n2,60\n3,90\n4,60\n9,30\n400,20"
+    out = command("species data.csv --predict 100", data).out
+    assert out.count("misses the rare frequencies") == 1
+    assert "Prefer the rare-species model's figures" in out
+    assert "cgpy.extrapolate" not in out
+
+
+@pytest.mark.slow
+def test_the_plain_model_of_another_family_with_a_guessed_layout(command):
+    out = command("species data.csv --plain --family dirichlet", "1,40\n2,9\n5,3\n30,1").out
+    assert "the plain Dirichlet prior" in out
+    assert {"theta", "sigma", "beta", "ESS"} & set(out.split()) == {"theta"}
     assert "Note: Took the two columns as a frequency" in out
     assert "--kind counts" in out

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from cgpy.cli.terminal import as_flags, number, printable, progress
+from cgpy.cli.terminal import as_flags, number, printable, progress, table
 
 
 @pytest.mark.parametrize(
@@ -31,6 +31,10 @@ def test_names_stay_text_in_any_encoding(monkeypatch):
     assert printable("[red]\x1b[2J\u202e") == r"[red]\x1b[2J\u202e"
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "ascii"))
     assert printable("björk") == r"bj\xf6rk"
+
+
+def test_wide_characters_keep_a_table_aligned():
+    assert table([["\u6771\u4eac", "1"], ["a", "22"]]) == ["\u6771\u4eac   1", "a     22"]
 
 
 def test_progress_is_drawn_only_on_a_terminal(monkeypatch):
