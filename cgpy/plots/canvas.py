@@ -50,7 +50,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, object]], **options: Any) -> N
     """From pairs of an artist and a name."""
     # Matplotlib gives a leading underscore a meaning, so the names go in afterwards.
     handles = [handle for handle, _ in entries]
-    box = ax.legend(handles, ["name"] * len(entries), frameon=False, fontsize="small", **options)
+    options = {"frameon": False, "fontsize": "small"} | options
+    box = ax.legend(handles, ["name"] * len(entries), **options)
     for text, (_, name) in zip(box.get_texts(), entries, strict=True):
         text.set(text=shown(name), **VERBATIM)
 

@@ -59,7 +59,8 @@ def clusters(
         height = 1 if density is None else density.upper.max()
         strip = -height * np.random.default_rng(0).uniform(0.03, 0.1, len(points))
         points = np.column_stack([points, strip])
-    canvas.legend(ax, _scatter(ax, points, blocks) + entries, loc="best")
+    # Without a frame, the legend's markers would pass for points.
+    canvas.legend(ax, _scatter(ax, points, blocks) + entries, loc="best", frameon=True)
     return ax
 
 
