@@ -49,7 +49,7 @@ class _Integrand(NamedTuple):
         """The root of n / u + sigma k = theta (1 + u)^sigma, and the curvature there."""
         sigma, theta, n, k = self
 
-        def improve(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def improve(state: Any) -> tuple[Array, Array, Array, Array]:
             s = state[0]
             falling, share = n * jnp.exp(-s), jax.nn.sigmoid(s)
             both = falling + sigma * k
@@ -81,7 +81,7 @@ def _walk(integrand: _Integrand) -> Float[Array, "3 ..."]:
     scale = fixed.point(middle)[1]
     step = 2 * jnp.pi / (7 * scale * jnp.sqrt(curvature) + 12 / z + 36)
 
-    def add(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def add(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         i, side, sums = state
         s, slope = fixed.point(middle + side * (i + 0.5) * step)
         height, factors = integrand.at(s)
