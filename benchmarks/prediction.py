@@ -41,13 +41,13 @@ def scores(table, methods, by=("fraction", "added")):
     return errors.groupby(list(by)).mean().assign(covered=table.groupby(list(by)).covered.mean())
 
 
-def fresh_splits(samples, stream, splits=SPLITS):
+def fresh_splits(samples, stream, splits=SPLITS, fractions=(0.1, 0.8)):
     """New splits of whole samples by name, clean and with singletons added as in the reference."""
     rows, parts = [], []
     for name, whole in samples.items():
         for added in (0, min(3 * whole.m1, whole.n // 10)):
             sample = cgpy.Spectrum.from_frequencies([*whole.frequency, 1], [*whole.species, added])
-            for fraction in (0.1, 0.8):
+            for fraction in fractions:
                 splitter = Splitter(sample, round(fraction * sample.n))
                 for split in (splitter(stream) for _ in range(splits)):
                     parts.append(part := split.training_sample())
@@ -140,12 +140,15 @@ def main():
     def read(name):
         return cgpy.read_counts(folder / species / f"{name}.csv")
 
-    streams = np.random.default_rng(0).spawn(4)
+    streams = np.random.default_rng(0).spawn(5)
     table, methods = reference_splits(folder), ["extrapolate", *PEERS.values()]
     show(f"Reference splits, {table.covered.mean():.1%} covered", scores(table, methods))
     show("From 10%, by set", scores(table[table.fraction == 0.1], methods, ("added", "data")))
     again = fresh_splits({name: read(name) for name in table.data.unique()}, streams[0], 24)
     show("Fresh splits of the same sets", scores(again, ["extrapolate", "iNEXT"]))
+    large = {name: read(name) for name in ("exome_reads_full", "twitter_followers")}
+    far = fresh_splits(large, streams[4], 1, (0.01, 0.1))
+    show("Large sets", scores(far, ["extrapolate", "iNEXT"], ("fraction", "added", "data")))
     show("Other real data", by_group(unused_samples(folder), streams[1]))
     show("Simulated communities", by_group(simulated_samples(streams[2]), streams[2]))
     show("Disclosure risk", disclosure(read("disclosure_cps1988"), streams[3]))

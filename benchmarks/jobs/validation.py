@@ -13,28 +13,23 @@ class Case(NamedTuple):
     frequency: np.ndarray
     species: np.ndarray
     splits: int
+    model: str
 
 
 def cases(short):
     """A simulated sample with about as many species and singletons as the paper's frogs."""
     sample = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.1, theta=25), beta=0.998).simulate(131_204, 0)
     splits = 20 if short else 1000
-    label = f"n {sample.n}, k {sample.k}: {splits} splits, or {splits // 10} C runs"
-    return {label: Case(sample.frequency, sample.species, splits)}
+    rows, label = (sample.frequency, sample.species), f"{splits} splits, or {splits // 10} C runs"
+    models = ("the paper's model", "extrapolate")[: 1 if short else None]
+    return {f"{model}: {label}": Case(*rows, splits, model) for model in models}
 
 
-def _cross_validate(case, model, seed):
+def cross_validation(case, seed):
+    model = cgpy.extrapolate if case.model == "extrapolate" else cgpy.Contaminated(cgpy.PitmanYor())
     sample = cgpy.Spectrum.from_frequencies(case.frequency, case.species)
     result = cgpy.cross_validate(sample, {"model": model}, splits=case.splits, seed=seed)
     return {"new species": result.predictions["model"]["new_species"]}
-
-
-def paper_model(case, seed):
-    return _cross_validate(case, cgpy.Contaminated(cgpy.PitmanYor()), seed)
-
-
-def rare_species(case, seed):
-    return _cross_validate(case, cgpy.extrapolate, seed)
 
 
 def c_gibbs(case, seed):
@@ -51,11 +46,7 @@ def c_gibbs(case, seed):
 SPLITS = Job(
     unit="s",
     cases=cases,
-    contenders=[
-        Contender("cgpy", paper_model),
-        Contender("C", c_gibbs, yardsticks.installed),
-        Contender("cgpy, extrapolate", rare_species),
-    ],
+    contenders=[Contender("cgpy", cross_validation), Contender("C", c_gibbs, yardsticks.installed)],
     score=lambda case, draws, seconds: seconds,
     higher_is_better=False,
     witness="new species",

@@ -1,21 +1,23 @@
 """The posterior means of the new species, singletons and doubletons, for many samples at once.
 
-Under a prior they are integrated by the quadrature itself. Given the parameters they are smooth in
-j and in L, the further draws from the discrete part, so a two-point Gauss rule serves for each.
+Under a prior they come from quadrature alone. Given the parameters they are smooth in j and in L,
+the further draws from the discrete part, so a two-point Gauss rule serves for each.
 """
 
+from functools import cache
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Shaped
+from scipy.special import softmax
 
 from cgpy.errors import InputError
-from cgpy.inference import quadrature
 from cgpy.inference.diagnostics import OK
-from cgpy.inference.points import evaluator
-from cgpy.inference.transport import laplace
+from cgpy.inference.points import Target, evaluator
+from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE
+from cgpy.inference.transport import Transport, laplace, refit
 from cgpy.numerics.batching import thread_map
 from cgpy.numerics.peaked import Scalar
 from cgpy.numerics.precision import double_precision
@@ -27,6 +29,8 @@ from cgpy.species.samples import failures
 from cgpy.spectrum import Spectrum
 
 FREQUENCIES = {"new_species": None, "new_singletons": 1, "new_doubletons": 2}
+_NODES = 7, 13, 19, 29, 43
+_STRETCH = 1.2
 
 Forecasts = tuple[Float[np.ndarray, "samples 3"], Shaped[np.ndarray, " samples"]]
 Pair = Float[Array, "2"]
@@ -48,7 +52,7 @@ def by_rare_species(batch: Spectrum, m: int) -> Forecasts:
 def by_prior(batch: Spectrum, m: int, prior: Prior) -> Forecasts:
     """The three means that `fit_species(batch, prior).predict` gives, and each sample's status."""
     model = Model.of(prior)
-    if model.free > quadrature.MOST_PARAMETERS:
+    if model.free > MOST_PARAMETERS:
         raise InputError(
             f"{prior!r} has too many free parameters for quadrature: "
             "pass a function (sample, m, frequency) that fits it by NUTS and predicts"
@@ -58,15 +62,46 @@ def by_prior(batch: Spectrum, m: int, prior: Prior) -> Forecasts:
     def solve(block: Block) -> None:
         target = evaluator(_conditional_means, block.data, (block.model, np.float64(m)))
         transport, possible = laplace(target, len(block.indices), model.free)
-        if len(samples := np.flatnonzero(possible)):
-            integrals, _ = quadrature.integrate(target, transport.take(samples), samples)
-            means[block.indices[samples]] = integrals.mean
-            status[block.indices[samples]] = np.where(
-                integrals.error <= quadrature.TOLERANCE, OK, "quadrature did not converge"
-            )
+        found, settled = _integrate(target, transport, np.flatnonzero(possible))
+        means[block.indices] = found
+        status[block.indices[possible]] = "quadrature did not converge"
+        status[block.indices[settled]] = OK
 
     thread_map(solve, split(batch, model))
     return means, status
+
+
+@cache
+def _hermite(free: int, nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """A product Gauss-Hermite rule, stretched for heavy tails, and its log weights."""
+    u, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    cells = np.indices((nodes,) * free).reshape(free, nodes**free).T
+    return _STRETCH * u[cells], (np.log(weights) + u**2 / 2)[cells].sum(1)
+
+
+def _integrate(
+    target: Target, transport: Transport, active: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Finer rules until no mean moves against its root, which is about its count's own sd.
+
+    A fit's quadrature must also settle the sds and the evidence, which takes far more points.
+    """
+    count, free = transport.center.shape
+    means, settled = np.full((count, len(FREQUENCIES)), np.nan), np.zeros(count, bool)
+    transport = transport.take(active)
+    for u, log_weights in (_hermite(free, nodes) for nodes in _NODES):
+        if not len(active):
+            break
+        z, log_slope = transport.forward(np.broadcast_to(u, (len(active), *u.shape)))
+        values = target(z, active)
+        usable = np.isfinite(values).all(-1, keepdims=True)
+        values = np.where(usable, values, [-np.inf, 0, 0, 0])
+        weights = softmax(values[..., 0] + log_slope + log_weights, 1)
+        new = (weights[..., None] * values[..., 1:]).sum(1)
+        still = (np.abs(new - means[active]) <= TOLERANCE * np.sqrt(np.abs(new) + 1e-9)).all(1)
+        means[active], settled[active] = new, still
+        transport, active = refit(transport, z, weights).take(~still), active[~still]
+    return means, settled
 
 
 def _gauss_rule(mean: Scalar, variance: Scalar, third: Scalar) -> tuple[Pair, Pair]:
@@ -90,11 +125,8 @@ def _discrete_draws(
     return _gauss_rule(m * beta, variance, third)
 
 
-def _conditional_means(z: Free, data: Data, shared: tuple[Model, Any]) -> Float[Array, "7"]:
-    """The log posterior at z, the three means given z, and for their variances the means again.
-
-    The quadrature judges its error against the sd, and a count's is about the root of its mean.
-    """
+def _conditional_means(z: Free, data: Data, shared: tuple[Model, Any]) -> Float[Array, "4"]:
+    """The log posterior at z, and the three means given z."""
     (model, m), (n, k, m1) = shared, data.sizes
     prior, log_hyperprior = model.hyperprior.evaluate(z)
     log_eppf, j, weights = model.weigh(prior, data)
@@ -107,10 +139,14 @@ def _conditional_means(z: Free, data: Data, shared: tuple[Model, Any]) -> Float[
         weights = (weights[:, None] * shares).ravel()
 
     def given(j: Scalar, steps: Scalar) -> Float[Array, "3"]:
-        sizes = prior.family, n - j, k - j, steps
-        species = expectations.new_species(*sizes)[0]
-        once, twice = (expectations.new_with_frequency(*sizes, r) for r in (1.0, 2.0))
+        sizes = prior.family, n - j, k - j
+        species = expectations.new_species(*sizes, steps)[0]
+        # Each is C(L, r) times a smooth factor, and the rule needs that form below L = r too.
+        one, two = jnp.maximum(steps, 1), jnp.maximum(steps, 2)
+        once = expectations.new_with_frequency(*sizes, one, jnp.array(1.0)) * steps / one
+        twice = expectations.new_with_frequency(*sizes, two, jnp.array(2.0))
+        twice *= steps * (steps - 1) / (two * (two - 1))
         return jnp.stack([species + m - steps, once + m - steps, twice])
 
     means = (weights[:, None] * jax.vmap(given)(j, steps)).sum(0)
-    return jnp.hstack([log_hyperprior + log_eppf, means, means])
+    return jnp.hstack([log_hyperprior + log_eppf, means])

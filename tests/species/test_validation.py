@@ -7,6 +7,7 @@ from scipy import stats
 from scipy.special import beta, comb, gammaln
 
 import cgpy
+from cgpy.species.forecasts import by_prior
 from cgpy.species.splitting import Splitter
 
 SAMPLE = cgpy.Spectrum.from_frequencies([1, 2, 3, 5, 11, 60], [25, 6, 4, 2, 1, 1])
@@ -75,6 +76,13 @@ def test_a_priors_predictions_are_those_of_its_full_posterior(result, prior):
     found = [means[0] for means in result.predictions[repr(prior)].values()]
     exact = exact_means(result.training[0], result.m, prior.family is not prior)
     np.testing.assert_allclose(found, exact, rtol=1e-3)
+
+
+@pytest.mark.parametrize("m", [1, 2, 3])
+def test_so_are_they_for_a_tiny_test_part(result, m):
+    means, status = by_prior(result.training[:1], m, cgpy.Contaminated(cgpy.PitmanYor()))
+    np.testing.assert_allclose(means[0], exact_means(result.training[0], m, True), 1e-3, 1e-12)
+    assert status[0] == "ok"
 
 
 def test_a_result_can_be_saved(result, tmp_path):

@@ -42,7 +42,7 @@ def lattice() -> Float[np.ndarray, "6 points"]:
 def _cholesky(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
     """Written out, because LAPACK's would load SciPy's linear algebra for a 4 by 4 matrix."""
 
-    def eliminate(rest: Array, i: Array) -> tuple[Array, Array]:
+    def eliminate(rest: Array, i: Any) -> tuple[Array, Array]:
         column = rest[i] * lax.rsqrt(rest[i, i])
         return rest - column[:, None] * column[None], column
 
@@ -59,7 +59,7 @@ def _hypothesis(contaminated: Any, counts: Counts) -> tuple[Parameters, Array]:
         heights = model.log_posterior(z, contaminated, counts) - log_proposal[::every]
         return z, jnp.where(jnp.isfinite(heights), heights, -jnp.inf)
 
-    def adapt(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def adapt(state: Any) -> Any:
         center, factor, passes, settled = state
         weights = jax.nn.softmax(place(center, factor, _THINNING)[1])
         coarse, crowding = offsets[:, ::_THINNING], jnp.sum(weights**2)
