@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 import cgpy
 from cgpy.studies import batched
 
+given = options(__doc__)
+
 TRUE_PRIOR = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)
-FURTHER = np.array([1, *range(100, 1001, 100)])
+FURTHER = np.array([1, 500, 1000] if given.quick else [1, *range(100, 1001, 100)])
 FREQUENCIES = {"new singletons": 1, "new doubletons": 2, "new species": None}
 
 
@@ -35,10 +37,9 @@ def analyse(samples, model):
     return errors
 
 
-given = options(__doc__)
 replicates = 4 if given.quick else 100
 study = cgpy.Study(simulate, analyse, {"model": list(COLOURS)}, replicates=replicates, seed=0)
-summary = study.run(given.out / "prediction.study").summary()
+summary = study.run(given.out / "prediction.study", chunk_size=25).summary()
 summary.to_csv(given.out / "prediction.csv")
 
 print(f"Prediction less the oracle, over {replicates} simulated samples")

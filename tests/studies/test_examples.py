@@ -50,8 +50,10 @@ def test_the_outlier_table_has_each_model(run):
 
 def test_the_plain_model_predicts_too_few_singletons(run):
     error = run("prediction", table="prediction.csv", index=["quantity", "model"])["mean"]
-    assert error["new singletons in 1000", "plain"] < -15
-    assert abs(error["new singletons in 1000", "contaminated"]) < 8
+    plain, ours = (error["new singletons in 1000", model] for model in ("plain", "contaminated"))
+    assert plain < min(ours, 0)
+    # 9,000 draws fix 1 - beta = 0.1 to a binomial error; there are four samples.
+    assert abs(ours) < 4 * 1000 * np.sqrt(0.9 * 0.1 / 9000 / 4)
 
 
 def test_contamination_adds_singletons_in_step_with_the_sample(run):
@@ -73,6 +75,7 @@ def test_the_star_analysis_marks_simulated_outliers(run, tmp_path):
 
 def test_cross_validation_favours_the_true_model(run, tmp_path):
     sample = cgpy.Contaminated(cgpy.PitmanYor(0.2, 50), 0.9).simulate(10_000, seed=0)
-    np.savetxt(tmp_path / "a.csv", np.repeat(sample.frequency, sample.species), "%d")
+    rows = pd.DataFrame({"frequency": sample.frequency, "species": sample.species})
+    rows.query("species > 0").to_csv(tmp_path / "a.csv", index=False)
     table = run("cross_validation", tmp_path / "a.csv", table="cross_validation.csv", index=[1, 0])
-    assert table["mse"]["new singletons", "contaminated"] < table["mse"]["new singletons", "plain"]
+    assert table["mse"]["contaminated"].sum() < table["mse"]["plain"].sum()

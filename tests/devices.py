@@ -1,0 +1,70 @@
+"""The accelerators' path on three virtual devices. Run it in a fresh process; it prints JSON."""
+
+import json
+import warnings
+from unittest.mock import patch
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import cgpy
+from cgpy.numerics import batching
+from cgpy.numerics.batching import map_rows, use_threads, use_vmap
+from tests.studies import toy
+
+DEVICES = 3
+
+
+def both_paths(compute):
+    with use_threads(1):
+        on_cpu = compute()
+        with use_vmap():
+            return [np.asarray(on_cpu).tolist(), np.asarray(compute()).tolist()]
+
+
+def shards():
+    """The rows that each device holds when a kernel is given ten."""
+    original, held = batching.batched, {}
+
+    def spying(kernel):
+        def call(rows):
+            result = original(kernel)(rows)
+            held.update({part.device.id: part.data.tolist() for part in result.addressable_shards})
+            return result
+
+        return call
+
+    with use_vmap(), patch.object(batching, "batched", spying):
+        return {"result": map_rows(jnp.negative, np.arange(10)).tolist(), "held": held}
+
+
+def study():
+    """A study's table, and the devices that its workers' arrays were on."""
+    used = set()
+
+    def analyse(x, seed, scale):
+        used.update(device.id for device in jnp.asarray(x).devices())
+        toy.wait_for(lambda: len(used) == DEVICES)
+        return toy.analyse(map_rows(jnp.positive, x), seed, scale)
+
+    with use_vmap():
+        table = toy.study(analysis=analyse).run(chunk_size=2).table
+    return {"same": table.equals(toy.study().run(workers=1).table), "devices": sorted(used)}
+
+
+def fitted(batch, method):
+    # The smallest model, as each path is a compilation of its own.
+    fit = cgpy.fit_species(batch, cgpy.Dirichlet(), method=method, warmup=0, draws=5, seed=0)
+    return [fit.mean(name) for name in fit.draws]
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    jax.config.update("jax_num_cpu_devices", DEVICES)
+    prior = cgpy.Contaminated(cgpy.PitmanYor(0.4, 20), 0.9)
+    batch = prior.simulate(500, seed=0, replicates=4)
+    paths = {"simulate": both_paths(lambda: prior.simulate(500, seed=0, replicates=4).species)}
+    for method in ("quadrature", "gibbs", "nuts"):
+        paths[method] = both_paths(lambda method=method: fitted(batch, method))
+    print(json.dumps({"paths": paths, "shards": shards(), "study": study()}))
