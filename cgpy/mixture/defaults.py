@@ -1,10 +1,11 @@
-"""The default base and contaminant measures, which follow the location and units of the data.
+"""The default model, whose two measures follow the location and units of the data.
 
 Two ratios are fixed as ratios of volumes, so in each direction they tend to 1 as columns are added:
 that of a cluster's covariance to the data's, and that of P0's predictive covariance to Q0's.
 """
 
 import numpy as np
+import numpyro.distributions as dist
 from jaxtyping import Bool
 
 from cgpy.errors import InputError
@@ -13,23 +14,43 @@ from cgpy.mixture.gaussian import NormalInverseWishart
 from cgpy.mixture.law import Conjugate
 from cgpy.mixture.points import Points, Table
 from cgpy.mixture.poisson import PoissonGamma
+from cgpy.priors import Contaminated, Dirichlet, PitmanYor, Prior
+from cgpy.priors.parameters import is_fixed
 
-KAPPA = 0.2
-CLUSTER_VOLUME = 0.35
-CONTAMINANT_VOLUME = 3.0
+KAPPA = 0.15
+CLUSTER_VOLUME = 0.3
+CONTAMINANT_VOLUME = 5.0
+LARGEST_EXPONENT = 140
 FENCE = 10
 """Points this many 10%-to-90% ranges outside that range do not shape the defaults."""
 
 
+def sparing(prior: Prior) -> Prior:
+    """A Pitman-Yor or Dirichlet prior whose left-out parameters favour few clusters.
+
+    A base that follows the data predicts one Gaussian cloud almost as well as its cluster does. So
+    under the paper's hyperpriors, which expect theta near 100, every point of it would be alone.
+    """
+    family = prior.family if isinstance(prior, Contaminated) else prior
+    if not isinstance(family, PitmanYor | Dirichlet):
+        return prior
+    given = family.parameters()
+    laws = {"theta": dist.Gamma(2.0, 10.0, validate_args=False)}
+    # A negative theta bounds sigma from below.
+    if not (is_fixed(given["theta"]) and np.any(given["theta"] < 0)):
+        laws["sigma"] = dist.Beta(1.0, 20.0, validate_args=False)
+    return prior._replace(**{name: laws.get(name) for name in given if given[name] is None})
+
+
 def full_base(table: Table) -> NormalInverseWishart:
-    """A cluster's expected covariance is a share of the data's, with the weight of d + 3 points."""
+    """A cluster's expected covariance is a share of the data's, with the weight of d + 1 points."""
     d = table.values.shape[1]
     bulk = _bulk(table, correlated=True)
     covariance = np.atleast_2d(np.cov(bulk.T))
     if _redundancy(bulk, table, correlated=True):
         covariance = np.diag(covariance)
-    scale = (d + 3) * _per_direction(CLUSTER_VOLUME, d) * covariance
-    return NormalInverseWishart(bulk.mean(axis=0), KAPPA, 2 * d + 4, scale)
+    scale = (d + 1) * _per_direction(CLUSTER_VOLUME, d) * covariance
+    return NormalInverseWishart(bulk.mean(axis=0), KAPPA, 2 * d + 2, scale)
 
 
 def diagonal_base(table: Table) -> NormalInverseGamma:
@@ -72,13 +93,15 @@ def _bulk(table: Table, correlated: bool) -> Points:
             f"{advice} pass `base`"
         )
     bulk = points[_within_fences(points)]
-    if len(bulk) > (d if correlated else 1) and not _redundancy(bulk, table, correlated):
-        return bulk
-    # Up to d distinct points always lie in a plane, which is no fault of any column.
-    correlated = correlated and len(np.unique(points, axis=0)) > d
-    if cause := _redundancy(points, table, correlated):
-        raise InputError(f"{cause}: drop it, or pass `base`")
-    return points
+    if len(bulk) <= (d if correlated else 1) or _redundancy(bulk, table, correlated):
+        # Up to d distinct points always lie in a plane, which is no fault of any column.
+        bulk, correlated = points, correlated and len(np.unique(points, axis=0)) > d
+        if cause := _redundancy(points, table, correlated):
+            raise InputError(f"{cause}: drop it, or pass `base`")
+    if (extreme := np.abs(np.log10(np.ptp(bulk, axis=0))) > LARGEST_EXPONENT).any():
+        name = table.column_name(int(extreme.argmax()))
+        raise InputError(f"{name} varies too much or too little to square in float64: rescale it")
+    return bulk
 
 
 def _within_fences(points: Points) -> Bool[np.ndarray, " n"]:

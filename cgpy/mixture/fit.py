@@ -11,6 +11,7 @@ import numpy as np
 from cgpy.errors import InputError, warn
 from cgpy.inference.diagnostics import convergence_status, report
 from cgpy.mixture.chains import Run, Schedule, advance
+from cgpy.mixture.defaults import sparing
 from cgpy.mixture.hyperparameters import Model
 from cgpy.mixture.points import checked, split, suspect_columns, tied_share
 from cgpy.mixture.presets import named_preset
@@ -49,7 +50,8 @@ def fit_mixture(
 
     Args:
         points: Shape (n,) or (n, d); for a batch (replicates, n, d) or a list of arrays.
-        prior: `Contaminated(PitmanYor())` by default. A family alone is the plain model.
+        prior: `Contaminated(PitmanYor())` by default. A family alone is the plain model. With
+            neither `base` nor `preset`, a left-out sigma is Beta(1, 20) and theta Gamma(2, 10).
         preset: The paper's prior and measures: "cpy1", "cpy2", "plain" or "stars". `prior`,
             `base` and `contaminant` override their part of it.
         kernel: "full" or "diagonal" Gaussian, "poisson", or a function from named parameters to
@@ -79,6 +81,8 @@ def fit_mixture(
         raise InputError("split_merge needs a built-in kernel, whose parameters integrate out")
     if prior is None:
         prior = paper.prior() if paper else Contaminated(PitmanYor())
+    if base is None and paper is None:
+        prior = sparing(prior)
     model = Model.of(prior)
     choices = Choices(kernel, base, contaminant, paper, model.is_plain)
     sets, batched = split(points)

@@ -1,6 +1,6 @@
 """The exact posterior of a small mixture by enumeration. It shares no code with the sampler."""
 
-from functools import cache
+from functools import cache, partial
 from math import prod
 
 import numpy as np
@@ -56,31 +56,48 @@ def _nodes(parameter):
     return values, weights * (x + 1) * parameter.pdf(values)
 
 
-def posterior(sigma, theta, beta):
-    """Posterior means for `POINTS` under a contaminated Pitman-Yor prior."""
+def posterior(sigma, theta, beta, points=POINTS, marginals=None):
+    """Posterior means under a contaminated Pitman-Yor prior."""
+    return enumerated(sigma, theta, beta, points, marginals)[0]
+
+
+def enumerated(sigma, theta, beta, points, marginals=None):
+    """Those means, and the evidence: exact for fixed parameters, else up to a constant.
+
+    `marginals` are the log densities of some points that share a draw from Q0, and from P0.
+    """
+    marginals = marginals or [partial(log_marginal, measure=x) for x in (BASE, CONTAMINANT)]
+    block = cache(lambda measure, *members: marginals[measure](points[list(members)]))
+
+    def log_density(row):
+        clusters = sum(block(0, *np.flatnonzero(row == j)) for j in set(row) - {0})
+        return clusters + sum(block(1, i) for i in np.flatnonzero(row == 0))
+
     (s, ws), (t, wt), (b, wb) = map(_nodes, (sigma, theta, beta))
     s, t, b = np.ix_(s, t, b)
-    grid, labels = np.einsum("i,j,k->ijk", ws, wt, wb), allocations(len(POINTS))
+    grid, labels = np.einsum("i,j,k->ijk", ws, wt, wb), allocations(len(points))
 
     @cache
     def moments(sizes):
         m = sum(sizes)
         eppf = prod(t + j * s for j in range(1, len(sizes))) / prod(t + i for i in range(1, m))
         eppf = eppf * prod(i - s for size in sizes for i in range(1, size))
-        mass = grid * eppf * b**m * (1 - b) ** (len(POINTS) - m)
+        mass = grid * eppf * b**m * (1 - b) ** (len(points) - m)
         return [(mass * value).sum() for value in (1, s, t, b)]
 
     prior = np.array([moments(tuple(sorted(np.bincount(row)[1:]))) for row in labels])
-    logs = np.array([log_likelihood(POINTS, row, BASE, CONTAMINANT) for row in labels])
-    joint = prior * np.exp(logs)[:, None] / (prior[:, 0] @ np.exp(logs))
+    logs = np.array([log_density(row) for row in labels])
+    evidence = prior[:, 0] @ np.exp(logs)
+    joint = prior * np.exp(logs)[:, None] / evidence
     weights = joint[:, 0]
-    return dict(zip(("sigma", "theta", "beta"), joint.sum(axis=0)[1:], strict=True)) | {
+    means = dict(zip(("sigma", "theta", "beta"), joint.sum(axis=0)[1:], strict=True)) | {
         "clusters": weights @ labels.max(axis=1),
         "contaminants": weights @ (labels == 0).sum(axis=1),
-        "log_likelihood": weights @ logs,
+        "log_likelihood": weights @ np.where(weights > 0, logs, 0),
         "outlier_probability": weights @ (labels == 0),
         "similarity": np.tensordot(weights, together(labels), 1),
     }
+    return means, evidence
 
 
 def estimates(fit):

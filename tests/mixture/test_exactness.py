@@ -109,19 +109,11 @@ def test_the_seven_reference_points(shared, case):
     assert exact.disagreements(found, expected, slack=5e-5) == []
 
 
-def paper_measures(points):
-    centre, covariance, nu = points.mean(axis=0), np.cov(points.T), points.shape[1] + 3
-    return {
-        "base": NormalInverseWishart(centre, 1, nu, np.diag(covariance)),
-        "contaminant": NormalInverseWishart(centre, 0.1, nu, covariance),
-    }
-
-
 @pytest.mark.slow
 def test_the_stars_of_ngc_2419(shared):
     points = np.loadtxt(shared / "data/points/ngc2419.csv", delimiter=",", skiprows=1)
     reference = json.loads((shared / "reference/ngc2419.json").read_text())
-    fit = fit_mixture([points] * 16, chains=1, draws=2000, seed=0, **paper_measures(points))
+    fit = fit_mixture([points] * 16, chains=1, draws=2000, seed=0, preset="stars")
     found, p = exact.estimates(fit), np.array(reference["outlier_probability"])
     # The reference has three decimals. Its probabilities are frequencies in 800,000 sweeps, of
     # which about one in forty is effective.
@@ -135,5 +127,5 @@ def test_the_stars_of_ngc_2419(shared):
 def test_the_fornax_dwarf_has_over_a_hundred_clusters(shared):
     path = shared / "data/points/dsph_fornax.csv"
     points = np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(4))
-    fit = fit_mixture(points, chains=1, warmup=0, draws=300, seed=0, **paper_measures(points))
+    fit = fit_mixture(points, chains=1, warmup=0, draws=300, seed=0, preset="stars")
     assert fit.draws["clusters"].max() > 100

@@ -1,4 +1,5 @@
 import numpy as np
+import numpyro.distributions as dist
 import pandas as pd
 import pytest
 
@@ -56,6 +57,7 @@ def test_units_and_origin_do_not_matter():
     found, expected = quick(POINTS * [1000, 1] + [0, 1e9], **short), quick(POINTS, **short)
     np.testing.assert_array_equal(found.labels, expected.labels)
     np.testing.assert_allclose(found.outlier_probability, expected.outlier_probability, rtol=1e-4)
+    np.testing.assert_allclose(found.outlier_score, expected.outlier_score, rtol=1e-4)
 
 
 @pytest.mark.parametrize("convert", [np.ndarray.tolist, pd.DataFrame, np.float32, np.int16])
@@ -71,13 +73,75 @@ def test_a_wild_value_is_flagged_and_the_clusters_survive(row, distance):
     fit = quick(np.insert(CLEAN, row, [distance, 0], axis=0))
     assert fit.partition().tolist() == np.insert(GROUPS, row, 2).tolist()
     assert np.isfinite(fit.summary()["mean"]).all()
+    assert fit.outlier_score.argmax() == row
+    assert np.isfinite(fit.outlier_score).all()
 
 
-def test_ties_warn_and_stay_finite():
+@pytest.mark.parametrize("values", [[[0, 1], [3, 2]], [[0, 1], [3, 2], [1, 5]]])
+def test_ties_warn_and_stay_finite(values):
     with pytest.warns(DataWarning, match="exact ties"):
-        fit = quick(np.repeat([[0, 1], [3, 2], [1, 5]], 60, axis=0))
+        fit = quick(np.repeat(values, 60, axis=0))
     assert np.isfinite(fit.draws["log_likelihood"]).all()
-    assert fit.partition().tolist() == np.repeat([0, 1, 2], 60).tolist()
+    assert fit.partition().tolist() == np.repeat(range(len(values)), 60).tolist()
+    assert np.isfinite(fit.outlier_score).all()
+
+
+def test_rows_with_a_missing_cell_can_be_dropped_and_keep_their_numbers(fit):
+    table = pd.DataFrame(np.insert(POINTS, [3, 50], [np.nan, 1], axis=0), columns=["x", "y"])
+    with pytest.warns(DataWarning, match="left out 2 of 103 rows; row 3, column 'x'"):
+        found = quick(table, drop_missing=True)
+    np.testing.assert_array_equal(found.labels, fit.labels)
+    assert found.rows[found.outliers()].tolist() == [102]
+    assert found.columns == ("x", "y")
+
+
+@pytest.mark.parametrize(("name", "values"), [("x", np.arange(100) + 1), ("Label", GROUPS)])
+def test_an_id_or_label_column_is_not_used_silently(name, values):
+    with pytest.warns(DataWarning, match=f"look like ids or labels: column '{name}'"):
+        quick(pd.DataFrame({name: values, "y": CLEAN[:, 0]}), warmup=20, draws=10)
+
+
+def test_one_gaussian_cloud_is_one_cluster():
+    clouds = quick(np.random.default_rng(0).normal(size=(4, 100, 2)))
+    assert ((clouds.partition() == 0).mean(axis=1) > 0.9).all()
+
+
+def test_two_seeds_give_one_partition(fit):
+    np.testing.assert_array_equal(quick(POINTS, seed=1).partition(), fit.partition())
+
+
+@pytest.mark.slow
+def test_256_columns_of_60_rows_need_the_diagonal_kernel():
+    groups = np.repeat([0, 1, 2], [25, 20, 15])
+    points = np.random.default_rng(0).normal(size=(60, 256)) + groups[:, None]
+    points[-1] *= 4
+    fit = quick(points, kernel="diagonal", warmup=300, draws=20)
+    assert fit.partition().tolist() == [*groups[:-1], 3]
+    assert fit.outlier_score.argmax() == 59
+
+
+@pytest.mark.parametrize(
+    ("preset", "kappas"), [("cpy1", (1, 0.25)), ("cpy2", (0.5, 0.5)), ("stars", (1, 0.1))]
+)
+def test_the_presets_are_the_papers(preset, kappas):
+    fit, covariance = quick(POINTS, preset=preset, warmup=9, draws=9), np.cov(POINTS.T)
+    diagonal, stars = np.diag(np.diag(covariance)), preset == "stars"
+    assert fit.prior == Contaminated(PitmanYor())
+    assert (fit.base.kappa, fit.contaminant.kappa, fit.base.nu, fit.contaminant.nu) == (
+        *kappas,
+        5,
+        5,
+    )
+    np.testing.assert_allclose(fit.base.scale, diagonal)
+    np.testing.assert_allclose(fit.contaminant.scale, covariance if stars else diagonal)
+    np.testing.assert_allclose([fit.base.mean, fit.contaminant.mean], 2 * [stars * POINTS.mean(0)])
+
+
+def test_arguments_override_a_preset():
+    fit = quick(
+        POINTS, prior=Contaminated(PitmanYor()), preset="plain", base=UNIT, warmup=9, draws=9
+    )
+    assert (fit.prior, fit.base, fit.contaminant.kappa) == (Contaminated(PitmanYor()), UNIT, 1)
 
 
 def test_one_point_can_be_fitted_with_a_given_base():
@@ -141,6 +205,29 @@ def test_a_bad_set_leaves_the_rest_of_a_batch(fit):
         (POINTS[:, 0], {"base": UNIT}, "base has dimension 2"),
         (POINTS, {"contaminant": "wide"}, "must be a NormalInverseWishart"),
         (POINTS, {"prior": "PY"}, "prior must be"),
+        (POINTS, {"preset": "cpy3"}, "preset must be one of 'cpy1'"),
+        (POINTS * [1, 0], {"preset": "stars"}, "column 1 is constant"),
+        (POINTS, {"preset": "cpy1", "kernel": "diagonal"}, "presets are for the full"),
+        (POINTS, {"kernel": "gauss"}, "kernel must be 'full'"),
+        (POINTS, {"kernel": "diagonal", "base": UNIT}, "base must be a NormalInverseGamma"),
+        (POINTS[:1], {"kernel": "diagonal"}, "give more rows"),
+        (POINTS * [0, 1], {"kernel": "diagonal"}, "column 0 is constant"),
+        (POINTS * 1e200, {}, "column 0 varies too much or too little"),
+        (POINTS * [1, 1e-200], {"kernel": "diagonal"}, "column 1 varies too much or too little"),
+        (np.eye(300, 256), {}, 'up to 100 columns, and there are 256: use kernel="diagonal"'),
+        (np.eye(3, 5), {}, 'kernel="diagonal" needs only two rows'),
+        ([[1, 2], [3, -1]], {"kernel": "poisson"}, "row 1, column 1 is -1, but"),
+        ([1, 2.5], {"kernel": "poisson"}, "row 1, column 0 is 2.5"),
+        ([[1, 0], [3, 0]], {"kernel": "poisson"}, "column 1 is all 0"),
+        ([1e11, 2e11], {"kernel": "poisson"}, "sums to over"),
+        ([[1, 2], [3, 1]], {"kernel": "poisson", "contaminant": UNIT}, "both be continuous"),
+        (POINTS, {"contaminant": dist.Uniform(np.zeros(3), 1)}, r"has shape \(3,\)"),
+        (POINTS, {"kernel": dist.Normal}, "base must map each"),
+        (POINTS, {"kernel": dist.Normal, "base": {"mean": dist.Normal()}}, "kernel fails"),
+        (POINTS, {"kernel": dist.Normal, "base": {"loc": dist.Poisson(1)}}, "must be continuous"),
+        (POINTS, {"kernel": lambda x: x, "base": {"x": dist.Normal()}}, "must be a NumPyro"),
+        (POINTS, {"kernel": dist.Normal, "split_merge": True}, "needs a built-in kernel"),
+        ([[1, "a"], [2, "b"]], {"drop_missing": True}, "no cell of that column is"),
         (POINTS, {"thin": 0}, "thin must be"),
     ],
 )
