@@ -23,6 +23,9 @@ from cgpy.numerics.precision import double_precision
 from cgpy.numerics.seeds import Seed, resolve_seed
 from cgpy.priors import Contaminated, PitmanYor, Prior
 
+DRAWS = 1000
+UPDATES_PER_DRAW, MOST_THINNING = 1200, 4
+"""Under the default model a clump turns from cluster to contaminants only now and then."""
 BLOCKS_AT_ONCE = 32
 FEWEST_TO_JUDGE = 20
 """With fewer points, having no clusters says more of the prior than of the data."""
@@ -40,8 +43,8 @@ def fit_mixture(
     drop_missing: bool = False,
     chains: int = 4,
     warmup: int = 500,
-    draws: int = 1000,
-    thin: int = 1,
+    draws: int | None = None,
+    thin: int | None = None,
     split_merge: bool | None = None,
     seed: Seed = None,
     progress: Progress = None,
@@ -64,7 +67,9 @@ def fit_mixture(
         drop_missing: Leave out rows in which a cell is not a finite number, instead of failing.
         chains: The number of chains for each data set.
         warmup: The sweeps that each chain discards.
-        draws: The draws that each chain keeps, one in every `thin` sweeps.
+        draws: The draws that each chain keeps; 1000 by default.
+        thin: The sweeps for each draw. It is 1 by default, or up to 4 for a few hundred points
+            when `draws`, `base` and `preset` are left out too.
         split_merge: Whether to add moves that split and merge clusters, with a built-in kernel.
             By default they are added beyond 256 points or 7 columns.
         seed: None draws a fresh seed, which the result records.
@@ -74,7 +79,9 @@ def fit_mixture(
         InputError: If an argument is invalid. A bad set in a batch gets NaN and a status instead.
     """
     chains, warmup = whole_number("chains", chains, 1), whole_number("warmup", warmup)
-    draws, thin = whole_number("draws", draws, 1), whole_number("thin", thin, 1)
+    at_defaults = all(option is None for option in (draws, thin, base, preset))
+    draws = whole_number("draws", DRAWS if draws is None else draws, 1)
+    thin = whole_number("thin", 1 if thin is None else thin, 1)
     paper = None if preset is None else named_preset(preset)
     kernel = resolved_kernel(kernel, base, contaminant, paper)
     if split_merge and not isinstance(kernel, str):
@@ -91,6 +98,8 @@ def fit_mixture(
     )
     _warn_of_data(list(problems.values()), kernel, batched)
     largest = max(len(problem.table.rows) for problem in problems.values())
+    if at_defaults:
+        thin = int(np.clip(UPDATES_PER_DRAW // largest, 1, MOST_THINNING))
     schedule = Schedule(chains, warmup, draws, thin, largest, split_merge)
     seed, keys = resolve_seed(seed, len(sets))
 

@@ -105,7 +105,7 @@ class NormalInverseWishart(Conjugate):
     @classmethod
     def _from_rows(cls, mean: np.ndarray, kappa: float, nu: float, rows: np.ndarray) -> Self:
         """The law with scale = rows' rows, a product that one wild row would make singular."""
-        factor = np.linalg.qr(rows, mode="r").T
+        factor = np.transpose(np.linalg.qr(rows, mode="r"))
         scale = factor @ factor.T
         return cls._unchecked(mean=mean, kappa=kappa, nu=nu, scale=scale, _factor=factor)
 

@@ -48,7 +48,7 @@ def checked(points: Any, drop_missing: bool = False) -> Table:
     """One data set as a finite (n, d) matrix."""
     try:
         cells = np.ma.filled(points.astype(float), np.nan) if np.ma.isMA(points) else points
-        cells = np.asarray(cells.toarray() if issparse(cells) else cells)
+        cells = np.asarray(points.toarray() if issparse(points) else cells)
     except ValueError:
         raise InputError(
             "the rows have different lengths; for a batch, give a list of NumPy arrays"

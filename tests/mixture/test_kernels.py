@@ -1,4 +1,4 @@
-"""Each kernel's sampler and predictions against enumeration: five points, and a sixth to predict."""
+"""Each kernel against enumeration: the posterior of five points, and the prediction of a sixth."""
 
 from functools import partial
 from typing import Any, NamedTuple
