@@ -16,6 +16,7 @@ from cgpy.inference.posterior import Estimate
 from cgpy.readers.counts import parse_counts
 from cgpy.readers.source import name_of
 from cgpy.species import SpeciesFit, fit_species
+from cgpy.species.checking import ALARM, SpectrumCheck
 from cgpy.species.evidence import Evidence, contamination_evidence
 from cgpy.species.rare.fit import announced_fits
 from cgpy.species.references import chao1, good_turing_coverage
@@ -38,10 +39,10 @@ def analyse(
 
 def answer(fit: SpeciesFit, source: Report, sizes: list[int]) -> Answer:
     sample, sizes = fit.sample, list(dict.fromkeys(sizes))
-    evidence, rare = _evidence(fit), list(_rare_species(sample, sizes))
     with warnings.catch_warnings():
-        # The report has its own place for this.
-        warnings.filterwarnings("ignore", ".*the model misses the rare frequencies")
+        # The report has its own place for a misfit.
+        warnings.filterwarnings("ignore", "(?s).*the rare frequencies")
+        evidence, rare = _evidence(fit), list(_rare_species(sample, sizes))
         predictions = {str(m): fit.predict(m, level=LEVEL) for m in sizes}
     figures = {
         "n": sample.n,
@@ -59,9 +60,7 @@ def answer(fit: SpeciesFit, source: Report, sizes: list[int]) -> Answer:
     for i, index in enumerate(np.ndindex(sample.batch_shape)):
         name = (sample.names[i] if sample.names else str(i)) if index else None
         own = {"name": name, **_pick(figures, index), "rare": rare[i]}
-        # The verdict ends in advice for the library's users.
-        fault, advised, _ = str(np.asarray(check.verdict)[index]).partition(": ")
-        own["misfit"] = fault if advised else None
+        own["misfit"] = _misfit(check, index)
         own["status"] = rare[i]["status"] if own["status"] == OK else own["status"]
         del rare[i]["status"]
         samples.append(own)
@@ -75,7 +74,8 @@ def _evidence(fit: SpeciesFit) -> Evidence:
             return contamination_evidence(fit.sample, fit.prior)
     except InputError as error:
         warn(f"The model has no probability of contamination: {error}")
-    return Evidence(*np.full((2, *fit.batch_shape), np.nan), fit.status)
+    unknown = np.full(fit.batch_shape, np.nan)
+    return Evidence(unknown, unknown, fit.status)
 
 
 def _rare_species(sample: Spectrum, sizes: list[int]) -> Iterator[Report]:
@@ -88,7 +88,13 @@ def _rare_species(sample: Spectrum, sizes: list[int]) -> Iterator[Report]:
             "new_species_if_doubled": fit.predict(fit.sample.n, level=LEVEL),
             "new_species": {str(m): fit.predict(m, level=LEVEL) for m in sizes},
         }
-        yield _pick(figures, ())
+        yield _pick(figures, ()) | {"misfit": _misfit(fit.check(), ())}
+
+
+def _misfit(check: SpectrumCheck, index: tuple[int, ...]) -> str | None:
+    """How a model misses, without the verdict's advice to the library's users."""
+    missed = np.asarray(check.p_value)[index] < ALARM
+    return str(np.asarray(check.verdict)[index]).partition(": ")[0] if missed else None
 
 
 def _pick(figures: Any, index: tuple[int, ...]) -> Any:

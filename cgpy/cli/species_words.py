@@ -15,6 +15,7 @@ _ANSWERS = {
     0.03: "Probably not",
     0.0: "Almost certainly not",
 }
+_NEITHER = "Neither model fits well enough to tell"
 _MOST_DOUBTS = 5
 
 
@@ -39,8 +40,7 @@ def _one(report: Report, seed: int | None) -> Iterator[str]:
     yield f"The {PAPER} is {_model(report)}."
     yield from _indented(parameter_table(sample["parameters"], "structural_singletons"))
     yield ""
-    if sample["misfit"]:
-        yield f"Prefer the {RARE}'s figures here: {_of_the_paper(sample['misfit'])}."
+    yield from _misfits(sample["misfit"], sample["rare"]["misfit"])
     yield verdict(sample["status"], seed)
 
 
@@ -51,7 +51,10 @@ def _contamination(sample: Report, contaminated: bool) -> Iterator[str]:
     rare = sample["rare"]
     paper, other = sample["contamination_probability"], rare["contamination_probability"]
     if math.isnan(paper) or sample["misfit"]:
-        yield f"Is there contamination? {_in_words(other)}, by the {RARE}."
+        words = f"{_in_words(other)}, by the {RARE}"
+        yield f"Is there contamination? {_NEITHER if rare['misfit'] else words}."
+    elif rare["misfit"]:
+        yield f"Is there contamination? {_in_words(paper)}, by the {PAPER}."
     elif min(paper, other) < 0.25 and max(paper, other) >= 0.75:
         yield "Is there contamination? The two models disagree."
     else:
@@ -115,8 +118,9 @@ def _many(report: Report, seed: int | None) -> Iterator[str]:
         yield f"structural: the spurious singletons by the {PAPER}, if there is contamination."
     yield f"coverage, new: by the {RARE}, which is recommended. --csv gives every figure."
     yield ""
-    if missed := [sample["name"] for sample in samples if sample["misfit"]]:
-        yield f"The {PAPER} misses the rare frequencies of {listed(missed, _MOST_DOUBTS)}."
+    for model in PAPER, RARE:
+        if missed := [x["name"] for x in samples if (x["rare"] if model == RARE else x)["misfit"]]:
+            yield f"The {model} misses the rare frequencies of {listed(missed, _MOST_DOUBTS)}."
     doubtful = [sample for sample in samples if sample["status"] != "ok"]
     for sample in doubtful[:_MOST_DOUBTS]:
         yield f"Do not rely on sample {sample['name']}: {sentence(sample['status'])}"
@@ -131,8 +135,15 @@ def _model(report: Report) -> str:
     return f"the {kind} {report['family']} prior, fitted by {report['method']}"
 
 
-def _of_the_paper(misfit: str) -> str:
-    return misfit.replace("the model", f"the {PAPER}")
+def _misfits(paper: str | None, rare: str | None) -> Iterator[str]:
+    if paper and rare:
+        yield (
+            "Neither model fits the rare frequencies, as happens when rare species were filtered "
+            "out: treat every figure with caution."
+        )
+    elif fault := paper or rare:
+        better, worse = (RARE, PAPER) if paper else (PAPER, RARE)
+        yield f"Prefer the {better}'s figures here: {fault.replace('model', worse, 1)}."
 
 
 def _in_words(probability: float) -> str:

@@ -50,8 +50,8 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, object]], **options: Any) -> N
     """From pairs of an artist and a name."""
     # Matplotlib gives a leading underscore a meaning, so the names go in afterwards.
     handles = [handle for handle, _ in entries]
-    options = {"frameon": False, "fontsize": "small"} | options
-    box = ax.legend(handles, ["name"] * len(entries), **options)
+    options.setdefault("frameon", False)
+    box = ax.legend(handles, ["name"] * len(entries), fontsize="small", **options)
     for text, (_, name) in zip(box.get_texts(), entries, strict=True):
         text.set(text=shown(name), **VERBATIM)
 
@@ -77,9 +77,9 @@ def expect(value: Any, *kinds: type, batch: bool = False) -> None:
         raise InputError(f"this plot needs a {wanted}, not {type(value).__name__}")
     if batch:
         return
-    status = getattr(value, "status", None)
+    status = getattr(value, "status", "")
     if np.ndim(status):
         raise InputError("this plot shows one data set, not a batch: pass fit[0], say")
-    sample = getattr(value, "sample", value)
+    sample: Any = getattr(value, "sample", value)
     if not sample.n:
         raise InputError(f"this data set could not be fitted: {status}")

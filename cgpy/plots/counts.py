@@ -13,8 +13,6 @@ from cgpy.species.accumulation import accumulation_curve
 from cgpy.species.rare.result import RareSpeciesFit
 from cgpy.spectrum import Spectrum
 
-_MOST_NAMED = 12
-
 
 def spectrum(
     fit: SpeciesFit | RareSpeciesFit, *, level: float = 0.9, ax: Axes | None = None
@@ -99,7 +97,7 @@ def accumulation(
         entries = list(zip(drawn[0], kinds, strict=True))
         if fit is not None and by == "size" and (size is None or size > data.n):
             entries.append((_prediction(ax, fit, size or 2 * data.n, level), "the paper's model"))
-    if len(entries) <= _MOST_NAMED:
+    if len(entries) <= len(canvas.COLOURS):
         canvas.legend(ax, entries, loc="best")
     ax.set(xlabel="observations" if by == "size" else "coverage", ylabel="species")
     ax.set_xlim(left=0)

@@ -57,19 +57,17 @@ def _whole(values: np.ndarray) -> bool:
 
 
 def _histogram(ax: Axes, values: np.ndarray, estimate: Estimate, level: float) -> None:
-    low, high = values.min(), values.max()
-    if _whole(values):
+    low, high, half = values.min(), values.max(), 0.5 * _whole(values)
+    if half:
         # Every bin must hold equally many whole numbers.
-        step = np.ceil((high - low + 1) / _BINS)
-        edges = np.arange(low - 0.5, high + step, step)
+        step = max(1, (high - low) // _BINS)
+        edges = np.arange(low - half, high + step, step)
     else:
-        edges = np.histogram_bin_edges(values, _BINS, (low, high) if high > low else None)
-    inside = (values >= estimate.lower) & (values <= estimate.upper)
-    weights = np.full(len(values), 1 / (len(values) * (edges[1] - edges[0])))
-    blue = canvas.colour(0)
-    ax.stairs(np.histogram(values, edges, weights=weights)[0], edges, fill=True, fc=blue, alpha=0.2)
-    heights = np.histogram(values, edges, weights=weights * inside)[0]
-    middle = ax.stairs(heights, edges, fill=True, fc=blue, alpha=0.45)
+        edges = np.histogram_bin_edges(values, _BINS)
+    heights, blue = np.histogram(values, edges, density=True)[0], canvas.colour(0)
+    ax.stairs(heights, edges, fill=True, fc=blue, alpha=0.2)
+    inside = np.clip(edges, estimate.lower - half, estimate.upper + half)
+    middle = ax.stairs(heights, inside, fill=True, fc=blue, alpha=0.45)
     mean = ax.axvline(estimate.mean, ymax=0.85, color=INK, linewidth=1.2)
     ax.margins(y=0.2)
     ax.set(yticks=[], ylabel="posterior density")

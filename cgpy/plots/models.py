@@ -76,5 +76,5 @@ def cross_validation(
         labels.append(f"{canvas.shown(name)}\n{', '.join(notes)}")
     ax.set_yticks(range(len(labels)), labels, fontsize="small", **VERBATIM)
     ax.set_ylim(len(labels) - 0.5, -0.5)
-    ax.set_xlabel(f"predicted less true {quantity.replace('_', ' ')}")
+    ax.set_xlabel(f"predicted minus true {quantity.replace('_', ' ')}")
     return ax

@@ -59,6 +59,8 @@ def clusters(
         height = 1 if density is None else density.upper.max()
         strip = -height * np.random.default_rng(0).uniform(0.03, 0.1, len(points))
         points = np.column_stack([points, strip])
+        ticks = canvas.matplotlib("ticker").AutoLocator().tick_values(0, height)
+        ax.set_yticks([] if density is None else ticks[ticks <= height])
     # Without a frame, the legend's markers would pass for points.
     canvas.legend(ax, _scatter(ax, points, blocks) + entries, loc="best", frameon=True)
     return ax
@@ -101,7 +103,8 @@ def _scatter(
         if own.any()
     ]
     if (alone := blocks < 0).any():
-        crosses = ax.scatter(*points[alone].T, s=32, color=STRAY, marker="x", lw=1.4, zorder=3)
+        x, y = points[alone].T
+        crosses = ax.scatter(x, y, s=32, color=STRAY, marker="x", lw=1.4, zorder=3)
         entries.append((crosses, f"outliers ({alone.sum():,})"))
     return entries
 

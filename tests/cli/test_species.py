@@ -1,13 +1,13 @@
 import io
 import sys
+from typing import get_args
 
 import pandas as pd
 import pytest
-from typer.main import get_command
 
 import cgpy
 from cgpy.cli import species_words
-from cgpy.cli.app import app
+from cgpy.cli.app import Family
 from cgpy.cli.posterior import FAMILIES, with_span
 
 TRUTH = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)
@@ -28,8 +28,7 @@ def test_a_fresh_seed_is_told_and_repeats_the_sample(command):
 
 
 def test_every_family_on_offer_is_known():
-    [option] = [x for x in get_command(app).commands["species"].params if x.name == "family"]
-    assert list(option.type.choices) == list(FAMILIES)
+    assert get_args(get_args(Family)[0]) == tuple(FAMILIES)
 
 
 @pytest.mark.parametrize(
@@ -39,14 +38,17 @@ def test_every_family_on_offer_is_known():
         (0.5, 0.3, None, "The data cannot tell."),
         (0.001, 0.2, None, "Almost certainly not."),
         (0.001, 0.9, None, "The two models disagree."),
-        (0.999, 0.1, "it misses", "Probably not, by the rare-species model."),
+        (0.999, 0.1, "both", "Neither model fits well enough to tell."),
+        (0.999, 0.1, "rare", "Almost certainly, by the paper's model."),
+        (0.999, 0.1, "paper", "Probably not, by the rare-species model."),
         (float("nan"), 0.8, None, "Probably, by the rare-species model."),
     ],
 )
 def test_the_answer_on_contamination_rests_on_a_model_that_fits(paper, rare, misfit, words):
     structural = {"structural_singletons": {"mean": 2, "lower": 0, "upper": 5}}
-    sample = {"m1": 9, "contamination_probability": paper, "misfit": misfit}
+    sample = {"m1": 9, "contamination_probability": paper, "misfit": misfit in ("paper", "both")}
     sample["rare"] = {"contamination_probability": rare, **structural}
+    sample["rare"]["misfit"] = misfit in ("rare", "both")
     assert next(species_words._contamination(sample, True)) == f"Is there contamination? {words}"
 
 
@@ -101,12 +103,18 @@ def test_a_table_gives_a_row_for_each_sample_and_survives_an_empty_one(command):
 
 
 @pytest.mark.slow
-def test_a_model_that_misses_is_told_once_in_the_command_s_own_terms(command):
-    data = "frequency,species\n1,5\n2,60\n3,90\n4,60\n9,30\n400,20"
+@pytest.mark.parametrize(
+    ("species", "words"),
+    [
+        ([30, 45, 50, 45, 35, 25, 15, 10, 5, 3], "Prefer the rare-species model's figures here"),
+        ([30, 400, 5, 400, 5, 400, 5, 400, 5, 400], "Neither model fits the rare frequencies"),
+    ],
+)
+def test_a_model_that_misses_is_told_once_in_the_command_s_own_terms(command, species, words):
+    data = "frequency,species\n" + "".join(f"{r},{m}\n" for r, m in enumerate(species, 1))
     out = command("species data.csv --predict 100", data).out
-    assert out.count("misses the rare frequencies") == 1
-    assert "Prefer the rare-species model's figures" in out
-    assert "cgpy.extrapolate" not in out
+    assert out.count("rare frequencies") == out.count(words) == 1
+    assert "cgpy." not in out
 
 
 @pytest.mark.slow

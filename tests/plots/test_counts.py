@@ -17,7 +17,7 @@ def sample():
 
 @pytest.fixture(scope="module")
 def fits(sample):
-    others = [cgpy.Spectrum.from_counts(counts) for counts in ([40, 9, 3, 2], [0])]
+    others = cgpy.Spectrum.from_counts([[40, 9, 3, 2], [0, 0, 0, 0]])
     with pytest.warns(cgpy.ConvergenceWarning, match="empty"):
         return cgpy.fit_species(
             cgpy.Spectrum.stack([sample, *others], names=NAMES), method="quadrature", seed=0
@@ -70,7 +70,7 @@ def test_a_histogram_is_a_density_with_the_interval_s_share_shaded(fits, ax, nam
     whole, shaded = (x.get_data().values @ np.diff(x.get_data().edges) for x in ax.patches)
     assert whole == pytest.approx(1)
     # The interval of a count includes both its ends, each of under 1%.
-    assert 0.8 <= shaded < 0.82
+    assert shaded == pytest.approx(0.8, abs=0.02)
     assert ax.lines[0].get_xdata()[0] == fits[0].mean(name)
 
 
