@@ -57,7 +57,7 @@ class Study:
     ) -> None:
         if not isinstance(settings, Mapping | None):
             raise InputError(f"settings must map names to values; got {settings!r}")
-        if np.ndim(seed):
+        if np.iterable(seed):
             raise InputError(f"a study has one seed; got {seed!r}")
         self.replicates = whole_number("replicates", replicates, 1)
         self.seed = None if seed is None else resolve_seed(seed, 0)[0]
@@ -70,7 +70,10 @@ class Study:
 
         A function is a built-in's name, or "file.py:function", which runs that file.
         """
-        return cls(**read_study(path) | ({} if replicates is None else {"replicates": replicates}))
+        given = read_study(path)
+        if replicates is not None:
+            given["replicates"] = replicates
+        return cls(**given)
 
     def run(
         self,
