@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cgpy.cli import mixture, species
 from cgpy.cli.output import Answer
 from cgpy.cli.terminal import Report, number, table
-from cgpy.errors import InputError, warn
+from cgpy.errors import DataWarning, InputError, warn
+from cgpy.inference import diagnostics
 from cgpy.loading import load
 from cgpy.mixture import MixtureFit
 from cgpy.species import SpeciesFit
@@ -27,6 +30,8 @@ def answer(path: Path, sizes: list[int], plot: bool) -> Answer:
         return mixture.answer(result, source)
     if not hasattr(result, "summary"):
         raise InputError(f"{path} holds a {kind}, which has no summary: open it with cgpy.load")
+    if isinstance(status := getattr(result, "status", None), str | np.ndarray):
+        diagnostics.report(status, category=DataWarning)
     rows = result.summary().dropna(axis=1, how="all").reset_index().to_dict("records")
     return Answer({**source, "kind": kind, "summary": rows}, _describe, lambda: rows, result)
 

@@ -51,7 +51,7 @@ def _of_species(fit: SpeciesFit) -> Panels:
     }
     if fit.method == "quadrature":
         return panels | _posteriors(fit, names[:2])
-    return panels | _posteriors(fit, names[:1]) | {"Chains": partial(trace, fit, names[0])}
+    return panels | _posteriors(fit, names[:1]) | {"Chains": partial(trace, fit, names[1])}
 
 
 def _of_mixture(fit: MixtureFit) -> Panels:

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import cgpy
+
 pytestmark = pytest.mark.slow
 
 
@@ -53,3 +55,12 @@ def test_the_overview_is_written_in_the_format_of_its_name(command, data, tmp_pa
     )
     assert (outcome.code, outcome.err) == (0, "")
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_a_saved_batch_gives_its_summary_and_its_doubts(command):
+    with pytest.warns(cgpy.ConvergenceWarning):
+        fit = cgpy.fit_mixture(np.random.default_rng(0).normal(size=(2, 30, 2)), draws=5, seed=0)
+    fit.save("batch.cgpy")
+    report = command("show batch.cgpy --json").json()
+    assert [row["mean"] for row in report["summary"]] == fit.summary()["mean"].tolist()
+    assert report["notes"][0].startswith("2 of 2 samples need a look")
