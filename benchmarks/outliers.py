@@ -96,8 +96,8 @@ def main(arguments=None):
     options = parser.parse_args(arguments)
     if options.table != "scenarios" and not (options.folder and options.folder.is_dir()):
         parser.error(f"{options.table} needs the folder of the data sets")
-    warnings.simplefilter("ignore")
-    table = pd.DataFrame(tables[options.table](options))
+    with warnings.catch_warnings(action="ignore"):
+        table = pd.DataFrame(tables[options.table](options))
     if table.empty:
         parser.error(f"no CSV file in {options.folder} has an `outlier` column")
     print(table.round(3).to_string(index=False))

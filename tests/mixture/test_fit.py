@@ -102,7 +102,7 @@ def test_an_id_or_label_column_is_not_used_silently(name, values):
 
 
 def test_one_gaussian_cloud_is_one_cluster():
-    clouds = quick(np.random.default_rng(0).normal(size=(4, 100, 2)))
+    clouds = fit_mixture(np.random.default_rng(0).normal(size=(4, 100, 2)), seed=0)
     assert ((clouds.partition() == 0).mean(axis=1) > 0.9).all()
 
 
