@@ -150,7 +150,7 @@ def _warn_of_data(problems: list[Problem], kernel: Any, batched: bool) -> None:
 
 def _warn_if_scattered(batch: MixtureFit) -> None:
     n, strays, clusters = np.asarray(batch.n), batch.mean("contaminants"), batch.mean("clusters")
-    scattered = (n >= FEWEST_TO_JUDGE) & ((strays > n / 2) | (strays + clusters > 0.75 * n))
+    scattered = (n >= FEWEST_TO_JUDGE) & (strays + clusters > n / 2)
     for i in np.flatnonzero(scattered)[:1]:
         which = f"most points{f' of set {i}' if len(n) > 1 else ''} are"
         if strays[i] > n[i] / 2:

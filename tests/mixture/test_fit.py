@@ -101,9 +101,12 @@ def test_an_id_or_label_column_is_not_used_silently(name, values):
         quick(pd.DataFrame({name: values, "y": CLEAN[:, 0]}), warmup=20, draws=10)
 
 
-def test_one_gaussian_cloud_is_one_cluster():
-    clouds = fit_mixture(np.random.default_rng(0).normal(size=(4, 100, 2)), seed=0)
-    assert ((clouds.partition() == 0).mean(axis=1) > 0.9).all()
+def test_a_gaussian_cloud_is_mostly_one_cluster_where_the_papers_hyperpriors_scatter_it():
+    clouds = np.random.default_rng(0).normal(size=(4, 100, 2))
+    fits = quick(clouds)
+    assert ((fits.partition() == 0).mean(axis=1) > 0.5).all()
+    with pytest.warns(DataWarning, match="most points are alone"):
+        assert fit_mixture(clouds[0], base=fits[0].base, seed=0).outliers().mean() > 0.5
 
 
 def test_two_seeds_give_one_partition(fit):
