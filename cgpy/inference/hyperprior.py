@@ -56,6 +56,12 @@ class Hyperprior:
     def names(self) -> tuple[str, ...]:
         return tuple(free.name for free in self.free)
 
+    @property
+    def moves_sigma(self) -> bool:
+        """Whether sigma is free, or is computed from other parameters and so may move with them."""
+        computed = isinstance(getattr(type(self.prior.family), "sigma", None), property)
+        return computed or "sigma" in self.names
+
     def without_beta(self) -> "Hyperprior":
         """The same, less beta, which `constrain` leaves at 1 if it was free."""
         if "beta" not in self.names:
@@ -79,7 +85,7 @@ class Hyperprior:
     def evaluate(
         self, z: Float[Array, " free"], jacobian: bool = True
     ) -> tuple[Prior, Float[Array, ""]]:
-        """`constrain` and `log_density` in one pass; a mode on the natural scale has no Jacobian."""
+        """`constrain` and `log_density` in one pass; a mode is sought without the Jacobian."""
         prior, total = self.prior, jnp.zeros((), z.dtype)
         for i, free in enumerate(self.free):
             allowed, (lower, upper) = prior._range(free.name), self.supports[free.name]

@@ -25,7 +25,7 @@ class Care(NamedTuple):
     longest_step: Any
 
 
-# Most posteriors are near normal once whitened. One with a wall diverges, and is run with more care.
+# Most posteriors are near normal once whitened. One with a wall diverges, and needs more care.
 CARES = (Care(0.8, 1.0), Care(0.95, 0.3), Care(0.99, 0.08))
 
 

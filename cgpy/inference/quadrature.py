@@ -111,7 +111,7 @@ def invert(
     passes: int,
     u: Float[np.ndarray, "size free+1"],
 ) -> Float[np.ndarray, "size free"]:
-    """Points z of one sample's posterior, from uniforms: a cell of a fine grid, and a place in it."""
+    """Points z of one sample's posterior, from uniforms: a fine grid's cell, and a place in it."""
     free, (nodes, reach) = u.shape[1] - 1, _PASSES[max(passes, 2)]
     nodes = max(nodes, int(2 * reach / _DRAWING_STEP / (2 if free > 2 else 1)) + 1)
     t, inside, step = _grid(free, nodes, reach)

@@ -41,8 +41,8 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         contaminant: Any = None,
         chains: int = 4,
         warmup: int = 500,
-        draws: int = 1000,
-        thin: int = 1,
+        draws: int | None = None,
+        thin: int | None = None,
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.prior = prior

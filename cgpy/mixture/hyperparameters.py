@@ -131,7 +131,7 @@ def _log_density(
 ) -> Scalar:
     prior, total = model.hyperprior.evaluate(z)
     total += prior.family.log_v(m, state.k.astype(float))
-    if "sigma" in model.hyperprior.names:
+    if model.hyperprior.moves_sigma:
         total += _log_size_factors(prior.family.sigma, state)
     if "beta" in model.hyperprior.names:
         total += xlogy(m, prior.beta) + xlog1py(c, -prior.beta)

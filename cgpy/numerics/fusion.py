@@ -22,7 +22,7 @@ def fused(function: Function) -> Function:
     `vmap`, on other devices and on untested versions of JAX it is the plain function.
     Differentiate inside it, not through it.
 
-    Keep these outside it. On JAX 0.10 they fail to compile; on 0.12 sorts and calls undo the fusion.
+    Keep these outside it. On JAX 0.10 they fail to compile; on 0.12 sorts and calls unfuse it.
 
     - A scatter: `x.at[indices]` with an array of indices, or the gradient of `x[indices]`.
       A scalar index is fine, and so is a gather.

@@ -17,7 +17,7 @@ _LARGEST_SUMMED_VARIANCE = 36.0
 
 
 def count_quantile(mean: Scalar, variance: Scalar, u: Scalar) -> Scalar:
-    """The u-quantile: by adding up probabilities, or for a wide law by Wilson and Hilferty's cube."""
+    """The u-quantile: by adding up probabilities, or if wide by Wilson and Hilferty's cube."""
     dispersion = jnp.maximum(variance / jnp.maximum(mean, 1e-300), 1e-9)
     sd, z = jnp.sqrt(variance), ndtri(u)
     third = (2 * dispersion - 1) / jnp.maximum(6 * sd, 1)

@@ -50,7 +50,7 @@ def _gram(lengths: Float[np.ndarray, " rules"]) -> Float[np.ndarray, "rules 2 no
 def _tables() -> tuple[
     Float[np.ndarray, "short 2 nodes"], Float[np.ndarray, "octaves degree 2 nodes"]
 ]:
-    """The short rules themselves, and the long ones as a polynomial in 1 / length for each octave."""
+    """The short rules, and the long ones as a polynomial in 1 / length for each octave."""
     i, lengths = np.arange(NODES)[None], np.arange(_TABULATED, dtype=float)[:, None]
     short = np.stack([np.minimum(i, np.maximum(lengths - 1, 0)), i < lengths], axis=1)
     longer = lengths[NODES + 1 :]

@@ -142,7 +142,8 @@ def _not_a_measurement(table: Table, j: int) -> str | None:
     cells = table.column(j)
     if not table.numeric[j]:
         return "text" if any(map(is_text, cells)) else "empty"
-    values = np.array(plain(cells) or [value(c, "," if "," in c else ".") for c in cells], float)
+    marks = ("," if "," in cell else "." for cell in cells)
+    values = np.array(plain(cells) or np.array(list(map(value, cells, marks)), float), float)
     values = values[np.isfinite(values)]
     whole = bool(np.all(values == np.rint(values)))
     last_word = (words(table.names[j]) or [""])[-1]

@@ -42,7 +42,7 @@ def gibbs_chain(row: Row, model: Model, schedule: Schedule) -> Float[Array, "dra
     """
     data, transport, key = row
     keys = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"), 4)
-    length, (n, k, m1) = schedule.warmup + schedule.draws, data.sizes
+    length, n = schedule.warmup + schedule.draws, data.sizes.n
 
     def log_conditional(z: Free, j: Array) -> Array:
         prior, log_hyperprior = model.hyperprior.evaluate(z)

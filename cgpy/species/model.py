@@ -1,4 +1,4 @@
-"""The posterior of a prior's parameters given a spectrum, with j and a conjugate beta summed out."""
+"""The posterior of a prior's parameters, with j and a conjugate beta summed out."""
 
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -129,8 +129,7 @@ class Model:
             lowest = max(family._range("sigma").lower, self.hyperprior.supports["sigma"][0])
         else:
             # A sigma that is computed from other parameters has no known range.
-            computed = isinstance(getattr(type(family), "sigma", None), property)
-            lowest = -np.inf if computed else family.sigma
+            lowest = -np.inf if self.hyperprior.moves_sigma else family.sigma
         blocks = BlockSeries if lowest >= 0 else BlockRows
         return Data(Sizes(*np.array([batch.n, batch.k, batch.m1], float)), blocks.of(batch))
 

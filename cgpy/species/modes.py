@@ -25,7 +25,7 @@ from cgpy.species.samples import as_batch, as_prior, caution, failures, per_samp
 from cgpy.spectrum import Spectrum
 
 _MOST_STEPS = 200
-# Slopes are in log density for each posterior sd: the search aims for the first, and needs the second.
+# In log density for each posterior sd: the search aims for the first slope, and needs the second.
 _SLOPE_SOUGHT, _SLOPE_ACCEPTED = 1e-5, 1e-2
 _START_SD = 10.0
 

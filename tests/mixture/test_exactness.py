@@ -68,6 +68,27 @@ def test_a_plain_family_with_a_negative_sigma_and_a_bound_on_its_clusters():
     assert exact.disagreements(exact.estimates(fit), expected) == []
 
 
+class Complemented(GibbsFamily):
+    """Pitman-Yor with theta = 1, whose sigma is not itself a parameter."""
+
+    rest: float
+
+    @property
+    def sigma(self):
+        return 1 - self.rest
+
+    def log_v(self, n, k):
+        return PitmanYor(self.sigma, 1.0).log_v(n, k)
+
+
+@pytest.mark.slow
+def test_a_sigma_that_is_computed_from_another_parameter():
+    fit = replicated(Complemented(dist.Uniform(0.0, 1.0)))
+    expected = exact.posterior(stats.uniform(), 1.0, 1.0)
+    del expected["theta"]
+    assert exact.disagreements(exact.estimates(fit), expected) == []
+
+
 @pytest.fixture
 def recompiled(monkeypatch):
     monkeypatch.setattr(chains, "_run_one", jax.jit(lambda *inputs: block.run_block(*inputs)))
