@@ -89,7 +89,8 @@ def test_the_version_is_that_of_the_distribution():
 
 def test_nothing_sends_users_to_the_unrelated_project_on_pypi():
     texts = [*SOURCES, ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/*.py")]
-    assert [path for path in texts if "pip install cgpy" in path.read_text("utf-8")] == []
+    stranger = f"pip install {cgpy.__name__}"
+    assert [path for path in texts if stranger in path.read_text("utf-8")] == []
 
 
 IMPORT_EVERYTHING = """

@@ -10,6 +10,7 @@ JOBS = {
     "cross-validation": validation.SPLITS,
     "sweep": sweep.FIXED,
     "learning": sweep.LEARNING,
+    "scale": sweep.SCALE,
     "mixing": clusters.MIXING,
     "answer": clusters.ANSWER,
     "first-run": startup.FIRST,

@@ -1,6 +1,6 @@
 """The paper's discrete study as whole processes of `cgpy study`: start-up and compilation count.
 
-A run lasts up to a minute, so each is made once, whatever the number of repeats.
+A run lasts up to a few minutes, so each is made once, whatever the number of repeats.
 """
 
 import itertools
@@ -113,7 +113,7 @@ GROWTH = Job(
 )
 CORES = Job(
     unit="data sets/s",
-    cases=_cases(200),
+    cases=_cases(1000),
     contenders=[
         Contender("two cores", partial(whole_study, cores=2 if _can_pin() else None)),
         Contender("one core", partial(whole_study, cores=1), _can_pin),

@@ -84,3 +84,16 @@ LEARNING = FIXED._replace(
     },
     contenders=[Contender("learnt", partial(scan, learn=True)), Contender("fixed", scan)],
 )
+
+
+def default_model(n, sweeps, seed):
+    points = simulated_points(n, 4)
+    fit = cgpy.fit_mixture(points, chains=1, warmup=sweeps // 3, draws=2 * sweeps // 3, seed=seed)
+    return {"clusters": fit.draws["clusters"], "updates": n * sweeps}
+
+
+SCALE = FIXED._replace(
+    cases=lambda short: {"d 4, the default model": 6 if short else 750},
+    contenders=[Contender(f"n {n:,}", partial(default_model, n)) for n in (100_000, 10_000)],
+    score=lambda case, draws, seconds: 1e9 * seconds / draws["updates"],
+)

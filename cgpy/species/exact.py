@@ -20,7 +20,7 @@ from cgpy.numerics.precision import double_precision
 from cgpy.numerics.seeds import substream
 from cgpy.species.blocks import Block, split
 from cgpy.species.model import Free, Model
-from cgpy.species.samples import failures
+from cgpy.species.samples import check_room, failures
 from cgpy.spectrum import Spectrum
 
 LATTICE = 4096
@@ -99,6 +99,7 @@ class ExactPosterior:
         return self._points(noise, LATTICE)
 
     def _points(self, noise: Callable[..., Any], size: int) -> np.ndarray:
+        check_room(self._shape[0], size)
         values = np.full((self._shape[0], size, self._shape[1]), np.nan)
 
         def fill(job: tuple[_Solved, int]) -> None:

@@ -17,7 +17,7 @@ from cgpy.species.chains import run_chains
 from cgpy.species.exact import Deferred, ExactPosterior
 from cgpy.species.model import Model
 from cgpy.species.result import SpeciesFit
-from cgpy.species.samples import as_batch, as_prior, caution, failures, per_sample
+from cgpy.species.samples import as_batch, as_prior, caution, check_room, failures, per_sample
 from cgpy.spectrum import Spectrum
 
 _WARMUP = {"nuts": 150, "gibbs": 1000, "quadrature": 0}
@@ -86,6 +86,7 @@ def _by_chains(
     schedule: Schedule,
     progress: Progress,
 ) -> tuple[np.ndarray, np.ndarray]:
+    check_room(len(batch), chains * (schedule.warmup + schedule.draws))
     values = np.full((len(batch), chains, schedule.draws, len(model.names)), np.nan)
     status, blocks = failures(batch), split(batch, model)
     # Many blocks share the cores among themselves; a single one shares them among its chains.

@@ -13,6 +13,7 @@ from cgpy.spectrum import Spectrum
 
 EMPTY = "the sample is empty"
 IMPOSSIBLE = "the sample has probability 0 under this prior"
+MOST_DRAWS = 2**28
 _FEW_OBSERVATIONS = 10
 _FEW_REPEATED = 5
 
@@ -39,6 +40,15 @@ def as_prior(prior: Any) -> Prior:
     if not isinstance(prior, Prior):
         raise InputError(f"prior must be a prior such as Contaminated(PitmanYor()); got {prior!r}")
     return prior
+
+
+def check_room(samples: int, each: int) -> None:
+    """Refuse, before any work, more draws than would fit in some 8 GB."""
+    if samples * each > MOST_DRAWS:
+        raise InputError(
+            f"{samples:,} sample(s) with {each:,} draws each are over the limit of "
+            f"{MOST_DRAWS:,} draws in all: ask for fewer, or fit the batch in parts"
+        )
 
 
 def per_sample(sample: Spectrum, status: Sentences) -> Any:

@@ -61,6 +61,13 @@ def test_quadrature_answers_without_a_seed_and_survives_pickling():
     assert one.predict(50) == other.predict(50)
 
 
+def test_quadrature_refuses_too_many_draws_only_when_they_are_asked_for():
+    fit = fit_species(SAMPLE, method="quadrature", draws=10**9)
+    assert 0 < fit.mean("sigma") < 1
+    with pytest.raises(InputError, match="over the limit"):
+        fit.draws["sigma"]
+
+
 def test_new_data_and_new_hyperprior_values_do_not_recompile(fit):
     kernels = _compiled(nuts_chain), over_points(conditional_moments, False)
     before = [kernel._cache_size() for kernel in kernels]
@@ -112,6 +119,7 @@ def test_weak_data_give_finite_results_and_a_warning(rows, message):
     [
         ({"sample": [1, 2]}, "Spectrum.from_counts"),
         ({"method": "vi"}, "method must be one of"),
+        ({"draws": 10**9}, "over the limit"),
         ({"chains": 0}, "chains must be"),
         ({"draws": 10.5}, "draws must be"),
         ({"prior": PitmanYor}, "prior must be"),
