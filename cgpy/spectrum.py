@@ -217,6 +217,14 @@ class Spectrum:
         return new
 
 
+def require_spectrum(sample: object) -> None:
+    """Refuse anything else, such as the raw counts."""
+    if not isinstance(sample, Spectrum):
+        raise InputError(
+            f"sample must be a Spectrum, not {type(sample).__name__}: see Spectrum.from_counts"
+        )
+
+
 def _tabulate(counts: Counts) -> tuple[Counts, Counts]:
     return _tidy(*np.unique(counts, return_counts=True))
 

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from cgpy.errors import InputError
 from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed
+from cgpy.priors.prior import require_prior
 
 
 class _Free(NamedTuple):
@@ -39,10 +40,7 @@ class Hyperprior:
     @staticmethod
     def of(prior: Prior) -> "Hyperprior":
         """Fill in the default hyperpriors, and check that the prior can be fitted."""
-        if not isinstance(prior, Prior):
-            raise InputError(
-                f"prior must be a prior such as Contaminated(PitmanYor()); got {prior!r}"
-            )
+        require_prior(prior)
         with jax.enable_x64(True):
             given = {name: _usable(prior, name) for name in prior.parameters()}
             laws = {name: value for name, value in given.items() if not is_fixed(value)}

@@ -18,7 +18,7 @@ from cgpy.priors import limits, measure, partition, simulation, transition
 from cgpy.priors.parameters import Parameterized, is_fixed, real_numbers
 from cgpy.priors.restaurant import Continuation, Seating, continue_sample, seat
 from cgpy.priors.singletons import Sizes
-from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum
+from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum, require_spectrum
 
 if TYPE_CHECKING:
     from cgpy.priors.family import GibbsFamily
@@ -187,10 +187,7 @@ class Prior(Parameterized):
             raise InputError(f"the shapes {listed} do not broadcast against each other") from None
 
     def _sizes(self, sample: Spectrum, *others: Any) -> Sizes:
-        if not isinstance(sample, Spectrum):
-            raise InputError(
-                f"sample must be a Spectrum, not {type(sample).__name__}: see Spectrum.from_counts"
-            )
+        require_spectrum(sample)
         sizes = Sizes(sample.n, sample.k, sample.m1)
         self._require_values(sizes, others)
         if is_traced(self, sizes, others) and jnp.result_type(float) != jnp.float64:
@@ -207,6 +204,12 @@ class Prior(Parameterized):
     def _require_room(self, species: Any) -> None:
         if not is_traced(self, species) and np.any(species > self.family._most_species):
             raise InputError(f"the sample has more species than {self!r} allows")
+
+
+def require_prior(prior: object) -> None:
+    """Refuse anything else, such as a family's class."""
+    if not isinstance(prior, Prior):
+        raise InputError(f"prior must be a prior such as Contaminated(PitmanYor()); got {prior!r}")
 
 
 def _warn_of_float32(sample: Spectrum) -> None:

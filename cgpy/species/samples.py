@@ -8,8 +8,9 @@ from jaxtyping import Shaped
 from cgpy.errors import InputError
 from cgpy.inference.diagnostics import OK
 from cgpy.priors import Contaminated, PitmanYor, Prior
+from cgpy.priors.prior import require_prior
 from cgpy.species.model import Model
-from cgpy.spectrum import Spectrum
+from cgpy.spectrum import Spectrum, require_spectrum
 
 EMPTY = "the sample is empty"
 IMPOSSIBLE = "the sample has probability 0 under this prior"
@@ -22,10 +23,7 @@ Sentences = Shaped[np.ndarray, " samples"]
 
 def as_batch(sample: Any) -> Spectrum:
     """The samples as a batch, of one if need be."""
-    if not isinstance(sample, Spectrum):
-        raise InputError(
-            f"sample must be a Spectrum, not {type(sample).__name__}: see Spectrum.from_counts"
-        )
+    require_spectrum(sample)
     return (
         Spectrum.stack([sample])
         if not sample.batch_shape or sample.frequency.dtype != np.int64
@@ -37,8 +35,7 @@ def as_prior(prior: Any) -> Prior:
     """The prior, which is the paper's by default."""
     if prior is None:
         return Contaminated(PitmanYor())
-    if not isinstance(prior, Prior):
-        raise InputError(f"prior must be a prior such as Contaminated(PitmanYor()); got {prior!r}")
+    require_prior(prior)
     return prior
 
 
