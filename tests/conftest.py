@@ -23,8 +23,6 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """Share compiled code: workers and subprocesses find the folder in their environment."""
-    # NumPyro orders a distribution's arrays by their names' hashes, and so the cache's keys too.
-    os.environ.setdefault("PYTHONHASHSEED", "0")
     if CACHE not in os.environ:
         folder = os.environ[CACHE] = tempfile.mkdtemp(prefix="cgpy-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))

@@ -20,19 +20,6 @@ def configure(enabled: bool) -> None:
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         # A full disk or a damaged entry costs a compilation and nothing else.
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-        _sort_fields_of_distributions()
-
-
-def _sort_fields_of_distributions() -> None:
-    """Make a kernel's arguments, and so its key in the cache, the same in every process.
-
-    NumPyro flattens a distribution in the order of a set of names, which each process hashes anew.
-    """
-    from numpyro.distributions import Distribution
-
-    name = "gather_pytree_data_fields"
-    if isinstance(method := vars(Distribution).get(name), classmethod):
-        setattr(Distribution, name, classmethod(lambda cls: tuple(sorted(method.__func__(cls)))))
 
 
 def private_folder() -> Path | None:

@@ -10,6 +10,7 @@ import numpy as np
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError
+from cgpy.numerics.ordering import Ordered
 from cgpy.numerics.precision import is_traced
 
 # A number or an array (fixed), a NumPyro distribution (fitted), or None (fitted, by default).
@@ -84,12 +85,14 @@ class Parameterized:
 
     def _flatten(self) -> tuple[list[tuple[Any, Any]], tuple[str, ...]]:
         fields = self._fields()
+        fields |= {name: Ordered(v) for name, v in fields.items() if isinstance(v, Distribution)}
         return [(jax.tree_util.GetAttrKey(name), v) for name, v in fields.items()], tuple(fields)
 
     @classmethod
     def _unflatten(cls, names: tuple[str, ...], values: Any) -> Self:
         # JAX rebuilds pytrees around placeholders, which no range check would pass.
         new = object.__new__(cls)
+        values = (value.tree if isinstance(value, Ordered) else value for value in values)
         new.__dict__.update(zip(names, values, strict=True))
         return new
 

@@ -34,11 +34,11 @@ def test_a_folder_that_cannot_be_made_is_no_error(folder):
 
 
 COMPILE = """
-import sys, jax, numpyro.distributions as dist
+import sys, jax, cgpy, numpyro.distributions as dist
 from cgpy.cli import cache
-law = dist.Gamma(2.0, 0.5, validate_args=False)
+prior = cgpy.Dirichlet(dist.Gamma(2.0, 0.5, validate_args=False))
 cache.configure(sys.argv[1] == "on")
-jax.jit(lambda law: law.mean)(law)
+jax.jit(lambda prior: prior.theta.mean)(prior)
 """
 
 
