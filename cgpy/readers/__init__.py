@@ -6,7 +6,7 @@ A file passes through these steps, and a new format joins at the one where it di
     text                    bytes as lines
     delimited, workbook     lines, or a sheet, as rows of cells
     preamble, table         rows as a table, without titles and totals
-    layouts                 which column plays which part
+    parts, layouts          which column plays which part
     records, matrix         a table as counts; `biom`, `mothur` and `prose` skip the table
 
 `counts` and `points` choose among the steps, and say how the file was read.

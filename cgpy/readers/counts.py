@@ -18,6 +18,7 @@ from cgpy.readers.wording import listed, plural
 from cgpy.spectrum import Spectrum
 
 _COLUMN_OPTIONS = ("samples", "column", "count", "group", "ignore")
+_CELL_OPTIONS = ("header", "delimiter", "decimal")
 
 
 class CountsFile(NamedTuple):
@@ -70,8 +71,8 @@ def read_counts(
         sheet: The sheet of a workbook, by name or by number from 1.
     """
     choices = Choices(kind, samples, column, count, group, ignore, label, pool, ignore_case)
+    dialect = Dialect(header, skip, delimiter, decimal, encoding, sheet)
     with open_stream(path) as stream:
-        dialect = Dialect(header, skip, delimiter, decimal, encoding, sheet)
         return _read(stream, choices, dialect).sample
 
 
@@ -85,18 +86,20 @@ def parse_counts(path: Source, **options: Any) -> CountsFile:
 
 def _read(stream: Stream, choices: Choices, dialect: Dialect) -> CountsFile:
     if stream.form == "hdf5" or (choices.kind in (None, "table") and biom.is_json(stream)):
-        choices.refuse("a BIOM table", "label", *_COLUMN_OPTIONS)
+        _only_a_table("a BIOM table", choices, "label")
+        dialect.refuse("a BIOM table", *(field.name for field in fields(dialect)))
         if stream.form == "hdf5":
             return _batch(biom.read_biom2(stream), choices, "a BIOM 2 table with {}")
         return _batch(biom.read_biom1(stream), choices, "a BIOM 1 table with {}")
     text = decode(stream, dialect.encoding, dialect.skip) if stream.form == "text" else None
     told = any(getattr(choices, name) is not None for name in ("kind", "label", *_COLUMN_OPTIONS))
-    told |= (dialect.delimiter, dialect.header, dialect.sheet) != (None, None, None)
+    told |= any(getattr(dialect, name) is not None for name in (*_CELL_OPTIONS, "sheet"))
     if text and not told and prose.is_prose(text.head):
         warn('Took each word as an observation; to count whole lines, use kind="labels".')
     elif choices.kind != "words":
         return _from_cells(cells_of(stream, dialect, text), choices, dialect)
     choices.refuse("running text", "label", *_COLUMN_OPTIONS)
+    dialect.refuse("running text", *_CELL_OPTIONS, *(["sheet"] if text else []))
     lines = text.lines if text else (" ".join(row) for _, row in cells_of(stream, dialect).rows)
     return CountsFile(prose.read_words(lines), "running text, each word an observation")
 
@@ -105,7 +108,7 @@ def _from_cells(cells: Cells, choices: Choices, dialect: Dialect) -> CountsFile:
     top = list(islice(cells.rows, 10 + (dialect.skip or 0)))
     for i, (_, row) in enumerate(top):
         if mothur.is_shared(row):
-            choices.refuse("a mothur shared file", *_COLUMN_OPTIONS)
+            _only_a_table("a mothur shared file", choices)
             matrix, label = mothur.read_shared(chain(top[i:], cells.rows), choices.label)
             return _batch(matrix, choices, f"a mothur shared file with {{}} at label {label}")
     choices.refuse("any but a mothur shared file", "label")
@@ -125,6 +128,11 @@ def _from_cells(cells: Cells, choices: Choices, dialect: Dialect) -> CountsFile:
         warn(f"Left out {plural(len(unused), 'column')}: {listed(unused, 6)}.")
     origin = ", ".join(filter(None, [cells.origin, layout.origin]))
     return CountsFile(sample, f"{read_as} ({origin})" if origin else read_as)
+
+
+def _only_a_table(form: str, choices: Choices, *also: str) -> None:
+    """Refuse the options that a format with a layout of its own would ignore."""
+    choices.refuse(form, *_COLUMN_OPTIONS, *also, *([] if choices.kind == "table" else ["kind"]))
 
 
 def _batch(matrix: Matrix, choices: Choices, words: str) -> CountsFile:

@@ -33,7 +33,7 @@ class Cells(NamedTuple):
 
 def split(text: Text, dialect: Dialect) -> Cells:
     head, lines, delimiter = content(text.head), text.lines, dialect.delimiter
-    if head and (declared := re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)):
+    if head and (declared := re.fullmatch(r'"?sep=([^"\n])"?\s*', head[0], re.IGNORECASE)):
         lines = ("\n" if line == declared[0] else line for line in lines)
         head, delimiter = head[1:], declared[1] if delimiter is None else delimiter
     if delimiter is None and _is_uniq(head):
@@ -177,9 +177,14 @@ def _matched(lines: Iterable[str], pattern: re.Pattern[str]) -> Rows:
 
 def _quoted(lines: Iterable[str], delimiter: str) -> Rows:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    start = 1
+    start, told = 1, False
     try:
         for cells in reader:
+            # Stray quotation marks, as in a list of a text's tokens, swallow the rows between them.
+            if reader.line_num > start and not told:
+                told = any("\n" in cell and delimiter in cell for cell in cells)
+                if told:
+                    warn(f"Took lines {start} to {reader.line_num} as one row: quotes join them.")
             yield start, cells
             start = reader.line_num + 1
     except csv.Error as error:

@@ -1,15 +1,13 @@
 """Which of the usual layouts of counts a table has, and which columns play which part."""
 
-import re
-from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
 
 from cgpy.errors import InputError
-from cgpy.readers import names as vocabulary
-from cgpy.readers.names import COUNT, FREQUENCY, IDENTIFIER, SAMPLE, SPECIES, named, positions
-from cgpy.readers.numerals import is_number, is_text, value
+from cgpy.readers.names import COUNT, FREQUENCY, SAMPLE, SPECIES, TOTAL
+from cgpy.readers.numerals import value
 from cgpy.readers.options import Choices, Kind
+from cgpy.readers.parts import Parts, names_a_part
 from cgpy.readers.table import Table
 from cgpy.readers.wording import listed
 
@@ -32,39 +30,15 @@ class Layout(NamedTuple):
 
 def detect(table: Table, choices: Choices) -> Layout:
     """The layout that the options and the table imply. A guess says so; a toss-up is an error."""
-    if table.dialect.header is None and not table.has_header and _names_a_part(table, choices):
+    if table.dialect.header is None and not table.has_header and names_a_part(table, choices):
         table.take_header()
     return _Detector(table, choices).layout()
 
 
-def _names_a_part(table: Table, choices: Choices) -> bool:
-    """Whether the first row is a header by its words, where no numbers below can show it."""
-    first = table.preview[0].cells
-    options = (choices.column, choices.count, choices.group, choices.ignore)
-    asked = (name for o in options for name in (o if isinstance(o, list | tuple) else [o]))
-    if any(isinstance(name, str) and not name.replace(",", "").isdecimal() for name in asked):
-        return True
-    if named(first, (SAMPLE | SPECIES | {"name"}) - {"sp", "spp"}):
-        # Beside a number, as in "word,12" of a word list, a known word is just a species.
-        return table.width > 2 or not any(map(is_number, first))
-    return False
-
-
-class _Detector:
+class _Detector(Parts):
     def __init__(self, table: Table, choices: Choices):
-        self.table, self.choices = table, choices
-        self.kind = "table" if choices.samples else choices.kind
-        self.keys = () if choices.column is None else tuple(table.find_all(choices.column))
-        self.count = None if choices.count is None else table.find(choices.count)
-        self.group = None if choices.group is None else table.find(choices.group)
-        ignored = [] if choices.ignore is None else table.find_all(choices.ignore)
-        parts = [*self.keys, *ignored, *(j for j in (self.count, self.group) if j is not None)]
-        if len(set(parts)) < len(parts):
-            raise InputError("A column can play only one part.")
-        self._positions, self._excluded = positions(table.names), {*ignored, self.group}
-        self.columns = [j for j in range(table.width) if j not in self._excluded]
-        if not self.columns:
-            raise InputError("No column is left for the species.")
+        super().__init__(table, choices)
+        self.choices, self.kind = choices, "table" if choices.samples else choices.kind
 
     def layout(self) -> Layout:
         if self.kind in ("spectrum", "table") and len(self.columns) < 2:
@@ -76,41 +50,29 @@ class _Detector:
         elif self.kind == "table":
             layout = self._matrix()
         elif self.count is not None:
-            layout = Layout("counts", self.keys or self._species()[:1], (self.count,))
+            layout = Layout("counts", self.keys or self.species()[:1], (self.count,))
         elif len(self.columns) == 1:
             layout = self._one_column()
         elif len(self.columns) == 2 and self.kind != "labels" and len(self.keys) < 2:
             layout = self._two_columns()
         else:
             layout = self._many_columns()
+        layout = layout._replace(keys=self.with_genus(layout.keys))
         if layout.kind in ("spectrum", "table"):
             self.choices.refuse(f"a {layout.kind}", "group")
-        elif self.group is not None:
+            return layout
+        if self.group is not None:
             layout = layout._replace(group=self.group)
-        layout = layout._replace(keys=self._with_genus(layout.keys))
-        status = self._named({"occurrencestatus"})
+        status = self.named({"occurrencestatus"})
         return layout._replace(status=status[0]) if status else layout
-
-    def _named(self, words: Collection[str]) -> tuple[int, ...]:
-        found = {j for word in words for j in self._positions.get(word, ())}
-        return tuple(sorted(found - self._excluded))
-
-    def _species(self) -> tuple[int, ...]:
-        """The columns named as species. A column named just that is the one."""
-        found = tuple(j for j in self._named(SPECIES) if j != self.count)
-        return tuple(j for j in found if self.table.names[j].casefold() == "species") or found
-
-    def _distinct(self, j: int) -> float:
-        cells = [cell for cell in self.table.column(j) if cell]
-        return len(set(cells)) / len(cells) if cells else 1
 
     def _one_column(self) -> Layout:
         [j] = self.columns
-        numbers = self.table.numeric[j] and not self._species() and not self.keys
+        numbers = self.table.numeric[j] and not self.species() and not self.keys
         if self.kind == "labels" or (self.kind is None and not numbers):
             return self._labels((j,))
         guess = 'Took each number as the count of a species; if they are labels, use kind="labels".'
-        return Layout("counts", (), (j,), guess=None if self.kind or self._named(COUNT) else guess)
+        return Layout("counts", (), (j,), guess=None if self.kind or self.named(COUNT) else guess)
 
     def _labels(self, keys: tuple[int, ...]) -> Layout:
         first, *others = ([row.cells[j] for j in keys] for row in self.table.preview)
@@ -134,7 +96,7 @@ class _Detector:
                 f"A spectrum has two columns of numbers, but this has {len(numeric)}: "
                 "name the frequencies with column=NAME and the species with count=NAME."
             )
-        free.sort(key=lambda j: (j not in self._named(FREQUENCY), j in self._named({"count"})))
+        free.sort(key=lambda j: (j not in self.named(FREQUENCY), j in self.named({"count"})))
         key = self.keys[0] if self.keys else free.pop(0)
         return Layout("spectrum", (key,), (free[0] if self.count is None else self.count,))
 
@@ -145,16 +107,16 @@ class _Detector:
             return self._two_numbers(a, b)
         key = self.keys[0] if self.keys else b if numeric[a] else a
         other = a + b - key
-        circumstance = self._named(SAMPLE | SPECIES | IDENTIFIER | vocabulary.CIRCUMSTANCE)
+        circumstance = {*self.descriptive(), *self.named(SPECIES)}
         if not numeric[other] or (not self.kind and (other in circumstance or not names[other])):
             return self._many_columns()
-        sure = self.kind or not self.table.has_header or other in self._named(COUNT)
+        sure = self.kind or not self.table.has_header or other in self.named(COUNT)
         guess = f'Took {names[other]!r} as counts; to count rows, use kind="labels".'
         return Layout("counts", (key,), (other,), guess=None if sure else guess)
 
     def _two_numbers(self, a: int, b: int) -> Layout:
         names = [self.table.names[j].casefold() for j in (a, b)]
-        frequency, count, species = (self._named(w) for w in (FREQUENCY, {"count"}, SPECIES))
+        frequency, count, species = (self.named(w) for w in (FREQUENCY, {"count"}, SPECIES))
         if self.kind is None and (a in frequency or (frequency and a in count)):
             return self._spectrum()
         if self.kind is None and sorted(names) == ["m", "vm"]:
@@ -166,7 +128,7 @@ class _Detector:
             return Layout("counts", (b,), (a,))
         if self.kind is None and not names[0] and b in species:
             return self._labels((b,))
-        identified = not names[0] or a in self._named(SPECIES | IDENTIFIER)
+        identified = not names[0] or a in species or a in self.identifiers()
         if self.kind or (identified and b not in frequency):
             return Layout("counts", (a,), (b,))
         if rises and not identified:
@@ -181,15 +143,15 @@ class _Detector:
         )
 
     def _many_columns(self) -> Layout:
-        keys = self.keys or self._species()
-        if self._named({"gbifid", "occurrenceid"}) and keys and self.kind != "counts":
+        keys = self.keys or self.species()
+        if self.named({"gbifid", "occurrenceid"}) and keys and self.kind != "counts":
             return self._occurrences(keys)
-        if self._named({"junction", "junctionaa"}) and self._named({"vcall"}) and not self.keys:
+        if self.named({"junction", "junctionaa"}) and self.named({"vcall"}) and not self.keys:
             raise InputError(
                 'An AIRR table leaves open what a clonotype is: use column="junction_aa" or other '
                 'columns, count="duplicate_count" to count reads rather than rows, or both.'
             )
-        numbers = tuple(j for j in self._countable() if j not in keys and self.table.numeric[j])
+        numbers = tuple(j for j in self.countable() if j not in keys and self.table.numeric[j])
         layout = self._by_names(keys, numbers) if self.kind != "labels" else None
         if layout is None and self.kind == "counts":
             raise InputError("Say which are the species and the counts: column=NAME, count=NAME.")
@@ -197,7 +159,7 @@ class _Detector:
             layout = self._by_content(keys, numbers)
         if layout is not None:
             return layout
-        if not keys and len(text := self._text()) == 1 and (self.kind or not numbers):
+        if not keys and len(text := self.text()) == 1 and (self.kind or not numbers):
             keys = text
         if not self.keys and len(keys) != 1:
             raise InputError(
@@ -209,71 +171,43 @@ class _Detector:
     def _by_names(self, keys: tuple[int, ...], numbers: tuple[int, ...]) -> Layout | None:
         """Counts or a spectrum among other columns, if the header points to them."""
         names = self.table.names
-        counts = tuple(j for j in self._named(COUNT) if j in numbers)
-        samples = [j for j in self._named(SAMPLE) if j not in keys]
+        counts = tuple(j for j in self.named(COUNT) if j in numbers)
+        samples = [j for j in self.named(SAMPLE) if j not in keys]
         # Among many columns of counts, "Total" is a margin, and "N" or "F" is one more sample.
         if len(numbers) > 2:
-            counts = tuple(j for j in counts if not vocabulary.TOTAL.fullmatch(names[j]))
+            counts = tuple(j for j in counts if not TOTAL.fullmatch(names[j]))
         if len(numbers) > 1 and not (samples or self.kind):
             counts = tuple(j for j in counts if len(names[j]) > 1)
         if (self.keys or len(keys) == 1) and len(counts) == 1:
             return Layout("counts", keys, counts, samples[0] if samples else None)
-        spectrum = len(counts) == 2 or (counts and not self._text())
+        spectrum = len(counts) == 2 or (counts and not self.text())
         if len(numbers) == 2 and spectrum and not (keys or self.kind or samples):
             return self._two_numbers(*numbers)
         return None
 
     def _by_content(self, keys: tuple[int, ...], numbers: tuple[int, ...]) -> Layout | None:
         """A table or counts, if each row seems to be one species or one sample."""
-        if keys and self._named(SAMPLE):
+        if keys and self.named(SAMPLE):
             return None
         if len(numbers) > 1:
-            for j in self._row_names():
-                if self._distinct(j) < (0.5 if j == self.columns[0] else 0.9):
+            for j in self.row_names():
+                if self.distinct(j) < (0.5 if j == self.columns[0] else 0.9):
                     raise InputError(
                         f"Names in column {self.table.names[j]!r} repeat, so rows could be single "
                         'observations (kind="labels") or rows of a table of counts '
                         '(kind="table"): say which.'
                     )
             return self._matrix()
-        keys = keys or self._text()
-        if len(numbers) == len(keys) == 1 and self._distinct(keys[0]) == 1:
+        keys = keys or self.text()
+        if len(numbers) == len(keys) == 1 and self.distinct(keys[0]) == 1:
             guess = f'Took {self.table.names[numbers[0]]!r} as counts; or use kind="labels".'
             return Layout("counts", keys, numbers, guess=guess)
         return None
 
-    def _text(self) -> tuple[int, ...]:
-        table = self.table
-        return tuple(j for j in self.columns if not table.numeric[j] and any(table.column(j)))
-
-    def _row_names(self) -> tuple[int, ...]:
-        """The column that names a table's rows. After OTUs, species are only an annotation."""
-        first = self.columns[0]
-        if first in self._named(SPECIES | SAMPLE):
-            return (first,)
-        keys = (self._species() or self._named(SAMPLE) or self._named(IDENTIFIER))[:1]
-        if not self.table.numeric[first] and first not in self._named({"genus", "family"}):
-            return (first,) if self._distinct(first) == 1 or not keys else keys
-        unnamed = not self.table.numeric[first] or not self.table.names[first]
-        return keys or (first,) * unnamed
-
-    def _with_genus(self, keys: tuple[int, ...]) -> tuple[int, ...]:
-        """Beside a column of genera, a column of single words holds only the epithets."""
-        genus = self._named({"genus"})
-        if (
-            self.keys
-            or len(genus) != 1
-            or len(keys) != 1
-            or keys[0] not in self._named({"species"})
-        ):
-            return keys
-        binomial = any(re.search(r"\w[ _.]\w", cell) for cell in self.table.column(keys[0]))
-        return keys if binomial else (*genus, *keys)
-
     def _occurrences(self, keys: tuple[int, ...]) -> Layout:
         guess = None
         if not self.keys:
-            keys = (self._named({"scientificname"}) if len(keys) > 1 else ()) or keys[:1]
+            keys = (self.named({"scientificname"}) if len(keys) > 1 else ()) or keys[:1]
             if self.table.names[keys[0]].casefold() == "species":
                 guess = (
                     "Counted each record once, by its species, which is blank if it was identified "
@@ -281,28 +215,16 @@ class _Detector:
                 )
         return Layout("labels", keys, guess=guess, origin="Darwin Core occurrences")
 
-    def _countable(self) -> list[int]:
-        """The columns that could hold counts. In a sparse table some start out blank."""
-        other = set(self._named(SAMPLE | IDENTIFIER | vocabulary.CIRCUMSTANCE))
-        names, numeric = self.table.names, self.table.numeric
-        return [
-            j
-            for j in self.columns
-            if j not in other
-            and (names[j] or j > 0)
-            and (numeric[j] or not any(map(is_text, self.table.column(j))))
-        ]
-
     def _matrix(self) -> Layout:
         self.choices.refuse("a table", "count")
-        if self._named({"numotus"}):
+        if self.named({"numotus"}):
             raise InputError("A mothur shared file must start with label, Group and numOtus.")
-        table, keys = self.table, self.keys or self._row_names()
+        table, keys = self.table, self.keys or self.row_names()
         if keys and table.dialect.header is None and not table.has_header:
             raise InputError(
                 "The first row could be data or numbers that name the columns: "
                 "say which with header=True or header=False."
             )
-        if not (values := tuple(j for j in self._countable() if j not in keys)):
+        if not (values := tuple(j for j in self.countable() if j not in keys)):
             raise InputError("No column holds numbers.")
         return Layout("table", keys, values)

@@ -18,8 +18,16 @@ DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space":
 MARKS = {"point": ".", "comma": ","}
 
 
+class _Options:
+    def refuse(self, form: str, *names: str) -> None:
+        """An option that would have no effect is an error, lest the caller believe that it had."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"The option {name!r} does not apply to {form}.")
+
+
 @dataclass
-class Dialect:
+class Dialect(_Options):
     """How a table is written. None means that it is detected."""
 
     header: bool | None = None
@@ -45,7 +53,7 @@ class Dialect:
 
 
 @dataclass
-class Choices:
+class Choices(_Options):
     """Which counts to take from a file: the arguments of `read_counts`."""
 
     kind: Kind | None = None
@@ -64,17 +72,19 @@ class Choices:
                 raise InputError(f"{name} must be one of {listed(get_args(valid))}, not {value!r}.")
         if self.samples and self.kind not in (None, "table"):
             raise InputError(f'samples="{self.samples}" is for a table, not kind="{self.kind}".')
+        for name in ("pool", "ignore_case"):
+            check_flag(name, getattr(self, name))
 
-    def refuse(self, form: str, *names: str) -> None:
-        """An option that would have no effect is an error, lest the caller believe that it had."""
-        for name in names:
-            if getattr(self, name) is not None:
-                raise InputError(f"The option {name!r} does not apply to {form}.")
+
+def check_flag(name: str, value: object) -> None:
+    """Text such as "no" would count as true."""
+    if value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
 
 
 def _character(option: str, value: str | None, named: dict[str, str]) -> str | None:
     if value is None or value in named.values():
         return value
-    if value not in named:
+    if not isinstance(value, str) or value not in named:
         raise InputError(f"{option} must be one of {listed(list(named))}, not {value!r}.")
     return named[value]

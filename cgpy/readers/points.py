@@ -9,7 +9,7 @@ from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.names import words
 from cgpy.readers.numerals import is_number, is_text, plain, value
-from cgpy.readers.options import Columns, Dialect
+from cgpy.readers.options import Columns, Dialect, check_flag
 from cgpy.readers.source import Source, open_stream
 from cgpy.readers.table import Table, cells_of
 from cgpy.readers.wording import listed, plural
@@ -60,6 +60,7 @@ def parse_points(
 
 
 def _read(path: Source, columns: Columns | None, drop: bool, dialect: Dialect) -> PointsFile:
+    check_flag("drop_missing", drop)
     with open_stream(path) as stream:
         table = Table(cells_of(stream, dialect), dialect)
         if dialect.header is None:
@@ -135,6 +136,8 @@ def _measurements(table: Table) -> list[int]:
     if left:
         kept = listed([table.names[j] for j in used])
         warn(f"Used {kept}; left out {listed(left)}. Choose others with columns=NAMES.")
+    if unnamed := [j + 1 for j in used if not table.names[j]]:
+        warn(f"Used column {listed(unnamed)}, which has no name; see columns=NAMES.")
     return used
 
 

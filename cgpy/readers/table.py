@@ -20,7 +20,8 @@ from cgpy.readers.workbook import SHEET, sheet_cells
 
 # What kind of table this is, and which columns hold numbers, is judged on so much of it.
 _PREVIEW_ROWS, _PREVIEW_CELLS = 1000, 100_000
-_CELLS_A_BLOCK = 20_000
+# Rows that are held any longer set off Python's garbage collector, which doubles the time.
+_ROWS_A_BLOCK, _CELLS_A_BLOCK = 128, 20_000
 
 Block = list[tuple[int, list[str]]]
 
@@ -88,7 +89,7 @@ class Table:
     def blocks(self, rows: Rows | None = None) -> Iterator[Block]:
         """The rows, or some of them, in lists short enough to hold."""
         rows = rows or self.rows()
-        while block := list(islice(rows, 1 + _CELLS_A_BLOCK // self.width)):
+        while block := list(islice(rows, min(_ROWS_A_BLOCK, 1 + _CELLS_A_BLOCK // self.width))):
             yield block
 
     def numerals(self, columns: Sequence[int], whole: bool) -> Numerals:
@@ -98,7 +99,9 @@ class Table:
     def rows(self) -> Rows:
         """The line number and the cells of each row of data."""
         rows = chain(self.preview, self._even(self._source))
-        header = self.names if self.has_header and self.width > 1 else None
+        # A row of numbers is data, even if the columns are named by the same numbers.
+        worded = self.has_header and self.width > 1 and any(map(is_text, self.names))
+        header = self.names if worded else None
         last, repeats = next(rows), []
         for row in rows:
             if row[1] == header:

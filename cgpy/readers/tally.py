@@ -3,7 +3,6 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from hashlib import blake2b
 
 import numpy as np
 
@@ -21,7 +20,11 @@ _PARTS = 16
 
 def tidy(labels: Iterable[str], ignore_case: bool = False) -> list[str]:
     """Labels with composed accents and plain spaces, so that what looks equal is equal."""
-    labels = map(str.casefold, labels) if ignore_case else labels
+    labels = list(map(str.casefold, labels) if ignore_case else labels)
+    text = " ".join(["", *filter(None, labels), ""])
+    # The usual and quick case: no space but the plain one is printable.
+    if text.isprintable() and "  " not in text and unicodedata.is_normalized("NFC", text):
+        return labels
     return [" ".join(unicodedata.normalize("NFC", label).split()) for label in labels]
 
 
@@ -71,8 +74,9 @@ class Tally:
 
     def _digest(self) -> None:
         self._tidy()
-        packed = b"".join([blake2b(s.encode(), digest_size=16).digest() for s in self.seen])
-        digests = np.frombuffer(packed, np.uint64).reshape(-1, 2)
+        # Python's hash of a string is SipHash, of 64 bits.
+        halves = map(hash, self.seen), (hash(label + "\n") for label in self.seen)
+        digests = np.stack([np.fromiter(half, np.int64, len(self.seen)) for half in halves], 1)
         counts = np.fromiter(self.seen.values(), np.int64, len(self.seen))
         self.seen.clear()
         self._parts = self._parts or [[] for _ in range(_PARTS)]

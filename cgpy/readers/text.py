@@ -55,7 +55,7 @@ def blocks(stream: Stream, encoding: str | None) -> Iterator[str]:
     name = marked or encoding or _guess(stream.head)
     lenient = name == "utf-8" and encoding is None
     text = io.TextIOWrapper(stream.file, name, "surrogateescape" if lenient else "strict")
-    longest, told = limits.LIMITS["characters on a line"], False
+    longest, told, holed = limits.LIMITS["characters on a line"], False, False
     try:
         while block := text.read(_BLOCK):
             block += text.readline(longest + 1)
@@ -67,6 +67,10 @@ def blocks(stream: Stream, encoding: str | None) -> Iterator[str]:
                         "if names look wrong, use encoding=NAME."
                     )
                 block, told = block.translate(_AS_CP1252), True
+            # A crash can leave zeros in place of a part of a file.
+            if "\0" in block and "\0" in block.rstrip("\0\n\x1a") and not holed:
+                warn("Left out zero bytes in the midst of the text: the file may be damaged.")
+                holed = True
             if "\x1b" in block:
                 block = _COLOUR.sub("", block)
             # Padding, the marks of files joined end to end, and DOS's end of file.

@@ -19,6 +19,7 @@ SHEET = "sheet"
 
 
 def sheet_cells(stream: Stream, dialect: Dialect) -> Cells:
+    dialect.refuse("a workbook", "delimiter", "encoding")
     openpyxl = require("openpyxl", "xlsx")
     with _parsing():
         sheets = openpyxl.load_workbook(stream.file, read_only=True, data_only=True).worksheets

@@ -143,6 +143,21 @@ def test_a_faulty_or_open_file_is_refused(write, content, message):
         read_counts(write(content))
 
 
+@pytest.mark.parametrize(
+    ("name", "option", "value"),
+    [
+        ("biom 1, dense", "skip", 1),
+        ("biom 2", "kind", "labels"),
+        ("mothur", "kind", "counts"),
+        ("xlsx", "delimiter", "tab"),
+        ("xlsx", "encoding", "cp1252"),
+    ],
+)
+def test_an_option_that_a_format_would_ignore_is_refused(write, name, option, value):
+    with pytest.raises(InputError, match=f"'{option}' does not apply"):
+        read_counts(write(FILES[name][0]), **{option: value})
+
+
 def test_gbif_says_what_it_left_out(write):
     with pytest.warns(DataWarning) as caught:
         file = parse_counts(write(GBIF))

@@ -49,6 +49,15 @@ def test_identifiers_and_labels_are_left_out_with_a_note(write, content, left_ou
         assert read_points(write(content)).tolist() == POINTS
 
 
+def test_a_column_without_a_name_is_not_used_silently(write):
+    with pytest.warns(DataWarning, match="column 1, which has no name"):
+        assert read_points(write("y|1.5,2|-3,4e9"), delimiter="comma", skip=0).tolist() == POINTS
+
+
+def test_a_point_that_looks_like_the_header_is_kept(write):
+    assert read_points(write("0,1|1,1|0,1|2,0"), header=True).tolist() == [[1, 1], [0, 1], [2, 0]]
+
+
 def test_one_column_with_decimal_commas(write):
     assert read_points(write("x|1,5|2,25"), decimal="comma").tolist() == [[1.5], [2.25]]
 
@@ -89,6 +98,7 @@ def test_a_bad_cell_is_placed_or_dropped(write, cell):
         ("x,x|1,2", {"columns": "x"}, "2 columns are named 'x'"),
         ("x,y|1,2", {"columns": ["x", "x"]}, "only once"),
         ("x,y|1,|,2", {"drop_missing": True}, "No row"),
+        ("x,y|1,2", {"drop_missing": "no"}, "drop_missing must be"),
         ("1.5,oops|1,2|3,4", {}, "header=False"),
         (",2|1,2|3,4", {}, "header=False"),
         ("x;y|1,500;2|3;4", {}, 'decimal="comma"'),
