@@ -1,6 +1,5 @@
 """`load`, and the classes that a saved result may name."""
 
-import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from numbers import Real
@@ -14,6 +13,25 @@ from cgpy.inference import storage
 from cgpy.inference.storage_archive import Location
 from cgpy.spectrum import Spectrum
 
+# These names are in users' files for ever: a class that is renamed keeps its old line too.
+_STORED: dict[str, type] = {
+    "Spectrum": Spectrum,
+    "Contaminated": priors.Contaminated,
+    "Dirichlet": priors.Dirichlet,
+    "FiniteDirichlet": priors.FiniteDirichlet,
+    "Gnedin": priors.Gnedin,
+    "NormalizedGeneralizedGamma": priors.NormalizedGeneralizedGamma,
+    "NormalizedInverseGaussian": priors.NormalizedInverseGaussian,
+    "NormalizedStable": priors.NormalizedStable,
+    "PitmanYor": priors.PitmanYor,
+    "CrossValidation": species.CrossValidation,
+    "RareSpeciesFit": species.RareSpeciesFit,
+    "SpeciesFit": species.SpeciesFit,
+    "MixtureFit": mixture.MixtureFit,
+    "NormalInverseGamma": mixture.NormalInverseGamma,
+    "NormalInverseWishart": mixture.NormalInverseWishart,
+    "PoissonGamma": mixture.PoissonGamma,
+}
 _OPEN_TO_USERS = (storage.Saveable, priors.Prior, Distribution)
 
 
@@ -43,21 +61,10 @@ def load(path: Location, *, kernel: Callable[..., Any] | None = None, max_gb: fl
 
 def _find(name: str, module: str | None) -> type | None:
     if module is None:
-        return next((cls for cls in _own_classes() if cls.__name__ == name), None)
+        return _STORED.get(name)
     # A notebook can define a class many times over, and a script's class can move to a module.
     found = [cls for cls in _users_classes() if cls.__name__ == name]
     return max(reversed(found), key=lambda cls: cls.__module__ == module, default=None)
-
-
-def _own_classes() -> Iterator[type]:
-    """The records of the floors that results are made of, with the exported ones first."""
-    packages = [priors, species, mixture]
-    prefixes = tuple(f"{package.__name__}." for package in packages)
-    modules = [module for name, module in sys.modules.copy().items() if name.startswith(prefixes)]
-    members = (x for module in packages + modules for x in vars(module).values())
-    values = [Spectrum, *members]
-    classes = (x for x in values if isinstance(x, type) and storage.is_own(x))
-    return (cls for cls in classes if storage.field_names(cls) is not None)
 
 
 def _users_classes() -> Iterator[type]:

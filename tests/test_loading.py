@@ -1,13 +1,38 @@
 """Real fits come back as they were, and so do the files that earlier releases wrote."""
 
+import io
 import json
+import shutil
 import warnings
+import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import cgpy
+from cgpy import loading
+from cgpy.inference.storage import Saveable
+from cgpy.mixture.law import Conjugate
 from tests.saved import write
+
+FILES = sorted(write.FOLDER.glob("*.cgpy"))
+
+
+def contents(path):
+    """Every value in a file by its place, read without cgpy."""
+
+    def values(node, place):
+        if isinstance(node, dict) and node.get("kind") in ("array", "scalar"):
+            yield place, np.load(io.BytesIO(archive.read(f"{node['number']}.npy")))
+        elif isinstance(node, dict | list):
+            for key, item in node.items() if isinstance(node, dict) else enumerate(node):
+                yield from values(item, (*place, key))
+        else:
+            yield place, node
+
+    with zipfile.ZipFile(path) as archive:
+        return dict(values(json.loads(archive.read("result.json"))["result"], ()))
 
 
 @pytest.mark.parametrize("name", [kind.__name__ for kind in write.KINDS])
@@ -21,6 +46,41 @@ def test_a_file_of_the_first_format_gives_its_answers(name):
         else:
             assert found[question] == answer, question
     assert type(fit).__name__ in str(fit)
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_nothing_in_a_file_is_lost_on_loading(path, tmp_path):
+    """A field that was renamed or removed would otherwise give way to a default, unnoticed."""
+    cgpy.load(path, kernel=write.own_kernel).save(tmp_path / "again")
+    old, new = contents(path), contents(tmp_path / "again")
+    assert [place for place in old if place not in new] == []
+    for place, value in old.items():
+        np.testing.assert_array_equal(new[place], value, err_msg=str(place))
+
+
+def test_every_family_and_a_users_own_parts_come_back():
+    loaded = cgpy.load(write.FOLDER / "parts.cgpy", kernel=write.own_kernel)
+    assert loaded == write.parts()
+
+
+def test_every_class_that_can_be_stored_is_known_and_in_a_file():
+    exported = [getattr(p, name) for p in (cgpy, cgpy.species, cgpy.mixture) for name in p.__all__]
+    bases = Saveable, cgpy.priors.Prior, Conjugate, cgpy.Spectrum
+    classes = {x for x in exported if isinstance(x, type) and issubclass(x, bases)}
+    assert classes - {cgpy.GibbsFamily} == set(loading._STORED.values())
+    named = {v for path in FILES for place, v in contents(path).items() if place[-1] == "class"}
+    assert set(loading._STORED) <= named
+
+
+@pytest.mark.filterwarnings("ignore:2 of 6 replicates failed")
+@pytest.mark.parametrize("study", write.STUDIES)
+def test_a_study_of_the_first_format_gives_its_table_without_computing(study, tmp_path):
+    saved = write.FOLDER / study.__name__
+    folder = shutil.copytree(saved, tmp_path / "study")
+    table = study().run(folder, workers=1, progress=False).table
+    found = pd.read_csv(io.StringIO(table.to_csv(index=False)))
+    pd.testing.assert_frame_equal(found, pd.read_csv(saved.with_suffix(".csv")), check_exact=True)
+    assert len([*folder.rglob("*")]) == len([*saved.rglob("*")])
 
 
 @pytest.mark.slow

@@ -40,11 +40,11 @@ class Unavailable:
         raise InputError(self._reason)
 
 
-def is_own(cls: type) -> bool:
+def _is_own(cls: type) -> bool:
     return cls.__module__.partition(".")[0] == "cgpy"
 
 
-def field_names(cls: type) -> tuple[str, ...] | None:
+def _field_names(cls: type) -> tuple[str, ...] | None:
     """The fields of a dataclass or a named tuple; None for any other class."""
     if dataclasses.is_dataclass(cls):
         return tuple(field.name for field in dataclasses.fields(cls))
@@ -99,7 +99,7 @@ class _Encoder:
             return self._numpyro(value)
         if callable(value):
             return _function(value)
-        if (names := field_names(type(value))) is not None:
+        if (names := _field_names(type(value))) is not None:
             return self._record(value, names)
         if isinstance(value, Mapping):
             items = [[self.node(key), self.node(item)] for key, item in value.items()]
@@ -122,7 +122,7 @@ class _Encoder:
 
     def _record(self, value: Any, names: tuple[str, ...]) -> Node:
         cls, state = type(value), {name: getattr(value, name) for name in names}
-        if not is_own(cls):
+        if not _is_own(cls):
             # What a user's constructor worked out is kept too, as loading does not call it.
             state |= {
                 k: v for k, v in getattr(value, "__dict__", {}).items() if not hasattr(cls, k)
@@ -154,7 +154,7 @@ def _function(value: Any) -> Node:
 
 
 def _class(cls: type) -> dict[str, str]:
-    return {"class": cls.__name__} | ({} if is_own(cls) else {"module": cls.__module__})
+    return {"class": cls.__name__} | ({} if _is_own(cls) else {"module": cls.__module__})
 
 
 class _Decoder:
@@ -197,9 +197,9 @@ class _Decoder:
 
     def _record(self, node: Node) -> Any:
         cls, saved = self._find(node["class"], node.get("module")), node["fields"]
-        if cls is None or (names := field_names(cls)) is None:
+        if cls is None or (names := _field_names(cls)) is None:
             return self._undefined(node)
-        if not is_own(cls) and not issubclass(cls, tuple):
+        if not _is_own(cls) and not issubclass(cls, tuple):
             names += tuple(name for name in saved if name not in names and not hasattr(cls, name))
         state = {
             name: self._field(name, saved[name]) if name in saved else self._default(cls, name)

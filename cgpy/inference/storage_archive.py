@@ -22,7 +22,8 @@ FORMAT = "cgpy result"
 VERSION = 1
 """It rises only when an older release would misread a file; a new field or class is no cause."""
 HEADER = "result.json"
-LARGEST_HEADER = 2**27
+HEADER_GROWTH = 16
+"""JSON takes about so many times its size once it is parsed."""
 ARRAY_KINDS = "biufcSU"
 
 Location = str | os.PathLike[str]
@@ -38,8 +39,7 @@ def write(path: Location, result: Any, arrays: Sequence[np.ndarray]) -> None:
     """Write the JSON value `result` and its arrays. The file appears whole or not at all."""
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__, "result": result}
     with _replacing(_path(path)) as file, ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as out:
-        with out.open(HEADER, "w") as member:
-            member.write(json.dumps(header, allow_nan=False).encode())
+        out.writestr(HEADER, json.dumps(header, allow_nan=False))
         for number, array in enumerate(arrays):
             with out.open(f"{number}.npy", "w", force_zip64=array.nbytes > 2**30) as member:
                 npy.write_array(member, array, (1, 0), allow_pickle=False)
@@ -76,14 +76,13 @@ class Archive:
         packings = {entry.compress_type for entry in entries}
         if HEADER not in self._unread or packings - {ZIP_STORED, ZIP_DEFLATED}:
             raise _foreign(name)
-        if (size := sum(entry.file_size for entry in entries) / 1e9) > max_gb:
+        entry = self._unread.pop(HEADER)
+        arrays = sum(other.file_size for other in self._unread.values())
+        if (size := (HEADER_GROWTH * entry.file_size + arrays) / 1e9) > max_gb:
             raise InputError(
                 f"{name} would unpack to {size:.3g} GB, over the limit of {max_gb:g} GB; "
                 "if the memory is there, pass a larger `max_gb` to `cgpy.load`"
             )
-        entry = self._unread.pop(HEADER)
-        if entry.file_size > LARGEST_HEADER:
-            raise InputError(f"the header of {name} is over the limit of {LARGEST_HEADER:,} bytes")
         with members.open(entry) as member:
             header = json.loads(member.read(entry.file_size))
         if not isinstance(header, dict) or header.get("format") != FORMAT:

@@ -173,6 +173,7 @@ def test_a_kernel_comes_from_the_caller_and_never_from_the_file(path):
         {"kind": "record", "module": "colorsys", "class": "rgb_to_hls", "fields": {}},
         {"kind": "record", "module": "fractions", "class": "Fraction", "fields": {}},
         {"kind": "record", "class": "fit_species", "fields": {}},
+        {"kind": "record", "class": "Hyperparameters", "fields": {}},
         {"kind": "numpyro", "module": "builtins", "class": "dict", "arguments": {}},
         {"kind": "numpyro", "module": __name__, "class": "Crowded", "arguments": {}},
         {"kind": "numpyro", "class": "distributions.kl_divergence", "arguments": {}},
@@ -257,6 +258,13 @@ def test_the_unpacked_size_is_limited(path):
     with pytest.raises(InputError, match=r"unpack to 0.002 GB.*max_gb"):
         cgpy.load(path, max_gb=0.001)
     assert cgpy.load(path, max_gb=0.003).value.size == 2_000_000
+
+
+def test_the_header_counts_towards_the_same_limit(path):
+    Holder("x" * 125_000).save(path)
+    with pytest.raises(InputError, match=r"unpack to 0.002 GB.*max_gb"):
+        cgpy.load(path, max_gb=0.001)
+    assert len(cgpy.load(path, max_gb=0.003).value) == 125_000
 
 
 def test_a_failed_save_leaves_the_old_file_and_nothing_else(path, monkeypatch):

@@ -1,15 +1,18 @@
-"""Results of simulated data that every later release must open, with their answers.
+"""Results and studies of simulated data that every later release must open, with their answers.
 
 `python -m tests.saved.write` writes the files that are missing. Never replace a released one.
 """
 
 import json
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import numpyro.distributions as dist
 
 import cgpy
+from cgpy.inference.storage import Saveable
 
 FOLDER = Path(__file__).parent
 SHORT = {"chains": 2, "draws": 40, "seed": 0}
@@ -73,6 +76,60 @@ KINDS = [species, species_batch, rare_species, cross_validation]
 KINDS += [mixture, mixture_batch, mixture_counts, mixture_own_kernel]
 
 
+class OwnFamily(cgpy.PitmanYor):
+    """A user's family."""
+
+
+@dataclass(frozen=True)
+class Parts(Saveable):
+    """What else a fit can hold, without the cost of a fit for each."""
+
+    priors: tuple
+    kernel: Any
+
+
+def own_kernel(loc):
+    return dist.Normal(loc)
+
+
+def parts():
+    scaled = dist.TransformedDistribution(dist.HalfNormal(), dist.transforms.AffineTransform(1, 2))
+    priors = (
+        cgpy.Dirichlet(dist.Gamma(2.0, 0.02)),
+        cgpy.FiniteDirichlet(sigma=-0.5, species=50),
+        cgpy.Gnedin(0.4),
+        cgpy.NormalizedGeneralizedGamma(0.3, dist.Exponential(0.1)),
+        cgpy.NormalizedInverseGaussian(dist.HalfCauchy(5.0)),
+        cgpy.NormalizedStable(dist.Uniform(0.1, 0.9)),
+        cgpy.Contaminated(OwnFamily(0.2, scaled), 0.9),
+    )
+    return Parts(priors, own_kernel)
+
+
+def normal_sample(seed, mu):
+    return np.random.default_rng(seed).normal(mu, 1, 9)
+
+
+def normal_mean(x, mu, width):
+    if mu < 0:
+        raise ValueError("a failure to record")
+    return {"mu": (x.mean(), x.mean() - width, x.mean() + width)}
+
+
+def own_study():
+    grid, settings = {"mu": [-1, 0, 2.5]}, {"width": 0.5}
+    return cgpy.Study(normal_sample, normal_mean, grid, settings=settings, replicates=2)
+
+
+def builtin_study():
+    prior = cgpy.Contaminated(cgpy.PitmanYor(theta=dist.Gamma(2.0, 0.1)))
+    settings = {"n": 400, "theta": 10, "beta": 0.9, "model": prior}
+    return cgpy.Study("species", "species", {"sigma": [0.2, 0.5]}, settings=settings, replicates=2)
+
+
+STUDIES = [own_study, builtin_study]
+
+
 def answers(fit):
     """What follows from the saved draws alone, and not from how a release approximates."""
     if hasattr(fit, "predictions"):
@@ -92,7 +149,7 @@ def answers(fit):
     return {name: np.asarray(value).tolist() for name, value in found.items()}
 
 
-if __name__ == "__main__":
+def write_missing():
     for kind in KINDS:
         path = FOLDER / f"{kind.__name__}.cgpy"
         if not path.exists():
@@ -100,3 +157,15 @@ if __name__ == "__main__":
             lines = (f" {json.dumps(k)}: {json.dumps(v)}" for k, v in answers(fit).items())
             path.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
             fit.save(path)
+    if not (path := FOLDER / "parts.cgpy").exists():
+        parts().save(path)
+    for kind in STUDIES:
+        if not (path := FOLDER / kind.__name__).exists():
+            kind().run(path, workers=1).table.to_csv(path.with_suffix(".csv"), index=False)
+
+
+if __name__ == "__main__":
+    # Under its own name, as the tests import it: files record the module of a user's class.
+    from tests.saved import write
+
+    write.write_missing()
