@@ -82,8 +82,8 @@ __all__ = sorted([*_HOMES, "plots"])
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module("cgpy.plots")
+    if name in ("plots", "studies"):
+        return import_module(f"cgpy.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'cgpy' has no attribute {name!r}")
     return getattr(import_module(f"cgpy.{_HOMES[name]}"), name)

@@ -46,7 +46,8 @@ def analyse(
         except InputError as error:
             # The library counts from 0, and has not seen the rows that were dropped.
             message = re.sub(r"^row (\d+)", lambda row: f"row {rows[int(row[1])]}", str(error))
-            raise InputError(message) from None
+            # Only Python can give a base measure.
+            raise InputError(re.sub(r"[,;] or pass `base`$", "", message)) from None
         return answer(replace(fit, rows=rows - 1), {"file": name_of(file)})
 
 

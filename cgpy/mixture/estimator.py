@@ -21,13 +21,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 class ContaminatedMixture(ClusterMixin, BaseEstimator):
     """Clusters and outliers, with no number of either to choose. An outlier's label is -1.
 
-    The parameters are those of `cgpy.fit_mixture`, with `random_state` for its `seed`.
+    The parameters are those of `cgpy.fit_mixture`, with `random_state` for its `seed`, less
+    `drop_missing` and `progress`.
 
     Attributes:
         labels_: Each point's cluster in the point estimate, from 0 for the largest.
         n_clusters_: The number of those clusters.
         cluster_centers_: Their means.
         outlier_probability_: Each point's posterior probability of being a contaminant.
+        outlier_score_: A ranking of the points that also catches small clumps of anomalies.
         result_: The `MixtureFit`, with the draws and every other summary.
     """
 
@@ -43,6 +45,7 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         warmup: int = 500,
         draws: int | None = None,
         thin: int | None = None,
+        split_merge: bool | None = None,
         random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.prior = prior
@@ -54,6 +57,7 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         self.warmup = warmup
         self.draws = draws
         self.thin = thin
+        self.split_merge = split_merge
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -70,6 +74,7 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         self.cluster_centers_ = result.clusters().means
         self.n_clusters_ = len(self.cluster_centers_)
         self.outlier_probability_ = result.outlier_probability
+        self.outlier_score_ = result.outlier_score
         return self
 
     def predict(self, X: Any) -> Int[np.ndarray, " m"]:
@@ -82,16 +87,15 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         points = self._points(X)
         return self.result_.predict_outlier_probability(points)
 
-    def outlier_score(self, X: Any) -> Float[np.ndarray, " m"]:
+    def predict_outlier_score(self, X: Any) -> Float[np.ndarray, " m"]:
         """A ranking that also catches small clumps of anomalies; higher is more outlying."""
         points = self._points(X)
-        return self.result_.score(points)
+        return self.result_.predict_outlier_score(points)
 
     def score_samples(self, X: Any) -> Float[np.ndarray, " m"]:
-        """The log of the posterior mean density at each row; -inf where float64 holds it as 0."""
+        """The log of the posterior mean density at each row."""
         points = self._points(X)
-        with np.errstate(divide="ignore"):
-            return np.log(self.result_.density(points).mean)
+        return self.result_._log_density(points)
 
     def score(self, X: Any, y: Any = None) -> float:
         """The mean of `score_samples`, which cross-validation maximises."""

@@ -1,7 +1,7 @@
 """`fit_mixture`: from the caller's points to a posterior."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from threading import Lock
 from typing import Any
 
@@ -13,7 +13,7 @@ from cgpy.inference.diagnostics import convergence_status, report
 from cgpy.mixture.chains import Run, Schedule, advance
 from cgpy.mixture.defaults import sparing
 from cgpy.mixture.hyperparameters import Model
-from cgpy.mixture.points import checked, split, suspect_columns, tied_share
+from cgpy.mixture.points import aligned, checked, split, suspect_columns, tied_share
 from cgpy.mixture.presets import named_preset
 from cgpy.mixture.problem import Choices, Problem, posed, resolved_kernel
 from cgpy.mixture.result import MixtureFit
@@ -52,7 +52,8 @@ def fit_mixture(
     """Fit a mixture whose mixing measure has a contaminated Gibbs-type prior.
 
     Args:
-        points: Shape (n,) or (n, d); for a batch (replicates, n, d) or a list of arrays.
+        points: Shape (n,) or (n, d); for a batch (replicates, n, d), a list of arrays, or a dict
+            of tables by name.
         prior: `Contaminated(PitmanYor())` by default. A family alone is the plain model. With
             neither `base` nor `preset`, a left-out sigma is Beta(1, 20) and theta Gamma(2, 10).
         preset: The paper's prior and measures: "cpy1", "cpy2", "plain" or "stars". `prior`,
@@ -82,6 +83,10 @@ def fit_mixture(
     at_defaults = all(option is None for option in (draws, thin, base, preset))
     draws = whole_number("draws", DRAWS if draws is None else draws, 1)
     thin = whole_number("thin", 1 if thin is None else thin, 1)
+    if split_merge not in (None, True, False) or drop_missing not in (True, False):
+        raise InputError("split_merge and drop_missing must each be True or False")
+    if progress and not callable(progress):
+        raise InputError(f"progress must be a function of (done, total); got {progress!r}")
     paper = None if preset is None else named_preset(preset)
     kernel = resolved_kernel(kernel, base, contaminant, paper)
     if split_merge and not isinstance(kernel, str):
@@ -91,10 +96,12 @@ def fit_mixture(
     if base is None and paper is None:
         prior = sparing(prior)
     model = Model.of(prior)
+    if model.is_plain and contaminant is not None:
+        warn("`contaminant` is not used, as the prior has no contaminants: see cgpy.Contaminated")
     choices = Choices(kernel, base, contaminant, paper, model.is_plain)
     sets, batched = split(points)
     problems, failures = _problems(
-        sets, batched, lambda x: posed(checked(x, drop_missing), choices)
+        aligned(sets), batched, lambda x: posed(checked(x, drop_missing), choices)
     )
     _warn_of_data(list(problems.values()), kernel, batched)
     largest = max(len(problem.table.rows) for problem in problems.values())
@@ -109,6 +116,7 @@ def fit_mixture(
     }
     _sample([run for group in runs.values() for run in group], model, schedule, progress)
     fields = _collected(problems, runs, failures)
+    fields["names"] = tuple(map(str, points)) if isinstance(points, Mapping) else None
     fit = MixtureFit(**fields, prior=prior, kernel=kernel, seed=seed, stride=schedule.label_stride)
     _warn_if_scattered(fit)
     fit = fit if batched else fit[0]
@@ -152,7 +160,8 @@ def _warn_if_scattered(batch: MixtureFit) -> None:
     n, strays, clusters = np.asarray(batch.n), batch.mean("contaminants"), batch.mean("clusters")
     scattered = (n >= FEWEST_TO_JUDGE) & (strays + clusters > n / 2)
     for i in np.flatnonzero(scattered)[:1]:
-        which = f"most points{f' of set {i}' if len(n) > 1 else ''} are"
+        name = repr(batch.names[i]) if batch.names else i
+        which = f"most points{f' of set {name}' if len(n) > 1 else ''} are"
         if strays[i] > n[i] / 2:
             warn(
                 f"{which} contaminants: `contaminant` predicts them better than any cluster does. "
@@ -174,7 +183,7 @@ def _sample(runs: list[Run], model: Model, schedule: Schedule, progress: Progres
         nonlocal done
         with lock:
             done += sweeps
-            if progress is not None:
+            if progress:
                 progress(done, len(runs) * schedule.iterations)
 
     groups = defaultdict(list)
@@ -212,13 +221,14 @@ def _collected(
     kept = [jax.tree.map(over_chains, *(run.result() for run in runs[i])) for i in problems]
     status = {i: str(convergence_status(one.draws)) for i, one in zip(problems, kept, strict=True)}
     tables = [problem.table for problem in problems.values()]
+    columns = {table.columns for table in tables} - {None}
     return {
         "draws": jax.tree.map(over_sets, *(one.draws for one in kept)),
         "status": np.array([(status | failures)[i] for i in range(count)], object),
         "n": np.array([len(problems[i].table.rows) if i in problems else 0 for i in range(count)]),
         "points": over_sets(*(table.values for table in tables)),
         "rows": over_sets(*(table.rows for table in tables), fill=-1),
-        "columns": tables[0].columns,
+        "columns": columns.pop() if len(columns) == 1 else None,
         "outlier_probability": over_sets(*(one.outlier_probability.mean(axis=0) for one in kept)),
         "labels": over_sets(*(one.labels for one in kept), fill=0),
         "cluster_parameters": jax.tree.map(over_sets, *(one.cluster_parameters for one in kept)),

@@ -1,11 +1,13 @@
 """The caller's points as float64 matrices, one for each data set."""
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 from scipy.sparse import issparse
 
 from cgpy.errors import InputError, warn
@@ -31,7 +33,9 @@ class Table(NamedTuple):
 
 def split(points: Any) -> tuple[list[Any], bool]:
     """The data sets in `points`, and whether they form a batch."""
-    if isinstance(points, list | tuple):
+    if isinstance(points, Mapping) and not any(map(_is_column, points.values())):
+        points, batched = list(points.values()), True
+    elif isinstance(points, list | tuple):
         shapes = {_shape(item) for item in points}
         lengths = {shape[0] for shape in shapes if shape}
         # Rows of unequal length, given as plain lists, are more likely a broken table than a batch.
@@ -44,35 +48,25 @@ def split(points: Any) -> tuple[list[Any], bool]:
     return (list(points) if batched else [points]), batched
 
 
+def aligned(sets: list[Any]) -> list[Any]:
+    """A batch's sets, with the columns of like tables in the order of the first."""
+    first = next(filter(None, map(_column_names, sets)), ())
+    if len(set(first)) < len(first):
+        return sets
+    return [
+        by_name(x, first) if sorted(_column_names(x) or ()) == sorted(first) else x for x in sets
+    ]
+
+
 def checked(points: Any, drop_missing: bool = False) -> Table:
     """One data set as a finite (n, d) matrix."""
-    try:
-        cells = np.ma.filled(points.astype(float), np.nan) if np.ma.isMA(points) else points
-        cells = np.asarray(points.toarray() if issparse(points) else cells)
-    except ValueError:
-        raise InputError(
-            "the rows have different lengths; for a batch, give a list of NumPy arrays"
-        ) from None
-    if cells.ndim not in (1, 2):
-        raise InputError(
-            f"points must have shape (n,), (n, d) or (replicates, n, d), not {cells.shape}"
-        )
-    if cells.size == 0:
-        raise InputError(f"there are no points: the shape is {cells.shape}")
-    if cells.dtype.kind in "cmM":
-        raise InputError(f"points must be real numbers, not {cells.dtype}")
-    cells = cells.reshape(len(cells), -1)
-    try:
-        values = cells.astype(float, order="C")
-    except (TypeError, ValueError):
-        values = np.vectorize(_number, otypes=[float])(cells)
+    cells, values = _read(points)
     finite = np.isfinite(values)
     rows = np.flatnonzero(finite.all(axis=1))
-    table = Table(values[rows], rows, _column_names(points))
+    table = Table(values[rows], rows, _column_names(points) or _series_name(points))
     if len(rows) < len(cells):
-        row, column = np.argwhere(~finite)[0]
-        name, hopeless = table.column_name(column), not finite[:, column].any()
-        fault = f"row {row}, {name} is {str(cells[row, column])!r}, not a finite number"
+        fault = _first_fault(cells, finite, table)
+        hopeless = not finite[:, np.argwhere(~finite)[0, 1]].any()
         if hopeless or not len(rows):
             advice = "no cell of that column is, so leave it out" if hopeless else "no row is whole"
             raise InputError(f"{fault}: {advice}")
@@ -86,16 +80,32 @@ def checked(points: Any, drop_missing: bool = False) -> Table:
 
 def new_points(points: Any, width: int, names: Sequence[str] | None) -> Table:
     """Points with a fit's columns. A table's are found by name, and a vector may be one point."""
-    if names is not None and (given := _column_names(points)) is not None and given != names:
-        if missing := [name for name in names if name not in given]:
-            raise InputError(f"the points have no column {missing[0]!r}, which the fit used")
-        points = points[[list(points.columns)[given.index(name)] for name in names]]
-    if width > 1 and _shape(points) == (width,):
-        points = [list(points)]
-    table = checked(points)
-    if table.values.shape[1] != width:
-        raise InputError(f"the points need {width} columns, and their shape is {_shape(points)}")
+    points = by_name(points, names)
+    if isinstance(points, Real) or (width > 1 and _shape(points) == (width,)):
+        points = [points]
+    cells, values = _read(points)
+    if values.shape[1] != width:
+        need = f"{width} column{'s' * (width > 1)}"
+        raise InputError(f"the points need {need}, and their shape is {_shape(points)}")
+    table = Table(values, np.arange(len(values)), tuple(names) if names else None)
+    if not (finite := np.isfinite(values)).all():
+        fault = _first_fault(cells, finite, table)
+        raise InputError(f"{fault} (rows count from 0): fill such rows, or leave them out")
     return table
+
+
+def by_name(points: Any, names: Sequence[str] | None) -> Any:
+    """The named columns of a table, or of one of its rows; anything else as it is."""
+    if not names:
+        return points
+    labels = getattr(points, "columns", None)
+    if labels is None and len(names) > 1 and len(_shape(points)) == 1 and hasattr(points, "iloc"):
+        labels = points.index if any(isinstance(x, str) for x in points.index) else None
+    if labels is None or (given := tuple(map(str, labels))) == tuple(names):
+        return points
+    if missing := [name for name in names if name not in given]:
+        raise InputError(f"the points have no column {missing[0]!r}, which the fit used")
+    return points[[list(labels)[given.index(name)] for name in names]]
 
 
 def flattened(grid: Any, width: int) -> tuple[Any, tuple[int, ...]]:
@@ -148,6 +158,53 @@ def tied_share(points: Points) -> float:
     """The share of the points that repeat an earlier one exactly."""
     ordered = points[np.lexsort(points.T)]
     return float((ordered[1:] == ordered[:-1]).all(axis=1).sum() / len(points))
+
+
+def _read(points: Any) -> tuple[np.ndarray, Points]:
+    """The cells of one set as a matrix, and their values, with NaN for what is not a number."""
+    if isinstance(points, str | os.PathLike):
+        raise InputError(f"points must be numbers; for a file, use cgpy.read_points({points!r})")
+    if isinstance(points, Mapping):
+        raise InputError(
+            "a dict is a batch, with a table of shape (n, d) under each name; "
+            "for a dict of columns, pass pandas.DataFrame(points)"
+        )
+    try:
+        cells = np.ma.filled(points.astype(float), np.nan) if np.ma.isMA(points) else points
+        cells = np.asarray(points.toarray() if issparse(points) else cells)
+    except ValueError:
+        raise InputError(
+            "the rows have different lengths; for a batch, give a list or a dict of arrays"
+        ) from None
+    if cells.ndim not in (1, 2):
+        got = cells.shape if cells.ndim else f"one {type(points).__name__}"
+        raise InputError(
+            f"points must have shape (n,) or (n, d), or for a batch (replicates, n, d); got {got}"
+        )
+    if cells.size == 0:
+        raise InputError(f"there are no points: the shape is {cells.shape}")
+    if cells.dtype.kind in "cmM":
+        raise InputError(f"points must be real numbers, not {cells.dtype}")
+    cells = cells.reshape(len(cells), -1)
+    try:
+        return cells, cells.astype(float, order="C")
+    except (TypeError, ValueError):
+        return cells, np.vectorize(_number, otypes=[float])(cells)
+
+
+def _first_fault(cells: np.ndarray, finite: Bool[np.ndarray, "n d"], table: Table) -> str:
+    row, column = np.argwhere(~finite)[0]
+    cell = str(cells[row, column])
+    return f"row {row}, {table.column_name(column)} is {cell!r}, not a finite number"
+
+
+def _is_column(item: Any) -> bool:
+    return len(_shape(item)) < 2
+
+
+def _series_name(points: Any) -> tuple[str] | None:
+    name = getattr(points, "name", None)
+    return (name,) if isinstance(name, str) and len(_shape(points)) == 1 else None
 
 
 def _column_names(points: Any) -> tuple[str, ...] | None:

@@ -88,6 +88,13 @@ class Predictive(NamedTuple):
         lower, upper = np.quantile(curves, tail_probabilities(level), axis=0)
         return np.array([clusters + strays, lower, upper, clusters, strays])
 
+    def log_density(self, points: Points) -> Float[np.ndarray, " n"]:
+        """The log of the posterior mean density, also where that would underflow."""
+        total = np.full(len(points), -np.inf)
+        for _, logs in self._log_terms(points, self._log_measures(points)):
+            total = np.logaddexp(total, np.logaddexp.reduce(logs))
+        return total - np.log(len(self.draws))
+
     def contaminant_probability(self, points: Points) -> Float[np.ndarray, " n"]:
         """P(contaminant | the point and the data): a ratio of two posterior means."""
 
@@ -123,11 +130,10 @@ class Predictive(NamedTuple):
     def _log_measures(self, points: Points) -> Float[np.ndarray, "2 n"]:
         return np.array([self.base.log_predictive(points), self.contaminant.log_predictive(points)])
 
-    def _log_terms(self, points: Points) -> Iterator[tuple[Draw, Float[np.ndarray, "terms n"]]]:
+    def _log_terms(
+        self, points: Points, measures: Float[np.ndarray, "2 n"]
+    ) -> Iterator[tuple[Draw, Float[np.ndarray, "terms n"]]]:
         """Each draw, and the log of each of its weights times that component's density."""
-        measures = self._log_measures(points)
-        # So that a point which nothing could give counts as a contaminant.
-        measures[1] = np.fmax(measures[1], LOWEST / 2)
         for draw in self.draws:
             logs = np.array([*(law.log_predictive(points) for law in draw.laws), *measures])
             logs[~(logs > LOWEST)] = -np.inf
@@ -139,8 +145,11 @@ class Predictive(NamedTuple):
         self, points: Points, classes: Callable[[Draw], np.ndarray]
     ) -> Float[np.ndarray, "classes n"]:
         """Each class's part of the density, where `classes` divides each component among them."""
+        measures = self._log_measures(points)
+        # So that a point which nothing could give counts as a contaminant.
+        measures[1] = np.fmax(measures[1], LOWEST / 2)
         log_unit, totals = np.full(len(points), LOWEST), 0.0
-        for draw, logs in self._log_terms(points):
+        for draw, logs in self._log_terms(points, measures):
             before, log_unit = log_unit, np.maximum(log_unit, logs.max(axis=0))
             totals = totals * np.exp(before - log_unit) + classes(draw).T @ np.exp(logs - log_unit)
         return totals / np.maximum(np.sum(totals, axis=0), np.finfo(float).tiny)

@@ -8,7 +8,7 @@ import numpy as np
 from jax.tree_util import Partial
 from numpyro.distributions import Distribution
 
-from cgpy.errors import InputError
+from cgpy.errors import InputError, warn
 from cgpy.mixture import custom, defaults
 from cgpy.mixture.allocation import Data, Solo
 from cgpy.mixture.atoms import as_law
@@ -77,17 +77,17 @@ def posed(table: Table, choices: Choices) -> Problem:
 def _collapsed(table: Table, choices: Choices) -> Problem:
     points, (n, d) = table.values, table.values.shape
     if choices.kernel == "full" and d > MOST_FULL_COLUMNS:
+        turned = ", or transpose the points if each is a column" if n < d else ""
         raise InputError(
             f"the full Gaussian kernel takes up to {MOST_FULL_COLUMNS} columns, and there are {d}: "
-            'use kernel="diagonal"'
+            f'use kernel="diagonal"{turned}'
         )
     if choices.kernel == "poisson":
         check_counts(table)
         if points.sum(axis=0).max() > LARGEST_POISSON_TOTAL:
             raise InputError('a column of counts sums to over 10^11: use kernel="diagonal"')
     base, contaminant = _measures(table, choices)
-    if base._dimension != d:
-        raise InputError(f"base has dimension {base._dimension}, but the points have {d}")
+    _check_dimension("base", base, d)
     with np.errstate(over="ignore", invalid="ignore"):
         log_base = base.log_predictive(points)
         log_stray = _log_contaminant(table, contaminant, base._counts)
@@ -146,10 +146,21 @@ def _log_contaminant(table: Table, contaminant: Any, counts: bool) -> np.ndarray
         discrete = contaminant.is_discrete
     else:
         discrete = contaminant._counts
-        if contaminant._dimension != d:
-            raise InputError(
-                f"contaminant has dimension {contaminant._dimension}, but the points have {d}"
-            )
+        _check_dimension("contaminant", contaminant, d)
     if discrete != counts:
         raise InputError("the kernel and the contaminant must both be continuous, or both discrete")
-    return as_law(contaminant, None, d).log_predictive(table.values)
+    logs = as_law(contaminant, None, d).log_predictive(table.values)
+    if isinstance(contaminant, Distribution) and (out := logs <= custom.IMPOSSIBLE).any():
+        warn(
+            f"{out.sum():,} of the points cannot be contaminants, as `contaminant` has no density "
+            f"there; the first is row {table.rows[out][0]}"
+        )
+    return logs
+
+
+def _check_dimension(name: str, measure: Conjugate, d: int) -> None:
+    if measure._dimension != d:
+        raise InputError(
+            f"{name} has dimension {measure._dimension}, but the points have {d}: "
+            "its first argument needs a value for each column"
+        )

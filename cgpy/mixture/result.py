@@ -16,7 +16,14 @@ from cgpy.mixture import scoring
 from cgpy.mixture.atoms import Atoms, as_law
 from cgpy.mixture.law import Conjugate, Law
 from cgpy.mixture.partition_methods import PartitionMethods
-from cgpy.mixture.points import Points, check_counts, column_indices, flattened, new_points
+from cgpy.mixture.points import (
+    Points,
+    by_name,
+    check_counts,
+    column_indices,
+    flattened,
+    new_points,
+)
 from cgpy.mixture.predictive import Density, Draw, Members, Predictive, members_by_label
 from cgpy.numerics.checks import tail_probabilities, whole_number
 from cgpy.numerics.seeds import Seed, resolve_seed, substream
@@ -69,11 +76,23 @@ class MixtureFit(PartitionMethods, Posterior):
     base: Any
     contaminant: Any
 
-    def __getitem__(self, index: int) -> "MixtureFit":
-        """One data set of a batch."""
+    def __len__(self) -> int:
         if not self.batch_shape:
             raise TypeError("this is the fit of one data set, not of a batch")
-        index = operator.index(index)
+        return self.batch_shape[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __getitem__(self, index: int | str) -> "MixtureFit":
+        """One data set of a batch, by position or name."""
+        count = len(self)
+        if isinstance(index, str):
+            if index not in (names := self.names or ()):
+                raise KeyError(f"no data set is named {index!r}")
+            index = names.index(index)
+        if not -count <= (index := operator.index(index)) < count:
+            raise IndexError(f"there is no set {index} in a batch of {count}")
         n = int(np.asarray(self.n)[index])
         return replace(
             self,
@@ -93,14 +112,14 @@ class MixtureFit(PartitionMethods, Posterior):
 
     @cached_property
     def outlier_score(self) -> Float[np.ndarray, "*batch n"]:
-        """`score` of the fitted points."""
+        """`predict_outlier_score` of the fitted points."""
         if not self.batch_shape:
             references = self._references
             return self._at(self.points, lambda _, x: scoring.score(references, x))
         scores = {(i,): fit.outlier_score for i, fit in enumerate(self._sets) if fit.n}
         return self._per_point(scores, np.nan)
 
-    def score(self, points: Any) -> Float[np.ndarray, "*batch m"]:
+    def predict_outlier_score(self, points: Any) -> Float[np.ndarray, "*batch m"]:
         """How far each point is from every large cluster; higher is more outlying.
 
         It ranks points, and is high in a small clump of anomalies too. It is not a probability.
@@ -132,7 +151,7 @@ class MixtureFit(PartitionMethods, Posterior):
         tail_probabilities(level)
         every = list(range(self.points.shape[-1]))
         kept = every if columns is None else column_indices(columns, len(every), self.columns)
-        points, shape = flattened(grid, len(kept))
+        points, shape = flattened(by_name(grid, self._names_of(kept)), len(kept))
 
         def curves(fit: MixtureFit, points: Points) -> np.ndarray:
             predictive = fit._predictive if kept == every else fit._predictive.marginal(kept)
@@ -153,14 +172,14 @@ class MixtureFit(PartitionMethods, Posterior):
             np.reshape([np.cov(group.T) for group in groups], (-1, d, d)),
         )
 
-    def simulate(self, size: int, seed: Seed = None) -> Float[np.ndarray, "*batch size d"]:
-        """Independent new points from the posterior mean density, contaminants included."""
-        size, (_, keys) = whole_number("size", size, 1), resolve_seed(seed, np.size(self.n))
+    def simulate(self, n: int, seed: Seed = None) -> Float[np.ndarray, "*batch m d"]:
+        """n independent new points from the posterior mean density, contaminants included."""
+        size, (_, keys) = whole_number("n", n, 1), resolve_seed(seed, np.size(self.n))
         return self._for_each_fit(lambda i, fit: fit._predictive.simulate(size, substream(keys[i])))
 
     @cached_property
     def _sets(self) -> list["MixtureFit"]:
-        return [self[i] for i in range(self.batch_shape[0])]
+        return [self[i] for i in range(len(self))]
 
     def _for_each_fit(self, answer: Callable[[int, "MixtureFit"], Any], fill: Any = np.nan) -> Any:
         if not self.batch_shape:
@@ -180,10 +199,16 @@ class MixtureFit(PartitionMethods, Posterior):
     def _new(self, points: Any, kept: Sequence[int] | None = None) -> Points:
         """Points for this fit, in all its columns or those `kept`."""
         kept = range(self.points.shape[-1]) if kept is None else kept
-        table = new_points(points, len(kept), self.columns and tuple(self.columns[i] for i in kept))
+        table = new_points(points, len(kept), self._names_of(kept))
         if self.kernel == "poisson":
             check_counts(table)
         return table.values
+
+    def _names_of(self, kept: Sequence[int]) -> tuple[str, ...] | None:
+        return self.columns and tuple(self.columns[i] for i in kept)
+
+    def _log_density(self, points: Any) -> Float[np.ndarray, "*batch m"]:
+        return self._at(self._new(points), lambda fit, x: fit._predictive.log_density(x))
 
     def _assigned(self, points: Points) -> Int[np.ndarray, " m"]:
         # Equal points can lie in different blocks, and only their order then tells them apart.

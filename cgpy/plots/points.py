@@ -44,6 +44,8 @@ def clusters(
         warn(f"drew no density: {error}")
 
     ax, entries = canvas.axes(ax), []
+    # Contours would end the axes at their grid, cutting in half the markers of counts of 0.
+    ax.use_sticky_edges = not discrete
     names = [canvas.shown(fit.columns[j] if fit.columns else f"column {j}") for j in kept]
     ax.set_xlabel(names[0], **VERBATIM)
     if len(kept) == 2:

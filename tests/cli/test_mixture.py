@@ -39,6 +39,11 @@ def test_the_outlier_keeps_the_row_number_that_it_has_in_the_file(command, data)
     assert "needs a saved SpeciesFit" in command("show fit.cgpy --predict 10").err
 
 
+def test_an_error_offers_no_remedy_that_the_command_lacks(command):
+    outcome = command("mixture data.csv", "a,b\n1.5,2\n2,2\n3,2\n4.5,2")
+    assert outcome.err == "cgpy: error: column 'b' is constant: drop it\n"
+
+
 def test_a_run_that_is_too_short_says_not_to_rely_on_it(command, data):
     outcome = command("mixture data.csv --drop-missing --seed 0 --warmup 5 --draws 10", data)
     assert (outcome.code, outcome.err) == (0, "")

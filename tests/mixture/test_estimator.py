@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,10 +50,27 @@ def test_a_pipeline_finds_clusters_and_outliers(table):
     assert model.predict(new).tolist() == [0, 1, -1]
     assert model.score_samples(new).argmin() == 2
     scaled = model[0].transform(new)
-    assert model[1].outlier_score(scaled).argmax() == 2
+    assert model[1].predict_outlier_score(scaled).argmax() == 2
     assert model[1].predict_outlier_probability(scaled).argmax() == 2
     centres = model[0].inverse_transform(model[1].cluster_centers_)
     np.testing.assert_allclose(centres, table.groupby(labels).mean().loc[[0, 1]])
+
+
+def test_the_log_density_is_finite_where_the_density_underflows(table):
+    model = ContaminatedMixture(random_state=0, **SHORT).fit(table.to_numpy())
+    near, far = np.array([[-5.0, 0], [0, 40]]), np.array([[1e100, 0], [1e120, 0]])
+    np.testing.assert_allclose(model.score_samples(near), np.log(model.result_.density(near).mean))
+    assert not model.result_.density(far).mean.any()
+    # The heaviest tails are the measures', which fall as the distance to the power nu + 1.
+    drop = (model.result_.base.nu + 1) * np.log(1e20)
+    assert -np.diff(model.score_samples(far)) == pytest.approx(drop)
+    np.testing.assert_array_equal(model.outlier_score_, model.predict_outlier_score(table.values))
+
+
+def test_it_has_the_options_of_fit_mixture():
+    theirs = set(inspect.signature(cgpy.fit_mixture).parameters)
+    theirs -= {"points", "seed", "drop_missing", "progress"}
+    assert set(ContaminatedMixture().get_params()) == theirs | {"random_state"}
 
 
 def test_cross_validation_prefers_a_sensible_base_measure(table):

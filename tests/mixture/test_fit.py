@@ -1,3 +1,5 @@
+from warnings import catch_warnings
+
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
@@ -168,6 +170,14 @@ def test_few_or_many_columns(d):
     assert fit.partition().tolist() == 12 * [0] + 8 * [1]
 
 
+def test_a_contaminant_measure_that_cannot_act_warns():
+    with catch_warnings(action="error"), pytest.raises(DataWarning, match="is not used"):
+        quick(POINTS, prior=PitmanYor(), contaminant=UNIT)
+    with pytest.warns(DataWarning, match="1 of the points cannot be contaminants.* row 100"):
+        fit = quick(POINTS, contaminant=dist.Uniform(-20, 20), draws=9, progress=False)
+    assert fit.outlier_probability[100] == 0
+
+
 def test_a_short_run_warns():
     with pytest.warns(ConvergenceWarning, match="run more"):
         assert quick(POINTS, warmup=0, draws=20).status != "ok"
@@ -231,6 +241,12 @@ def test_a_bad_set_leaves_the_rest_of_a_batch(fit):
         (POINTS, {"kernel": lambda x: x, "base": {"x": dist.Normal()}}, "must be a NumPyro"),
         (POINTS, {"kernel": dist.Normal, "split_merge": True}, "needs a built-in kernel"),
         ([[1, "a"], [2, "b"]], {"drop_missing": True}, "no cell of that column is"),
+        ("points.csv", {}, "use cgpy.read_points"),
+        ({"x": [1, 2], "y": [3, 5]}, {}, "for a dict of columns"),
+        (POINTS.T, {}, "or transpose the points"),
+        (POINTS, {"progress": True}, "progress must be a function"),
+        (POINTS, {"split_merge": "no"}, "True or False"),
+        (POINTS, {"drop_missing": "no"}, "True or False"),
         (POINTS, {"thin": 0}, "thin must be"),
     ],
 )

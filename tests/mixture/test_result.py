@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 from cgpy import InputError, fit_mixture
+from cgpy.mixture.points import checked, new_points
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
 
@@ -25,11 +26,11 @@ def fit():
 def test_the_score_catches_a_clump_that_is_a_cluster(fit):
     assert fit.partition()[200:].tolist() == [2, 2, 2, 2, 2, 3]
     assert fit.outlier_score[200:].min() > fit.outlier_score[:200].max()
-    np.testing.assert_array_equal(fit.score(POINTS), fit.outlier_score)
+    np.testing.assert_array_equal(fit.predict_outlier_score(POINTS), fit.outlier_score)
 
 
 def test_the_score_rises_with_distance_and_stays_finite(fit):
-    scores = fit.score(np.outer([0, 3, 10, 1e3, 1e6, 1e100, 1e300], [-1, 0]))
+    scores = fit.predict_outlier_score(np.outer([0, 3, 10, 1e3, 1e6, 1e100, 1e300], [-1, 0]))
     assert (np.diff(scores) > 0).all()
     assert np.isfinite(scores).all()
 
@@ -52,7 +53,27 @@ def test_new_points_join_their_cluster_or_none(fit):
 
 def test_a_tables_columns_are_found_by_name(fit):
     table = pd.DataFrame({"note": ["a"], "y": [-10], "x": [25]})
-    assert fit.assign(table).tolist() == [2]
+    assert fit.assign(table).tolist() == fit.assign(table.iloc[0]).tolist() == [2]
+    expected = fit.density([25, -10]).mean
+    assert fit.density(table).mean == fit.density(table.iloc[0][["y", "x"]]).mean == expected
+
+
+def test_a_dict_is_a_batch_by_name_whose_tables_are_matched_by_column():
+    table, options = pd.DataFrame(POINTS, columns=["x", "y"]), OPTIONS | {"draws": 10}
+    batch = fit_mixture({"a": table[:150], 7: table[["y", "x"]], "c": POINTS}, **options)
+    assert (len(batch), batch.names, batch.columns) == (3, ("a", "7", "c"), ("x", "y"))
+    np.testing.assert_array_equal(batch["7"].points, POINTS)
+    assert batch.summary().loc["c", "beta"]["mean"] == batch[-1].mean("beta")
+    with pytest.raises(KeyError, match="named 'b'"):
+        batch["b"]
+    assert fit_mixture([table, table.add_prefix("other ")], **options).columns is None
+
+
+def test_a_series_names_its_column_and_a_number_is_a_point():
+    table = checked(pd.Series([1, 2], name="mass"))
+    assert table.columns == ("mass",)
+    assert new_points(3, 1, table.columns).values.tolist() == [[3]]
+    assert new_points(pd.Series({"a": 3, "b": 4}), 1, table.columns).values.tolist() == [[3], [4]]
 
 
 def test_clusters_hold_their_points_moments(fit):
@@ -102,20 +123,25 @@ def test_a_batch_answers_for_each_set():
     assert np.isnan(batch.simulate(3, seed=0)).all(axis=(1, 2)).tolist() == [False, True, False]
     assert [x and len(x.sizes) for x in batch.clusters()] == [2, None, 3]
     with pytest.raises(InputError, match="could not be fitted"):
-        batch[1].score(CENTRES)
+        batch[1].predict_outlier_score(CENTRES)
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda fit: fit.score(np.zeros((4, 3))), "need 2 columns"),
-        (lambda fit: fit.assign([[0, np.nan]]), "row 0, column 1"),
-        (lambda fit: fit.score(pd.DataFrame({"x": [1], "z": [2]})), "no column 'y'"),
+        (lambda fit: fit.predict_outlier_score(np.zeros((4, 3))), "need 2 columns"),
+        (lambda fit: fit.assign([[0, np.nan]]), "row 0, column 'y' .* or leave them out"),
+        (lambda fit: fit.assign(pd.Series({"x": 1, "z": 2})), "no column 'y'"),
+        (lambda fit: fit.assign(3), "need 2 columns"),
+        (
+            lambda fit: fit.predict_outlier_score(pd.DataFrame({"x": [1], "z": [2]})),
+            "no column 'y'",
+        ),
         (lambda fit: fit.density(np.zeros(5)), "last axis of the grid"),
         (lambda fit: fit.density([0], columns="z"), "columns must be"),
         (lambda fit: fit.density([[0, 0]], columns=[0, 0]), "different indices"),
         (lambda fit: fit.density([[0, 0]], level=90), "level must lie"),
-        (lambda fit: fit.simulate(0), "size must be"),
+        (lambda fit: fit.simulate(0), "n must be"),
     ],
 )
 def test_bad_input_names_its_cause(fit, call, message):
