@@ -57,26 +57,22 @@ def study(
     """
     cache.configure(enabled=not no_cache)
     from cgpy.studies import Study
-    from cgpy.studies.store import write_atomically
 
     folder = folder or file.with_suffix(".study")
     options: Any = {"workers": workers, "client": scheduler, "retry_failed": retry_failed}
     options |= {} if memory is None else {"memory": memory}
     with warnings.catch_warnings(record=True) as caught:
         result = Study.from_toml(file, replicates=replicates).run(folder, **options)
-    summary = result.summary()
-    write_atomically(
-        folder / "table.csv", result.table.to_csv(index=False).encode(errors="replace")
-    )
-    write_atomically(folder / "summary.csv", summary.to_csv().encode(errors="replace"))
     if len(result.failures) == len(result.table):
         raise InputError(f"every replicate failed, first in {result.failures['error'].iloc[0]}")
 
-    notes = dict.fromkeys(f"Note: {warning.message}" for warning in caught)
-    typer.echo("\n".join(map(printable, [*_describe(result, summary, folder), *notes])))
+    texts = (str(x.message).replace("retry_failed=True", "--retry-failed") for x in caught)
+    notes = dict.fromkeys(f"Note: {text}" for text in texts)
+    typer.echo("\n".join(map(printable, [*_describe(result, folder), *notes])))
 
 
-def _describe(result: Any, summary: Any, folder: Path) -> Iterator[str]:
+def _describe(result: Any, folder: Path) -> Iterator[str]:
+    summary = result.summary()
     shown = summary[_SHOWN].dropna(axis=1, how="all")
     labels = summary.index.to_frame().itertuples(index=False)
     rows = [

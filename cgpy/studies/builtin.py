@@ -102,28 +102,30 @@ def analyse_mixture(
     seed: Any,
     truth: list[Values],
     model: Literal["default", "cpy1", "cpy2", "plain", "stars"] = "default",
+    kernel: Literal["full", "diagonal", "poisson"] = "full",
     best_of: int = 0,
     level: float = 0.9,
     chains: int = 4,
     warmup: int = 500,
-    draws: int = 1000,
-    thin: int = 1,
+    draws: int | None = None,
+    thin: int | None = None,
 ) -> list[dict[str, Any]]:
     """`fit_mixture` under a preset, and the singletons of its partition.
 
     That is `partition()`, or with `best_of` the best of so many sampled partitions.
     """
     from cgpy.mixture import fit_mixture, partitions
+    from cgpy.mixture.points import checked
 
+    # As matrices, since a list of vectors would be read as the rows of one set.
+    sets = [checked(points).values for points in sets]
     options: Any = {"chains": chains, "warmup": warmup, "draws": draws, "thin": thin}
-    options["preset"] = None if model == "default" else model
+    options |= {"kernel": kernel, "preset": None if model == "default" else model}
     results: dict[int, dict[str, Any]] = {}
     for shape in dict.fromkeys(map(np.shape, sets)):
         members = [i for i, points in enumerate(sets) if np.shape(points) == shape]
         with _status_only():
-            batch = fit_mixture(
-                [np.asarray(sets[i]) for i in members], seed=seed[members], **options
-            )
+            batch = fit_mixture([sets[i] for i in members], seed=seed[members], **options)
         for place, i in enumerate(members):
             if not (fit := batch[place]).n:
                 raise InputError(fit.status)

@@ -1,5 +1,6 @@
 """A study on Dask. Rows come back to the caller, so the workers need no shared disk."""
 
+import re
 from contextlib import ExitStack
 from functools import lru_cache
 from typing import Any
@@ -21,6 +22,8 @@ def run_on_cluster(design: Design, seed: int, plan: Plan, client: Any) -> None:
     distributed = require("distributed", "dask")
     if not isinstance(client, str | distributed.Client):
         raise InputError(f"client must be a Dask Client or a scheduler's address; got {client!r}")
+    if isinstance(client, str) and not re.search(r"^inproc://|:\d+(/|$)", client):
+        raise InputError(f"a scheduler's address must read tcp://HOST:PORT; got {client!r}")
     try:
         pickled = cloudpickle.dumps((design, seed))
     except Exception as error:

@@ -175,6 +175,8 @@ def _record(result: Any, task: _Task, settings: Values) -> Failure | dict[str, A
         parts = dict(zip(PARTS, value if interval else [value], strict=False))
         if not all(map(_is_number, parts.values())):
             return Failure(f"analysis: {name!r} must be a number or (estimate, lower, upper)")
+        if interval and parts["lower"] > parts["upper"]:
+            return Failure(f"analysis: {name!r} is (estimate, lower, upper), with lower > upper")
         if name in known:
             if not _is_number(known[name]):
                 return Failure(f"simulator: the truth of {name!r} must be a number")

@@ -57,6 +57,8 @@ class Design:
 
 
 def _scenarios(grid: Grid) -> list[Values]:
+    if hasattr(grid, "columns") and hasattr(grid, "to_dict"):
+        grid = grid.to_dict("records")
     if isinstance(grid, Mapping):
         levels = [_levels(name, given) for name, given in grid.items()]
         rows: list[Any] = [dict(zip(grid, row, strict=True)) for row in itertools.product(*levels)]

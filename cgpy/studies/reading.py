@@ -22,7 +22,7 @@ _KINDS: dict[str, tuple[Any, str]] = {
 
 def read_study(path: str | os.PathLike[str]) -> dict[str, Any]:
     """The arguments of `Study`."""
-    path = Path(path)
+    path = Path(path).expanduser()
     try:
         given = tomllib.loads(path.read_text("utf-8-sig"))
     except OSError as error:

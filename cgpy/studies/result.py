@@ -53,11 +53,13 @@ class StudyResult:
         groups: Any = self.table.groupby(factors, sort=False) if factors else [((), self.table)]
         for scenario, own in groups:
             failed = int((own["error"] != "").sum())
+            empty = own[[f"{quantity}_estimate" for quantity in quantities]].isna().all(axis=None)
             for quantity in quantities:
                 parts = own[outputs].reindex(columns=[f"{quantity}_{part}" for part in PARTS])
-                values = parts.to_numpy(float)
-                values = values[~np.isnan(values[:, 0])]
-                if len(values) or failed == len(own):
+                # A quantity that only other scenarios have gets no row, but no scenario vanishes.
+                if empty or parts.notna().any(axis=None):
+                    values = parts.to_numpy(float)
+                    values = values[~np.isnan(values[:, 0])]
                     keys.append((*scenario, quantity))
                     rows.append([len(values), failed, *_statistics(*values.T)])
         index = pd.DataFrame(keys, columns=[*factors, "quantity"]).set_index([*factors, "quantity"])

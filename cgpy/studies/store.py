@@ -1,4 +1,4 @@
-"""A study's folder: `study.json`, its specification, and `chunks/`, a file for each chunk."""
+"""A study's folder: its specification, a file for each chunk, and the tables of the last run."""
 
 import io
 import json
@@ -14,6 +14,7 @@ import numpy as np
 from cgpy.errors import InputError, warn
 from cgpy.studies.compute import Rows
 from cgpy.studies.fingerprint import Specification, differences
+from cgpy.studies.result import StudyResult
 
 FORMAT = 1
 _TEXTS = ("status", "error", "columns")
@@ -38,8 +39,9 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 class Store:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self._folder = Path(folder)
+        self._folder = Path(folder).expanduser()
         self._index, self._chunks = self._folder / "study.json", self._folder / "chunks"
+        self._added: set[Path] = set()
 
     def stored(self) -> Specification | None:
         """The specification of the study in the folder, if there is one."""
@@ -80,7 +82,24 @@ class Store:
         texts = json.dumps({name: arrays.pop(name).tolist() for name in _TEXTS}).encode()
         content = io.BytesIO()
         np.savez(content, texts=np.frombuffer(texts, np.uint8), **arrays)
-        write_atomically(self._chunks / f"{uuid.uuid4().hex}.npz", content.getvalue())
+        write_atomically(path := self._chunks / f"{uuid.uuid4().hex}.npz", content.getvalue())
+        self._added.add(path)
+
+    def write_tables(self, result: StudyResult) -> None:
+        texts = {"table": result.table.to_csv(index=False), "summary": result.summary().to_csv()}
+        for name, text in texts.items():
+            path, content = self._folder / f"{name}.csv", text.encode(errors="replace")
+            # So that a finished study can be read from a folder that is not ours to write.
+            if not path.is_file() or path.read_bytes() != content:
+                write_atomically(path, content)
+
+    def withdraw(self) -> None:
+        """Leave the folder free for another study, if it holds only the chunks that `add` wrote."""
+        if set(self._chunks.iterdir()) == self._added:
+            for path in self._added:
+                path.unlink()
+            self._chunks.rmdir()
+            self._index.unlink()
 
     def __iter__(self) -> Iterator[Rows]:
         for path in sorted(self._chunks.glob("*.npz")):

@@ -39,7 +39,8 @@ class Study:
         analysis: "species", "mixture", or `function(data, ...)`, which may also take `seed` and
             `truth`. It returns a dict of numbers or of (estimate, lower, upper), and may add a
             `status`. A result that is named as a factor or a setting has that value as its truth.
-        grid: Each factor's values, which are combined in every way; or a list of scenarios.
+        grid: Each factor's values, which are combined in every way; or the scenarios, as a list
+            of dicts or a data frame.
         replicates: The number for each scenario.
         settings: Values that are the same in every scenario.
         seed: None draws a fresh seed, or keeps that of the study in the folder.
@@ -89,7 +90,8 @@ class Study:
         """Compute the replicates that `folder` lacks. No option here changes a result.
 
         Args:
-            folder: Where finished chunks are kept. Without one, nothing is written.
+            folder: Where finished chunks are kept, with `table.csv` and `summary.csv` at the end.
+                Without one, nothing is written.
             workers: By default one for each core, or for each accelerator.
             client: A Dask `Client`, or its scheduler's address, to run there instead.
             memory: The bytes that a worker's chunk may take.
@@ -113,6 +115,8 @@ class Study:
             done = (rows.replicates < self.replicates) & ((rows.error == "") | (not retry_failed))
             wanted[rows.scenarios[done], rows.replicates[done]] = False
 
+        earlier = ~wanted.ravel()
+
         def keep(rows: Rows) -> None:
             if store is not None:
                 store.add(rows)
@@ -132,8 +136,19 @@ class Study:
                 run_locally(design, seed, plan, workers)
 
         result = assemble(design, seed, self.replicates, chunks)
-        if len(errors := result.failures["error"]):
-            warn(f"{len(errors):,} of {wanted.size:,} replicates failed, first in {errors.iloc[0]}")
+        errors = result.failures["error"]
+        if store is not None and len(errors) == wanted.size:
+            # Nothing is lost, and the mended study would otherwise be refused as another one.
+            store.withdraw()
+        elif store is not None:
+            store.write_tables(result)
+        if len(errors):
+            old = int(earlier[errors.index].sum())
+            advice = f" ({old:,} in an earlier run: retry_failed=True computes them again)"
+            warn(
+                f"{len(errors):,} of {wanted.size:,} replicates failed{advice if old else ''}, "
+                f"first in {errors.iloc[0]}"
+            )
         return result
 
     def _begin(self, store: Store | None) -> tuple[int, list[Rows]]:

@@ -53,6 +53,9 @@ def test_a_study_in_which_everything_fails_is_an_error(command, tmp_path):
     code, _, err = command("study a.toml --workers 1")
     assert code == 1
     assert "every replicate failed, first in simulator: NameError" in err
+    (tmp_path / "mine.py").write_text(MINE)
+    assert command("study a.toml --workers 1").code == 0
+    assert "in an earlier run: --retry-failed computes" in command("study a.toml --workers 1").out
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import inspect
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +56,22 @@ def test_the_outlier_design_is_the_papers(d):
     side = np.sign(inliers.mean(1, keepdims=True))
     assert stats.kstest((inliers - 3 * side).ravel(), "norm").pvalue > 0.001
     assert abs(side.mean()) < 4 / np.sqrt(len(side))
+
+
+def test_the_mixture_analysis_has_the_defaults_of_fit_mixture_and_takes_vectors(monkeypatch):
+    defaults = inspect.signature(cgpy.fit_mixture).parameters
+    calls = []
+
+    def fit_mixture(sets, seed, kernel, **options):
+        calls.append((np.shape(sets), kernel, options))
+        raise LookupError
+
+    monkeypatch.setattr("cgpy.mixture.fit_mixture", fit_mixture)
+    with pytest.raises(LookupError):
+        builtin.analyse_mixture([np.arange(9), np.arange(9)], np.arange(2), [{}, {}])
+    [(shape, kernel, options)] = calls
+    assert (shape, kernel) == ((2, 9, 1), "full")
+    assert options == {name: defaults[name].default for name in options}
 
 
 def test_a_mixture_study_finds_the_outliers_in_any_chunk():

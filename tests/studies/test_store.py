@@ -79,9 +79,10 @@ def test_a_study_goes_on_after_a_full_disk(tmp_path, monkeypatch, expected, writ
 
 def test_more_replicates_extend_a_study_and_fewer_read_part_of_it(tmp_path, expected):
     few = toy.study(replicates=4).run(tmp_path, workers=1).table
-    before = contents(tmp_path)
+    before = contents(tmp_path / "chunks")
     assert resume(tmp_path, expected) == 32
     assert before.items() < contents(tmp_path).items()
+    assert (tmp_path / "table.csv").read_bytes() == expected.to_csv(index=False).encode()
     assert resume(tmp_path, few, toy.study(replicates=4)) == 32
 
 
@@ -99,6 +100,36 @@ def test_a_damaged_chunk_is_computed_again(tmp_path, expected, damage):
         assert resume(tmp_path, expected) == 60
 
 
+def test_a_first_run_in_which_everything_fails_leaves_the_folder_to_the_mended_study(
+    tmp_path, expected
+):
+    with pytest.warns(DataWarning, match="80 of 80"):
+        toy.study(analysis=lambda x, scale: 1 / 0).run(tmp_path, workers=1)
+    assert resume(tmp_path, expected) == 0
+
+
+def test_a_run_that_sees_only_failures_deletes_nothing_of_an_earlier_one(tmp_path):
+    first = Study(lambda seed: seed, lambda x: {}, replicates=1, seed=0).run().table["seed"][0]
+
+    def study(replicates):
+        options = {"settings": {"bad": int(first)}, "replicates": replicates, "seed": 0}
+        return Study(lambda seed: seed, lambda x, bad: {"y": 1 / (x - bad)}, **options)
+
+    with pytest.warns(DataWarning, match="1 of 3"):
+        study(3).run(tmp_path, workers=1)
+    before = contents(tmp_path)
+    with pytest.warns(DataWarning, match="1 of 1"):
+        study(1).run(tmp_path, workers=1, retry_failed=True)
+    assert before.items() < contents(tmp_path).items()
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    toy.study(replicates=1).run("~/a.study", workers=1)
+    assert (tmp_path / "home" / "a.study" / "summary.csv").is_file()
+
+
 def test_failures_stand_until_they_are_retried(tmp_path, expected):
     trouble = [True]
 
@@ -107,8 +138,8 @@ def test_failures_stand_until_they_are_retried(tmp_path, expected):
         return toy.analyse(x, seed, scale)
 
     study = toy.study(analysis=analyse)
-    for _ in range(2):
-        with pytest.warns(DataWarning, match="20 of 80"):
+    for note in ("failed, first", r"failed \(20 in an earlier run: retry_failed=True"):
+        with pytest.warns(DataWarning, match=f"20 of 80 replicates {note}"):
             study.run(tmp_path, workers=1)
         trouble.clear()
     assert resume(tmp_path, expected, study, retry_failed=True) == 60

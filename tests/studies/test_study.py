@@ -43,6 +43,18 @@ def test_a_scenario_keeps_its_results_in_another_grid(expected):
     np.testing.assert_array_equal(table.iloc[:, -5:], same.iloc[:, -5:])
 
 
+def test_a_data_frame_is_a_list_of_scenarios(expected):
+    grid = expected[["mu", "n", "scale"]].drop_duplicates()
+    assert_frame_equal(toy.study(grid=grid).run(workers=1).table, expected)
+
+
+def test_estimates_that_are_all_nan_keep_their_row_in_the_summary():
+    answers = [{"mu": 1, "b": 1}, {"mu": np.nan, "b": 1}, {"mu": 1}, {"b": np.nan}]
+    study = Study(lambda seed, mu: mu, lambda mu: answers[mu], {"mu": range(4)}, replicates=1)
+    counts = study.run(workers=1).summary()["replicates"].unstack(fill_value=-1)
+    assert counts.to_dict("list") == {"b": [1, 1, -1, 0], "mu": [1, 0, 1, 0]}
+
+
 def test_a_fresh_seed_is_recorded(expected):
     fresh = toy.study(seed=None).run(workers=1)
     assert not fresh.table.equals(expected)
@@ -112,6 +124,7 @@ def test_a_failure_is_recorded_and_the_rest_of_its_batch_finish(expected, chunk_
         (lambda seed: 1 / 0, lambda x: {}, "simulator: ZeroDivisionError"),
         (lambda seed: 1, lambda x: 3, "must return a dict"),
         (lambda seed: 1, lambda x: {"a": np.ones(3)}, "'a' must be a number"),
+        (lambda seed: 1, lambda x: {"a": (0, 2, 1)}, "lower > upper"),
         (lambda seed: Simulated(1, {"a": "b"}), lambda x: {"a": 1}, "truth of 'a'"),
         (batched(lambda seed: []), lambda x: {}, "gave 0 results for 1"),
     ],
@@ -194,6 +207,12 @@ def test_the_time_left_ignores_what_an_earlier_run_did():
 def test_a_faulty_study_is_refused_before_it_runs(change, message):
     with pytest.raises(InputError, match=re.escape(message)):
         toy.study(**change)
+
+
+def test_a_schedulers_address_needs_a_port():
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="tcp://HOST:PORT"):
+        toy.study().run(client="127.0.0.1")
 
 
 @pytest.mark.parametrize("option", ["workers", "chunk_size", "memory"])
