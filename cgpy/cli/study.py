@@ -57,6 +57,7 @@ def study(
     """
     cache.configure(enabled=not no_cache)
     from cgpy.studies import Study
+    from cgpy.studies.store import Store
 
     folder = folder or file.with_suffix(".study")
     options: Any = {"workers": workers, "client": scheduler, "retry_failed": retry_failed}
@@ -65,6 +66,8 @@ def study(
         result = Study.from_toml(file, replicates=replicates).run(folder, **options)
     if len(result.failures) == len(result.table):
         raise InputError(f"every replicate failed, first in {result.failures['error'].iloc[0]}")
+    if not (store := Store(folder)).has_tables:
+        store.write_tables(result)
 
     texts = (str(x.message).replace("retry_failed=True", "--retry-failed") for x in caught)
     notes = dict.fromkeys(f"Note: {text}" for text in texts)

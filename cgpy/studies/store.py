@@ -85,6 +85,10 @@ class Store:
         write_atomically(path := self._chunks / f"{uuid.uuid4().hex}.npz", content.getvalue())
         self._added.add(path)
 
+    @property
+    def has_tables(self) -> bool:
+        return all((self._folder / f"{name}.csv").is_file() for name in ("table", "summary"))
+
     def write_tables(self, result: StudyResult) -> None:
         texts = {"table": result.table.to_csv(index=False), "summary": result.summary().to_csv()}
         for name, text in texts.items():

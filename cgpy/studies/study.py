@@ -140,7 +140,8 @@ class Study:
         if store is not None and len(errors) == wanted.size:
             # Nothing is lost, and the mended study would otherwise be refused as another one.
             store.withdraw()
-        elif store is not None:
+        elif store is not None and (store.has_tables or not earlier.all()):
+            # A run that only reads a folder adds no file to it.
             store.write_tables(result)
         if len(errors):
             old = int(earlier[errors.index].sum())

@@ -37,6 +37,9 @@ def test_a_study_prints_its_summary_and_keeps_its_tables(command):
 def test_more_replicates_extend_it_and_a_change_is_refused(command, tmp_path):
     command("study a.toml --workers 1 --folder here")
     first = pd.read_csv("here/table.csv")
+    (tmp_path / "here" / "table.csv").unlink()
+    command("study a.toml --workers 1 --folder here")
+    assert pd.read_csv("here/table.csv").equals(first)
     assert command("study a.toml --workers 1 --folder here --replicates 8").code == 0
     longer = pd.read_csv("here/table.csv")
     assert longer.query("replicate < 5").reset_index(drop=True).equals(first)
