@@ -10,7 +10,7 @@ import numpy as np
 import cgpy
 
 if len(sys.argv) > 1:
-    points = np.asarray(cgpy.read_points(sys.argv[1]))
+    points = cgpy.read_points(sys.argv[1])
 else:
     rng = np.random.default_rng(0)
     groups = rng.normal(size=(200, 2)) + np.repeat([[-4, -4], [4, 4]], [120, 80], axis=0)
