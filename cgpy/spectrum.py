@@ -1,6 +1,6 @@
 """The frequency spectrum: all that a Gibbs-type prior sees of a sample."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -15,6 +15,7 @@ from cgpy.numerics.padding import bucket
 
 # A log EPPF is a sum of terms near n log n, so at this size float32 is off by about 0.01.
 LARGEST_FLOAT32_SAMPLE = 10_000
+_NOT_SPECIES = {"site", "sample", "plot", "station", "id", "year", "frequency", "unnamed: 0"}
 
 
 @jax.tree_util.register_pytree_node_class
@@ -33,6 +34,10 @@ class Spectrum:
     species: Real[Any, "*batch rows"]
     names: tuple[str, ...] | None = None
 
+    def __post_init__(self) -> None:
+        if not all(isinstance(x, np.ndarray | jax.Array) for x in (self.frequency, self.species)):
+            raise InputError("Make a Spectrum with from_counts, from_frequencies or from_labels.")
+
     @classmethod
     def from_counts(cls, counts: Any, *, names: Iterable[Any] | None = None) -> Self:
         """From the number of observations of each species; zeros are ignored.
@@ -42,15 +47,16 @@ class Spectrum:
         """
         samples, own_names = samples_of(counts)
         if isinstance(samples, list):
+            _warn_of_a_key_column(counts)
             return cls._batch(
                 [_tabulate(s) for s in samples], own_names if names is None else names
             )
-        if names is not None:
-            raise InputError("Names are for the samples of a batch, but this is one sample.")
-        return cls._single(*_tabulate(samples))
+        return cls._single(*_tabulate(samples), names)
 
     @classmethod
-    def from_frequencies(cls, frequency: Any, species: Any) -> Self:
+    def from_frequencies(
+        cls, frequency: Any, species: Any, *, names: Iterable[Any] | None = None
+    ) -> Self:
         """From rows "`species` species were seen `frequency` times", in any order.
 
         Repeated frequencies are summed. With 2-D `species`, each row is a sample.
@@ -66,8 +72,8 @@ class Spectrum:
         if unseen := int(species[frequency == 0].sum()):
             warn(f"Left out {unseen:,} species with frequency 0: only those seen are data.")
         if species.ndim == 1:
-            return cls._single(*_tidy(frequency, species))
-        return cls._batch([_tidy(*row) for row in zip(frequency, species, strict=True)], None)
+            return cls._single(*_tidy(frequency, species), names)
+        return cls._batch([_tidy(*row) for row in zip(frequency, species, strict=True)], names)
 
     @classmethod
     def from_labels(cls, labels: Iterable[Hashable]) -> Self:
@@ -75,8 +81,18 @@ class Spectrum:
         return cls._single(*_tabulate(tally(labels)))
 
     @classmethod
-    def stack(cls, samples: Iterable["Spectrum"], *, names: Iterable[Any] | None = None) -> Self:
-        """One batch from samples and batches. Their names are kept if all have them."""
+    def stack(
+        cls,
+        samples: Iterable["Spectrum"] | Mapping[Any, "Spectrum"],
+        *,
+        names: Iterable[Any] | None = None,
+    ) -> Self:
+        """One batch from samples and batches. Their names are kept if all have them.
+
+        A dict of samples gives its keys as the names.
+        """
+        if isinstance(samples, Mapping):
+            samples, names = samples.values(), samples if names is None else names
         parts = list(samples) if isinstance(samples, Iterable) else [samples]
         if not all(isinstance(part, Spectrum) for part in parts):
             raise InputError("Only Spectrum objects stack: see Spectrum.from_counts.")
@@ -86,7 +102,9 @@ class Spectrum:
         return cls._batch([one._rows() for one in singles], names)
 
     @classmethod
-    def _single(cls, frequency: Counts, species: Counts) -> Self:
+    def _single(cls, frequency: Counts, species: Counts, names: Any = None) -> Self:
+        if names is not None:
+            raise InputError("Names are for the samples of a batch, but this is one sample.")
         if not len(frequency):
             raise InputError("The sample is empty: no species has a count above zero.")
         return cls(_read_only(frequency), _read_only(species))
@@ -127,6 +145,11 @@ class Spectrum:
         """The number of species seen `frequency` times, which broadcasts against the batch."""
         traced = isinstance(frequency, jax.core.Tracer)
         wanted = (frequency if traced else np.asarray(frequency))[..., None]
+        if len({*wanted.shape[-2:-1], *self.batch_shape[-1:]} - {1}) > 1:
+            raise InputError(
+                f"{wanted.shape[-2]} frequencies do not broadcast against {len(self)} samples: "
+                "give them as a column, such as [[1], [2]], for a row each."
+            )
         rank = max(wanted.ndim, self.frequency.ndim)
         wanted, held, species = (
             x[(None,) * (rank - x.ndim)] for x in (wanted, self.frequency, self.species)
@@ -166,15 +189,19 @@ class Spectrum:
             raise IndexError("A batch has one axis; pass several samples as a list.")
         if not isinstance(self.frequency, np.ndarray) or isinstance(index, jax.core.Tracer):
             return jax.tree.map(lambda leaf: jax.numpy.asarray(leaf)[index], self)
+        chosen = self._positions(index)
+        names = tuple(self.names[i] for i in chosen) if self.names and chosen.ndim else None
+        frequency, species = self.frequency[chosen], self.species[chosen]
+        rows = 1 + int(species.nonzero()[-1].max(initial=0))
+        return type(self)(_read_only(frequency[..., :rows]), _read_only(species[..., :rows]), names)
+
+    def _positions(self, index: Any) -> Any:
         if not isinstance(index, slice) and np.asarray(index).dtype.kind in "UO":
             index = np.vectorize(self._position, otypes=[int])(index)
         chosen = np.arange(len(self))[index]
         if chosen.ndim > 1:
             raise IndexError("A batch has one axis, so an index can have at most one.")
-        names = tuple(self.names[i] for i in chosen) if self.names and chosen.ndim else None
-        frequency, species = self.frequency[chosen], self.species[chosen]
-        rows = 1 + int(species.nonzero()[-1].max(initial=0))
-        return type(self)(_read_only(frequency[..., :rows]), _read_only(species[..., :rows]), names)
+        return chosen
 
     def _position(self, name: str) -> int:
         names = self.names or ()
@@ -211,7 +238,9 @@ class Spectrum:
 
     @classmethod
     def tree_unflatten(cls, beyond_float32: bool, leaves: Any) -> Self:
-        new = cls(*leaves)
+        # JAX may put anything in the leaves' place, so the constructor's check is passed over.
+        new = object.__new__(cls)
+        new.__dict__.update(frequency=leaves[0], species=leaves[1], names=None)
         if beyond_float32:
             new.__dict__["_beyond_float32"] = True
         return new
@@ -222,6 +251,16 @@ def require_spectrum(sample: object) -> None:
     if not isinstance(sample, Spectrum):
         raise InputError(
             f"sample must be a Spectrum, not {type(sample).__name__}: see Spectrum.from_counts"
+        )
+
+
+def _warn_of_a_key_column(table: Any) -> None:
+    """`pandas.read_csv` leaves numbered sites in the first column, where they pass for counts."""
+    first = next(iter(getattr(table, "columns", ())), "")
+    if str(first).lower() in _NOT_SPECIES:
+        warn(
+            f"The column {first!r} was counted as a species. If it is not one, make it the index, "
+            "or read the file with cgpy.read_counts."
         )
 
 

@@ -208,3 +208,30 @@ def test_new_names_and_counts_are_not_traced_again():
     size(BATCH.padded())
     assert size(Spectrum.from_counts(TABLE[:, :2], names="xyz").padded()).tolist() == [17, 0, 4]
     assert len(traces) == 1
+
+
+@pytest.mark.parametrize("first", ["Site", "frequency", "Unnamed: 0"])
+def test_a_key_column_that_is_counted_as_a_species_is_told(first):
+    table = pd.DataFrame({first: [1, 2], "oak": [4, 0], "ash": [1, 3]})
+    with pytest.warns(DataWarning, match=f"'{first}' was counted as a species"):
+        Spectrum.from_counts(table)
+    assert Spectrum.from_counts(table.set_index(first)).n.tolist() == [5, 3]
+
+
+def test_every_way_to_a_batch_takes_names():
+    assert Spectrum.stack(dict(zip("abc", BATCH, strict=True))) == BATCH
+    assert Spectrum.from_frequencies(BATCH.frequency, BATCH.species, names="abc") == BATCH
+    with pytest.raises(InputError, match="this is one sample"):
+        Spectrum.from_frequencies([1], [2], names="a")
+
+
+def test_the_plain_constructor_refuses_lists_but_a_pytree_holds_anything():
+    with pytest.raises(InputError, match="from_frequencies"):
+        Spectrum([1, 2], [4, 5])
+    assert jax.tree.map(np.shape, SAMPLE).species == (3,)
+
+
+def test_frequencies_that_do_not_match_a_batch_are_named():
+    with pytest.raises(InputError, match="2 frequencies do not broadcast against 3 samples"):
+        BATCH.count([1, 2])
+    assert BATCH.count([[1], [2]]).tolist() == [[2, 0, 1], [0, 0, 2]]
