@@ -23,10 +23,15 @@ def named_prior(family: str, plain: bool) -> priors.Prior:
 
 
 def model_of(fit: Any) -> Report:
+    """A family has the name that `--family` takes; a user's own has its class's."""
+    kind = type(fit.prior.family)
+    names = {cls: name for name, cls in FAMILIES.items()}
+    names[priors.FiniteDirichlet] = "finite-dirichlet"
     return {
-        "family": type(fit.prior.family).__name__,
+        "family": names.get(kind, kind.__name__),
         "contaminated": fit.prior.family is not fit.prior,
         "seed": fit.seed,
+        "level": LEVEL,
     }
 
 

@@ -31,7 +31,8 @@ def answer(path: Path, sizes: list[int], plot: bool) -> Answer:
     if not hasattr(result, "summary"):
         raise InputError(f"{path} holds a {kind}, which has no summary: open it with cgpy.load")
     if isinstance(status := getattr(result, "status", None), str | np.ndarray):
-        diagnostics.report(status, category=DataWarning)
+        names = getattr(getattr(result, "sample", result), "names", None)
+        diagnostics.report(status, names, DataWarning)
     rows = result.summary().dropna(axis=1, how="all").reset_index().to_dict("records")
     return Answer({**source, "kind": kind, "summary": rows}, _describe, lambda: rows, result)
 

@@ -4,6 +4,7 @@ import secrets
 
 import typer
 
+from cgpy.errors import InputError
 from cgpy.priors import Contaminated, PitmanYor
 
 
@@ -11,7 +12,10 @@ def write_sample(
     n: int, sigma: float, theta: float, beta: float, fixed_contaminants: bool, seed: int | None
 ) -> None:
     seed = secrets.randbits(32) if seed is None else seed
-    prior = Contaminated(PitmanYor(sigma=sigma, theta=theta), beta=beta)
+    try:
+        prior = Contaminated(PitmanYor(sigma=sigma, theta=theta), beta=beta)
+    except InputError as error:
+        raise typer.BadParameter(f"{error}.") from None
     sample = prior.simulate(n, seed=seed, fixed_contaminants=fixed_contaminants)
     typer.echo(
         f"Simulated {n:,} observations with sigma {sigma:g}, theta {theta:g} and beta {beta:g} "

@@ -53,8 +53,8 @@ def answer(fit: SpeciesFit, source: Report, sizes: list[int]) -> Answer:
         "log_bayes_factor": evidence.log_bayes_factor,
         "parameters": parameters_of(fit),
         "new_species": predictions,
-        "good_turing_coverage": good_turing_coverage(sample, LEVEL),
-        "chao1": chao1(sample, LEVEL),
+        "good_turing_coverage": good_turing_coverage(sample, level=LEVEL),
+        "chao1": chao1(sample, level=LEVEL),
     }
     check, samples = fit.check(), []
     for i, index in enumerate(np.ndindex(sample.batch_shape)):
@@ -83,8 +83,8 @@ def _rare_species(sample: Spectrum, sizes: list[int]) -> Iterator[Report]:
         figures = {
             "status": fit.status,
             "contamination_probability": fit.contamination_probability,
-            "structural_singletons": fit.structural_singletons(LEVEL),
-            "coverage": fit.coverage(0, LEVEL),
+            "structural_singletons": fit.structural_singletons(level=LEVEL),
+            "coverage": fit.coverage(level=LEVEL),
             "new_species_if_doubled": fit.predict(fit.sample.n, level=LEVEL),
             "new_species": {str(m): fit.predict(m, level=LEVEL) for m in sizes},
         }

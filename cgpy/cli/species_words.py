@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from cgpy.cli.posterior import INTERVAL, chance, parameter_table, verdict, with_span
 from cgpy.cli.terminal import Report, number, sentence, table
 from cgpy.readers.wording import listed, plural
+from cgpy.species.checking import ALARM
 
 PAPER, RARE = "paper's model", "rare-species model"
 _ANSWERS = {
@@ -17,6 +18,16 @@ _ANSWERS = {
 }
 _NEITHER = "Neither model fits well enough to tell"
 _MOST_DOUBTS = 5
+_TITLES = {
+    "pitman-yor": "Pitman-Yor",
+    "dirichlet": "Dirichlet",
+    "finite-dirichlet": "finite Dirichlet",
+    "generalized-gamma": "generalized gamma",
+    "inverse-gaussian": "inverse Gaussian",
+    "gnedin": "Gnedin",
+    "nuts": "NUTS",
+    "gibbs": "Gibbs sampling",
+}
 
 
 def describe(report: Report) -> Iterator[str]:
@@ -120,7 +131,11 @@ def _many(report: Report, seed: int | None) -> Iterator[str]:
     yield ""
     for model in PAPER, RARE:
         if missed := [x["name"] for x in samples if (x["rare"] if model == RARE else x)["misfit"]]:
-            yield f"The {model} misses the rare frequencies of {listed(missed, _MOST_DOUBTS)}."
+            yield (
+                f"At the {ALARM:.0%} level, the {model} misses the rare frequencies in "
+                f"{len(missed):,} of {plural(len(samples), 'sample')}: "
+                f"{listed(missed, _MOST_DOUBTS)}."
+            )
     doubtful = [sample for sample in samples if sample["status"] != "ok"]
     for sample in doubtful[:_MOST_DOUBTS]:
         yield f"Do not rely on sample {sample['name']}: {sentence(sample['status'])}"
@@ -132,7 +147,8 @@ def _many(report: Report, seed: int | None) -> Iterator[str]:
 
 def _model(report: Report) -> str:
     kind = "contaminated" if report["contaminated"] else "plain"
-    return f"the {kind} {report['family']} prior, fitted by {report['method']}"
+    family, method = (_TITLES.get(report[key], report[key]) for key in ("family", "method"))
+    return f"the {kind} {family} prior, fitted by {method}"
 
 
 def _misfits(paper: str | None, rare: str | None) -> Iterator[str]:

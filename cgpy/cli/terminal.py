@@ -19,6 +19,8 @@ _KEYWORD = re.compile(
 
 
 def complain(message: str) -> None:
+    # Typer passes on its validator's preamble to a wrong choice.
+    message = message.replace(": Value error, ", ": ", 1)
     typer.echo(f"cgpy: error: {printable(' '.join(message.split()))}", err=True)
 
 

@@ -73,6 +73,15 @@ def of_batch(
     return Page(above, table, below)
 
 
+def of_tuple(record: Any) -> str:
+    """A named tuple, with NumPy's scalars as plain numbers."""
+    fields = (
+        f"{name}={value.item() if isinstance(value, np.generic) else value!r}"
+        for name, value in record._asdict().items()
+    )
+    return f"{type(record).__name__}({', '.join(fields)})"
+
+
 def _cell(column: str, value: Any, sd: Any) -> str:
     if not np.isfinite(value):
         return _number(value)
@@ -83,7 +92,7 @@ def _number(value: Any, sd: Any = 0) -> str:
     """To the second digit of the sd, or else to four digits."""
     if np.isnan(value):
         return "-"
-    if 1e-7 < sd < 1e12:
+    if 1e-13 < sd < 1e12:
         return f"{value:,.{max(0, 1 - math.floor(math.log10(sd)))}f}"
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
 

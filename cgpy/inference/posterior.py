@@ -34,6 +34,9 @@ class Estimate(NamedTuple):
         lower, upper = np.quantile(values, tail_probabilities(level), axis, method="inverted_cdf")
         return cls(values.mean(axis), lower, upper)
 
+    def __repr__(self) -> str:
+        return display.of_tuple(self)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Posterior(Saveable):
@@ -130,7 +133,8 @@ class Posterior(Saveable):
         mean, lower, upper = Estimate.of(values, level, DRAW_AXES)
         return {
             "mean": mean,
-            "sd": values.std(DRAW_AXES),
+            # About a draw, so that a fixed parameter's is exactly 0.
+            "sd": (values - values[..., :1, :1]).std(DRAW_AXES),
             "lower": lower,
             "upper": upper,
             "ess": diagnostics.effective_sample_size(values),

@@ -57,8 +57,10 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, object]], **options: Any) -> N
 
 
 def count_ticks(axis: Any) -> None:
+    # Matplotlib's own number of ticks leaves too little room for labels such as 35,000.
+    bins = 6 if axis.axis_name == "x" else "auto"
     axis.set_major_locator(
-        matplotlib("ticker").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        matplotlib("ticker").MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
     )
     axis.set_major_formatter(lambda value, _: compact(value))
 

@@ -22,7 +22,7 @@ def spectrum(
     The scale is the square root, on which Poisson noise has one size at every height.
     """
     canvas.expect(fit, SpeciesFit, RareSpeciesFit)
-    check, structural = fit.check(level), fit.structural_singletons(level).mean
+    check, structural = fit.check(level=level), fit.structural_singletons().mean
     r, observed, (mean, lower, upper) = check.frequency, check.observed, check.expected
     ax = canvas.axes(ax)
     ordinary = observed - np.where(r == 1, structural, 0)
@@ -58,7 +58,7 @@ def _root_ticks(top: float) -> list[float]:
 
 
 def accumulation(
-    sample: Spectrum | SpeciesFit,
+    sample: Spectrum | SpeciesFit | RareSpeciesFit,
     size: int | None = None,
     *,
     by: str = "size",
@@ -73,11 +73,12 @@ def accumulation(
         size: The observations at which the curves end; by default twice each sample's.
         by: "size" or "coverage", the horizontal axis.
     """
-    canvas.expect(sample, Spectrum, SpeciesFit, batch=True)
+    canvas.expect(sample, Spectrum, SpeciesFit, RareSpeciesFit, batch=True)
     if by not in ("size", "coverage"):
         raise InputError(f'by must be "size" or "coverage"; got {by!r}')
     size = None if size is None else whole_number("size", size, 1)
-    fit, data = (sample, sample.sample) if isinstance(sample, SpeciesFit) else (None, sample)
+    fit = sample if isinstance(sample, SpeciesFit) else None
+    data = sample if isinstance(sample, Spectrum) else sample.sample
     names = (data.names or range(len(data))) if data.batch_shape else [""]
     samples = zip(names, data if data.batch_shape else [data], strict=True)
     curves = [
@@ -95,7 +96,11 @@ def accumulation(
     else:
         kinds = "rarefied", "observed", f"extrapolated, with {100 * level:g}% interval"
         entries = list(zip(drawn[0], kinds, strict=True))
-        if fit is not None and by == "size" and (size is None or size > data.n):
+        if size is not None and size <= data.n:
+            (solid, dot, (band, _)), reached = drawn[0], bool(size == data.n)
+            entries = [((band, solid), f"rarefied, with {100 * level:g}% interval")]
+            entries += [(dot, "observed")] * reached
+        elif fit is not None and by == "size":
             entries.append((_prediction(ax, fit, size or 2 * data.n, level), "the paper's model"))
     if len(entries) <= len(canvas.COLOURS):
         canvas.legend(ax, entries, loc="best")

@@ -1,29 +1,40 @@
 """Plots of one quantity's posterior, and of its chains."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from cgpy.errors import InputError
 from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior
+from cgpy.mixture import MixtureFit
 from cgpy.plots import canvas
 from cgpy.plots.canvas import INK, VERBATIM, Axes
+from cgpy.species import SpeciesFit
 
 _BINS = 40
-_MOST_NAMED = 40
+_MOST_NAMED, _SOME_NAMED = 40, 15
 
 
 def posterior(
-    fit: Posterior, name: str = "beta", *, level: float = 0.9, ax: Axes | None = None
+    fit: Posterior, name: str | None = None, *, level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
-    """The histogram of one of `fit.draws`, with its mean and interval; a batch has a line each."""
-    canvas.expect(fit, Posterior, batch=bool(getattr(fit, "batch_shape", ())))
-    # A quadrature's lattice has less noise than its draws.
-    values = np.asarray((getattr(fit, "lattice", None) or fit.draws)[fit._known(name)], float)
+    """The histogram of one of `fit.draws`, with its mean and interval; a batch has a line each.
+
+    By default it is beta, or the first quantity that varies if beta is fixed.
+    """
+    canvas.expect(fit, SpeciesFit, MixtureFit, batch=bool(getattr(fit, "batch_shape", ())))
+    name = _chosen(fit, name)
+    values = np.asarray(_points(fit)[name], float)
     estimate = Estimate.of(values, level, DRAW_AXES)._replace(mean=fit.mean(name))
     if np.all(np.isnan(values)):
         raise InputError(f"the fit has no draws of {name} to plot")
     ax = canvas.axes(ax)
     if fit.batch_shape:
         _intervals(ax, estimate, fit.names)
+    elif np.ptp(values) == 0:
+        line = ax.axvline(estimate.lower, ymax=0.85, color=INK, linewidth=1.2)
+        ax.set(yticks=[])
+        canvas.legend(ax, [(line, f"always {estimate.lower:g}")], loc="upper right")
     else:
         _histogram(ax, values.ravel(), estimate, level)
     ax.set_xlabel(_title(name), **VERBATIM)
@@ -34,10 +45,11 @@ def posterior(
     return ax
 
 
-def trace(fit: Posterior, name: str = "beta", *, ax: Axes | None = None) -> Axes:
+def trace(fit: Posterior, name: str | None = None, *, ax: Axes | None = None) -> Axes:
     """One of `fit.draws` in the order of sampling, a line a chain. They should overlap."""
-    canvas.expect(fit, Posterior)
-    chains, ax = fit.draws[fit._known(name)], canvas.axes(ax)
+    canvas.expect(fit, SpeciesFit, MixtureFit)
+    name = _chosen(fit, name)
+    chains, ax = fit.draws[name], canvas.axes(ax)
     for i, chain in enumerate(chains):
         ax.plot(np.arange(1, len(chain) + 1), chain, color=canvas.colour(i), lw=0.5, alpha=0.7)
     ax.margins(x=0)
@@ -46,6 +58,22 @@ def trace(fit: Posterior, name: str = "beta", *, ax: Axes | None = None) -> Axes
     for axis in [ax.xaxis, ax.yaxis] if _whole(chains) else [ax.xaxis]:
         canvas.count_ticks(axis)
     return ax
+
+
+def varying(fit: Posterior, *preferred: str) -> list[str]:
+    """The quantities that the model does not fix, the preferred first; if none, just the first."""
+    values = _points(fit)
+    names = [name for name in dict.fromkeys([*preferred, *values]) if name in values]
+    return [name for name in names if np.any(np.ptp(values[name], DRAW_AXES) > 0)] or names[:1]
+
+
+def _points(fit: Posterior) -> Mapping[str, np.ndarray]:
+    """A quadrature's lattice has less noise than its draws."""
+    return getattr(fit, "lattice", None) or fit.draws
+
+
+def _chosen(fit: Posterior, name: str | None) -> str:
+    return varying(fit, "beta")[0] if name is None else fit._known(name)
 
 
 def _title(name: str) -> str:
@@ -82,8 +110,8 @@ def _intervals(ax: Axes, estimate: Estimate, names: tuple[str, ...] | None) -> N
     )
     ax.plot(estimate.mean, places, "o", color=INK, markersize=4 if named else 1.5)
     ax.set_ylim(len(places) - 0.5, -0.5)
-    if named:
-        labels = [canvas.shown(name) for name in names or places]
-        ax.set_yticks(places, labels, fontsize="small", **VERBATIM)
-    else:
+    ticks = places if named else places[:: -(-len(places) // _SOME_NAMED)]
+    labels = [canvas.shown(names[i] if names else i) for i in ticks]
+    ax.set_yticks(ticks, labels, fontsize="small", **VERBATIM)
+    if not named:
         ax.set_ylabel("sample")

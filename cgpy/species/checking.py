@@ -42,7 +42,7 @@ class SpectrumCheck:
     p_value: Any
     verdict: Any
 
-    def complaint(self, names: Sequence[str] | None = None) -> str:
+    def _complaint(self, names: Sequence[str] | None = None) -> str:
         """The worst verdict, or "". In a batch it must pass Bonferroni's stricter bound."""
         if not np.any(self.p_value < ALARM / np.size(self.p_value)):
             return ""

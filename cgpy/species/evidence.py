@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 
 from cgpy.errors import DataWarning, InputError
 from cgpy.inference.diagnostics import OK, report
+from cgpy.inference.display import of_tuple
 from cgpy.numerics.precision import double_precision
 from cgpy.priors import Contaminated, Prior
 from cgpy.species.exact import ExactPosterior
@@ -21,6 +22,9 @@ class Evidence(NamedTuple):
     probability: Any
     log_bayes_factor: Any
     status: Any
+
+    def __repr__(self) -> str:
+        return of_tuple(self)
 
 
 @double_precision

@@ -43,3 +43,10 @@ def grown_size(name: str, size: Any, sample: Spectrum) -> Float[np.ndarray, "...
             f"got {size.min():,.0f}"
         )
     return size
+
+
+def positions(sample: Spectrum, index: Any) -> Any:
+    """Where an index of a batch's fit points."""
+    if not sample.batch_shape:
+        raise TypeError("only the fit of a batch can be indexed; see .summary() and .predict(m)")
+    return sample._positions(index)

@@ -16,7 +16,7 @@ def _sizes(sample: Spectrum) -> np.ndarray:
     return np.where(sizes[0] > 0, sizes, np.nan)
 
 
-def good_turing_coverage(sample: Spectrum, level: float = 0.9) -> Estimate:
+def good_turing_coverage(sample: Spectrum, *, level: float = 0.9) -> Estimate:
     """Good and Turing's coverage, 1 - m1 / n, with Esty's normal confidence interval."""
     n, _, m1, m2 = _sizes(sample)
     coverage = 1 - m1 / n
@@ -24,7 +24,7 @@ def good_turing_coverage(sample: Spectrum, level: float = 0.9) -> Estimate:
     return Estimate(coverage, np.maximum(coverage - reach, 0), np.minimum(coverage + reach, 1))
 
 
-def chao1(sample: Spectrum, level: float = 0.9) -> Estimate:
+def chao1(sample: Spectrum, *, level: float = 0.9) -> Estimate:
     """Chao's lower bound on the number of species, with her log-normal confidence interval.
 
     It is k + (n - 1) / n times m1^2 / (2 m2), or times m1 (m1 - 1) / 2 without doubletons.

@@ -12,13 +12,16 @@ from cgpy.errors import warn
 from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior
 from cgpy.numerics.checks import tail_probabilities, whole_numbers
 from cgpy.priors import Prior
+from cgpy.priors.pitman_yor import PitmanYorForm
 from cgpy.species import derived
 from cgpy.species.checking import SpectrumCheck, check_each, gibbs_replicates
 from cgpy.species.model import STRUCTURAL
-from cgpy.species.questions import answer_each, grown_size
+from cgpy.species.questions import answer_each, grown_size, positions
 from cgpy.spectrum import Spectrum
 
 _MOST_DRAWS = 4096
+# Without closed forms, each draw's future costs milliseconds.
+_MOST_COSTLY_DRAWS = 1024
 _CHECKED_DRAWS = 512
 
 Named = Mapping[str, np.ndarray]
@@ -56,7 +59,7 @@ class SpeciesFit(Posterior):
         mean, sd = np.moveaxis(self.moments[name], -1, 0)
         return {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
 
-    def predict(self, m: Any, frequency: Any = None, level: float = 0.9) -> Estimate:
+    def predict(self, m: Any, frequency: Any = None, *, level: float = 0.9) -> Estimate:
         """The new species in m further observations, or those of them seen `frequency` times.
 
         The interval is predictive: it includes the randomness of the future sample. It trusts the
@@ -72,7 +75,7 @@ class SpeciesFit(Posterior):
             warn(self._misfit)
         return estimate
 
-    def check(self, level: float = 0.9) -> SpectrumCheck:
+    def check(self, *, level: float = 0.9) -> SpectrumCheck:
         """The posterior predictive check of the frequencies 1 to 10, on which predictions rest."""
         tail_probabilities(level)
 
@@ -85,38 +88,38 @@ class SpeciesFit(Posterior):
         advice = "predict with cgpy.extrapolate, which fits them alone"
         return check_each(self.sample, self._fitted, replicate, advice)
 
-    def new_species_probability(self, level: float = 0.9) -> Estimate:
+    def new_species_probability(self, *, level: float = 0.9) -> Estimate:
         """The population's share of unseen species: the chance that the next observation is new."""
         return self._estimate(derived.unseen_mass, level)
 
-    def coverage(self, level: float = 0.9) -> Estimate:
+    def coverage(self, *, level: float = 0.9) -> Estimate:
         """The population's share of the species that have been seen, and can be seen again."""
-        mean, lower, upper = self.new_species_probability(level)
+        mean, lower, upper = self.new_species_probability(level=level)
         return Estimate(1 - mean, 1 - upper, 1 - lower)
 
-    def expected_spectrum(self, frequency: Any, level: float = 0.9) -> Estimate:
+    def expected_spectrum(self, frequency: Any, *, level: float = 0.9) -> Estimate:
         """The species seen `frequency` times in a fresh sample of the same size."""
         return self._estimate(derived.spectrum, level, whole_numbers("frequency", frequency, 1))
 
-    def structural_singletons(self, level: float = 0.9) -> Estimate:
+    def structural_singletons(self, *, level: float = 0.9) -> Estimate:
         """The singletons that come from the contaminant measure."""
         _, lower, upper = Estimate.of(self._points[STRUCTURAL], level, DRAW_AXES)
         return Estimate(self.mean(STRUCTURAL), lower, upper)
 
-    def genuine_species(self, level: float = 0.9) -> Estimate:
+    def genuine_species(self, *, level: float = 0.9) -> Estimate:
         """The sample's species without the structural singletons."""
-        mean, lower, upper = self.structural_singletons(level)
+        mean, lower, upper = self.structural_singletons(level=level)
         return Estimate(*(self.sample.k - j for j in (mean, upper, lower)))
 
-    def disclosure_risk(self, population: Any, level: float = 0.9) -> Estimate:
+    def disclosure_risk(self, population: Any, *, level: float = 0.9) -> Estimate:
         """The sample uniques that are also unique in a population of that size, sample included."""
         return self._after(derived.still_unique, level, "population", population)
 
-    def hapax_legomena(self, length: Any, level: float = 0.9) -> Estimate:
+    def hapax_legomena(self, length: Any, *, level: float = 0.9) -> Estimate:
         """The species seen once when the sample has grown to `length` observations in all."""
         return self._after(derived.singletons, level, "length", length)
 
-    def sample_needed(self, new_species: Any, level: float = 0.9) -> Estimate:
+    def sample_needed(self, new_species: Any, *, level: float = 0.9) -> Estimate:
         """The further observations that it takes to find that many new species.
 
         A draw under which 2^53 would not do counts as infinite, and makes the mean so.
@@ -134,16 +137,16 @@ class SpeciesFit(Posterior):
 
     @cached_property
     def _misfit(self) -> str:
-        return self.check().complaint(self.names)
+        return self.check()._complaint(self.names)
 
     def _after(self, quantity: Callable[..., Any], level: float, name: str, size: Any) -> Estimate:
         size = grown_size(name, size, self.sample)
         return self._estimate(lambda d, total: quantity(d, total - d.n[0] - d.j[0]), level, size)
 
-    def _draws_of(self, index: tuple[int, ...]) -> derived.Draws:
+    def _draws_of(self, index: tuple[int, ...], most: int) -> derived.Draws:
         """One sample's draws, thinned to a number at which their Monte Carlo error is small."""
         own = {name: values[index].ravel() for name, values in self._points.items()}
-        keep = slice(None, None, -(-len(own[STRUCTURAL]) // _MOST_DRAWS))
+        keep = slice(None, None, -(-len(own[STRUCTURAL]) // most))
         prior = self.prior._replace(**{name: own[name][keep] for name in self.prior.parameters()})
         sample, j = self.sample[index[0]] if index else self.sample, own[STRUCTURAL][keep]
         return derived.Draws(prior, j, sample.n - j, sample.k - j, sample.m1 - j)
@@ -152,9 +155,11 @@ class SpeciesFit(Posterior):
         self, quantity: Callable[..., derived.Outcomes], level: float, *arguments: np.ndarray
     ) -> Estimate:
         tail_probabilities(level)
+        costly = arguments and not isinstance(self.prior.family, PitmanYorForm)
+        most = _MOST_COSTLY_DRAWS if costly else _MOST_DRAWS
 
         def answer(index: tuple[int, ...], *values: Any) -> tuple[float, ...]:
-            means, outcomes = quantity(self._draws_of(index), *values)
+            means, outcomes = quantity(self._draws_of(index, most), *values)
             return means.mean(), *Estimate.of(outcomes, level)[1:]
 
         return answer_each(answer, self._fitted, *arguments)
@@ -165,10 +170,10 @@ class SpeciesFit(Posterior):
     def __bool__(self) -> bool:
         return True
 
-    def __getitem__(self, index: int | str) -> "SpeciesFit":
-        """One sample of a batch, by position or name."""
-        sample = self.sample[index]
-        i = self.sample._position(index) if isinstance(index, str) else index
+    def __getitem__(self, index: Any) -> "SpeciesFit":
+        """A sample's fit by position or name; a batch by a slice, a mask, positions or names."""
+        i = positions(self.sample, index)
+        sample = self.sample[i]
 
         def own(value: Any) -> Any:
             if isinstance(value, Mapping):
@@ -177,4 +182,7 @@ class SpeciesFit(Posterior):
 
         parts = "draws", "status", "log_marginal_likelihood", "error", "moments", "lattice"
         chosen = {name: own(getattr(self, name)) for name in parts}
+        if isinstance(self.seed, tuple):
+            seeds = np.array(self.seed, object)[i]
+            chosen["seed"] = tuple(seeds) if sample.batch_shape else seeds
         return replace(self, sample=sample, names=sample.names, **chosen)

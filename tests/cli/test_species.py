@@ -8,7 +8,8 @@ import pytest
 import cgpy
 from cgpy.cli import species_words
 from cgpy.cli.app import Family
-from cgpy.cli.posterior import FAMILIES, with_span
+from cgpy.cli.posterior import FAMILIES, model_of, named_prior, with_span
+from tests.inference.made_up import species_fit
 
 TRUTH = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)
 TABLE = "site,a,b,c,d,e,f\n\x1b[2Jnorth,40,9,3,2,1,1\n=empty,0,0,0,0,0,0\n"
@@ -29,6 +30,12 @@ def test_a_fresh_seed_is_told_and_repeats_the_sample(command):
 
 def test_every_family_on_offer_is_known():
     assert get_args(get_args(Family)[0]) == tuple(FAMILIES)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_report_names_the_family_as_the_option_does(name):
+    expected = {"family": name, "contaminated": True, "seed": 0, "level": 0.9}
+    assert model_of(species_fit(named_prior(name, False))) == expected
 
 
 @pytest.mark.parametrize(
@@ -101,6 +108,10 @@ def test_a_table_gives_a_row_for_each_sample_and_survives_an_empty_one(command):
     assert table["rare_new_species_10_upper"][0] == north["rare"]["new_species"]["10"]["upper"]
     assert table["contamination_probability"].isna().tolist() == [False, True]
 
+    with pytest.warns(cgpy.ConvergenceWarning):
+        cgpy.fit_rare_species(cgpy.read_counts("data.csv")).save("rare.cgpy")
+    assert "sample '=empty': the sample is empty" in command("show rare.cgpy").out
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
@@ -115,6 +126,17 @@ def test_a_model_that_misses_is_told_once_in_the_command_s_own_terms(command, sp
     out = command("species data.csv --predict 100", data).out
     assert out.count("rare frequencies") == out.count(words) == 1
     assert "cgpy." not in out
+
+
+@pytest.mark.slow
+def test_a_batch_s_misfits_are_counted(command):
+    rows = [
+        f"{name}," + ",".join(map(str, [40, 9, 3, 2, 1, 1] + [other] * 60))
+        for name, other in (("a", 0), ("b", 5))
+    ]
+    data = "\n".join(["site," + ",".join(f"s{i}" for i in range(66)), *rows])
+    out = command("species data.csv", data).out
+    assert "5% level, the paper's model misses the rare frequencies in 1 of 2 samples: b." in out
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from rich.cells import cell_len
 
-from cgpy import Spectrum
+from cgpy import Estimate, Spectrum
 from cgpy.inference.posterior import Posterior
 from tests.inference.made_up import species_fit
 
@@ -64,3 +64,15 @@ def test_a_long_batch_is_cut_but_its_failures_are_named():
     assert "ok for 10 of 12" in text
     assert "l: the sample is empty" in text
     assert rows(str(fit["b"]))["sigma"] == 6 * ["-"]
+
+
+def test_an_estimate_prints_plain_numbers():
+    assert str(Estimate(*np.array([1.5, 0, 4]))) == "Estimate(mean=1.5, lower=0.0, upper=4.0)"
+
+
+def test_a_fixed_parameter_has_no_spread_and_a_tight_one_keeps_its_digits():
+    fit = species_fit()
+    tight = 1 - 1e-7 * fit.draws["beta"]
+    fit = replace(fit, draws=fit.draws | {"sigma": np.full((2, 100), 0.3), "beta": tight})
+    assert fit.summary()["sd"]["sigma"] == 0
+    assert f"{tight.mean():.9f}" in str(fit)

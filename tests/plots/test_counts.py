@@ -1,10 +1,13 @@
 import sys
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import cgpy
 from cgpy.extras import MissingExtraError
+from tests.inference.made_up import species_fit
 
 pytestmark = pytest.mark.slow
 NAMES = [r"$\bad$", "_under\x1b", "empty"]
@@ -49,6 +52,32 @@ def test_a_curve_by_coverage_can_end_within_the_sample(sample, ax):
     cgpy.plots.accumulation(sample, 500, by="coverage", ax=ax)
     [end] = cgpy.accumulation_curve(sample, [500])[["coverage", "species"]].to_numpy()
     assert ax.lines[0].get_xydata()[-1] == pytest.approx(end)
+    assert [x.get_text() for x in ax.get_legend().get_texts()] == ["rarefied, with 90% interval"]
+
+
+def test_long_counts_on_an_axis_stay_apart(sample, figure):
+    figure.set_size_inches(5.5, 4)
+    ax = cgpy.plots.accumulation(cgpy.fit_rare_species(sample), 42_000, ax=figure.subplots())
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert min(right.x0 - left.x1 for left, right in pairwise(boxes)) > 10
+
+
+def test_a_large_batch_s_ticks_are_names_and_not_positions(ax):
+    cgpy.plots.posterior(species_fit(names=range(1, 51)), ax=ax)
+    assert [int(label.get_text()) for label in ax.get_yticklabels()] == list(ax.get_yticks() + 1)
+
+
+@pytest.mark.filterwarnings("ignore:the model misses")
+def test_what_is_fixed_is_drawn_only_when_asked_for(fits, figure):
+    fixed = {"theta": 50.0, "beta": 1.0, "structural_singletons": 0.0}
+    draws = dict(fits[0].draws) | {x: np.full((4, 1000), value) for x, value in fixed.items()}
+    fit = replace(fits[0], draws=draws, lattice=None, moments=None, method="nuts")
+    cgpy.plots.overview(fit, figure=figure)
+    assert figure.axes[2].get_xlabel() == figure.axes[3].get_ylabel() == "sigma"
+    assert cgpy.plots.posterior(fit, ax=figure.add_subplot()).get_xlabel() == "sigma"
+    ax = cgpy.plots.posterior(fit, "beta", ax=figure.add_subplot())
+    assert (len(ax.patches), ax.get_legend().get_texts()[0].get_text()) == (0, "always 1")
 
 
 def test_a_batch_s_overview_keeps_names_as_text(fits, figure, written):

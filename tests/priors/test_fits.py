@@ -48,6 +48,25 @@ def test_a_finite_family_with_more_species_seen_than_it_has():
     assert fit.draws["structural_singletons"].min() >= 93 - 40
 
 
+def test_gibbs_sampling_and_predictions_under_gnedin_s_family():
+    sample = Spectrum.from_frequencies([1, 2, 3, 9, 40], [70, 12, 5, 4, 2])
+    fit = cgpy.fit_species(sample, cgpy.Gnedin(), method="quadrature", seed=0)
+    row = cgpy.fit_species(sample, cgpy.Gnedin(), method="gibbs", seed=0).summary().loc["gamma"]
+    assert abs(row["mean"] - fit.mean("gamma")) < 4 * row["sd"] / np.sqrt(row["ess"])
+
+    # The urn itself, from each independent draw.
+    gamma, k, random = fit.draws["gamma"].ravel(), sample.k, np.random.default_rng(0)
+    for n in sample.n + np.arange(200):
+        k = k + (random.random(len(gamma)) < k * (k - gamma) / (n * (n + gamma)))
+    found = k - sample.k
+    with pytest.warns(cgpy.DataWarning, match="misses the rare frequencies"):
+        mean, *limits = fit.predict(200)
+    # A normal 5% quantile has 2.1 times the error of a mean, and both are whole numbers.
+    error = found.std() * np.sqrt(1 / len(found) + 1 / 1024)
+    assert abs(mean - found.mean()) < 4 * error
+    assert limits == pytest.approx(np.quantile(found, [0.05, 0.95]), abs=4 * 2.1 * error + 0.5)
+
+
 def test_a_mixture_under_a_finite_family_matches_enumeration():
     family, beta, labels = cgpy.FiniteDirichlet(-0.7, 2), 0.8, exact.allocations(len(exact.POINTS))
     labels = labels[labels.max(axis=1) <= 2]

@@ -107,7 +107,7 @@ def test_added_singletons_are_found_and_a_clean_sample_is_not_accused():
     fit = cgpy.fit_rare_species(cgpy.Spectrum.from_counts([counts, np.r_[counts, [1] * 6000]]))
     assert fit.contamination_probability[0] < model.CONTAMINATION
     assert fit.contamination_probability[1] > 0.99
-    _, lower, upper = fit.structural_singletons(0.99)
+    _, lower, upper = fit.structural_singletons(level=0.99)
     assert lower[0] == 0
     assert 5000 < lower[1] < 6000 < upper[1] < 7000
 
@@ -189,12 +189,16 @@ def test_accelerators_get_the_same_answer():
         ((SAMPLE, 2.5), "m must be"),
         ((SAMPLE, 10, 0), "frequency must be"),
         ((SAMPLE, [1, 2], [1, 2, 3]), "do not broadcast"),
-        ((SAMPLE, 10, None, 90), "level must"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(cgpy.InputError, match=message):
         cgpy.extrapolate(*arguments)
+
+
+def test_a_level_in_percent_is_refused():
+    with pytest.raises(cgpy.InputError, match="level must"):
+        cgpy.extrapolate(SAMPLE, 10, level=90)
 
 
 @pytest.mark.slow

@@ -38,13 +38,14 @@ def fit_rare_species(sample: Spectrum) -> RareSpeciesFit:
     return fit if sample.batch_shape else fit[0]
 
 
-def extrapolate(sample: Spectrum, m: Any, frequency: Any = None, level: float = 0.9) -> Estimate:
+def extrapolate(sample: Spectrum, m: Any, frequency: Any = None, *, level: float = 0.9) -> Estimate:
     """The new species in m further observations, or those of them seen `frequency` times.
 
-    This is the recommended prediction, `fit_rare_species(sample).predict(m, frequency, level)`.
+    This is the recommended prediction, `fit_rare_species(sample).predict(m, frequency)`.
     The result has the batch's shape followed by that of m and `frequency`.
     """
-    table = np.concatenate([fit.predict(m, frequency, level) for fit in announced_fits(sample)], 1)
+    parts = [fit.predict(m, frequency, level=level) for fit in announced_fits(sample)]
+    table = np.concatenate(parts, 1)
     return Estimate(*(table if sample.batch_shape else table[:, 0]))
 
 

@@ -13,7 +13,7 @@ from cgpy.inference.storage import Saveable
 from cgpy.numerics.checks import tail_probabilities, whole_numbers
 from cgpy.numerics.cumulants import whole_quantile
 from cgpy.species.checking import SpectrumCheck, check_each
-from cgpy.species.questions import answer_each, grown_size
+from cgpy.species.questions import answer_each, grown_size, positions
 from cgpy.species.rare import future
 from cgpy.species.rare.future import Outcomes, Unseen
 from cgpy.species.rare.model import RARE, Parameters, expected_counts, misfit
@@ -46,7 +46,7 @@ class RareSpeciesFit(Saveable):
         """The posterior probability that some species can only ever be seen once."""
         return np.minimum((self.weights * (self.points["share"] > 0)).sum(-1), 1)
 
-    def predict(self, m: Any, frequency: Any = None, level: float = 0.9) -> Estimate:
+    def predict(self, m: Any, frequency: Any = None, *, level: float = 0.9) -> Estimate:
         """The new species in m further observations, or those of them seen `frequency` times."""
         m = whole_numbers("m", m)
         if frequency is None:
@@ -54,20 +54,20 @@ class RareSpeciesFit(Saveable):
         frequency = whole_numbers("frequency", frequency, 1)
         return self._estimate(future.new_with_frequency, level, m, frequency)
 
-    def structural_singletons(self, level: float = 0.9) -> Estimate:
+    def structural_singletons(self, *, level: float = 0.9) -> Estimate:
         """The sample's singletons that come from the contaminant measure."""
         return self._estimate(future.structural_singletons, level)
 
-    def coverage(self, m: Any = 0, level: float = 0.9) -> Estimate:
+    def coverage(self, m: Any = 0, *, level: float = 0.9) -> Estimate:
         """The population's share of the species seen, now or after m further observations."""
         return self._estimate(future.coverage, level, whole_numbers("m", m))
 
-    def disclosure_risk(self, population: Any, level: float = 0.9) -> Estimate:
+    def disclosure_risk(self, population: Any, *, level: float = 0.9) -> Estimate:
         """The sample uniques that are also unique in a population of that size, sample included."""
         size = grown_size("population", population, self.sample)
         return self._estimate(lambda own, size: future.still_unique(own, size - own.n), level, size)
 
-    def check(self, level: float = 0.9) -> SpectrumCheck:
+    def check(self, *, level: float = 0.9) -> SpectrumCheck:
         """The posterior predictive check of the frequencies 1 to 10."""
 
         def replicate(index: Index, _: np.ndarray) -> tuple[Estimate, float]:
@@ -96,12 +96,12 @@ class RareSpeciesFit(Saveable):
 
         rows = {
             "contaminated": of(lambda own: 1.0 * (own.share > 0)),
-            "structural_singletons": self.structural_singletons(level),
+            "structural_singletons": self.structural_singletons(level=level),
             "sigma": of(lambda own: 1 - own.shape),
             "x": of(lambda own: own.x),
-            "coverage": self.coverage(0, level),
-            "good_turing_coverage": good_turing_coverage(self.sample, level),
-            "chao1": chao1(self.sample, level),
+            "coverage": self.coverage(level=level),
+            "good_turing_coverage": good_turing_coverage(self.sample, level=level),
+            "chao1": chao1(self.sample, level=level),
         }
         index: Any = pd.Index(list(rows), name="quantity")
         if self.sample.batch_shape:
@@ -153,13 +153,12 @@ class RareSpeciesFit(Saveable):
     def __bool__(self) -> bool:
         return True
 
-    def __getitem__(self, index: int | str) -> "RareSpeciesFit":
-        """One sample of a batch, by position or name."""
-        sample = self.sample[index]
-        i = self.sample._position(index) if isinstance(index, str) else index
+    def __getitem__(self, index: Any) -> "RareSpeciesFit":
+        """A sample's fit by position or name; a batch by a slice, a mask, positions or names."""
+        i = positions(self.sample, index)
         points = {name: values[i] for name, values in self.points.items()}
         return RareSpeciesFit(
-            sample=sample, points=points, weights=self.weights[i], status=self.status[i]
+            sample=self.sample[i], points=points, weights=self.weights[i], status=self.status[i]
         )
 
     def __repr__(self) -> str:
