@@ -30,8 +30,13 @@ class Solo(NamedTuple):
         log_unit = xp.maximum(log_base, log_contaminant)
         return cls(xp.exp(log_base - log_unit), xp.exp(log_contaminant - log_unit), log_unit)
 
-    def given(self, alone: Bool[Array, ""], log_own: Scalar) -> "Solo":
-        """For one point: an exact integral does not depend on where the point is now."""
+    @property
+    def own_share(self) -> float:
+        """The weight in `base` of the density under a lone point's own cluster."""
+        return 0.0
+
+    def given(self, alone: Bool[Array, "*rows"]) -> "Solo":
+        """The rest: an exact integral does not depend on where the point is now."""
         return self
 
 

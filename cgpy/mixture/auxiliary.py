@@ -20,7 +20,7 @@ from cgpy.mixture import custom
 from cgpy.mixture.allocation import CONTAMINANT, Allocation, Data, Solo
 from cgpy.mixture.custom import Atom, Measure, Parameters, Uncollapsed
 from cgpy.mixture.hashing import Seed, uniform
-from cgpy.mixture.kernel import Count, Scalar
+from cgpy.mixture.kernel import Count
 from cgpy.mixture.sweep import sweep
 from cgpy.numerics.foreign import fused_if_possible
 from cgpy.priors import Prior
@@ -43,9 +43,12 @@ class Estimates(NamedTuple):
     """The part of `log_base` that is left when the first makes way for the point's own."""
     log_contaminant: Float[Array, "*rows"]
 
-    def given(self, alone: Bool[Array, ""], log_own: Scalar) -> Solo:
-        with_own = jnp.logaddexp(self.log_rest, log_own - np.log(AUXILIARIES))
-        return Solo.of(jnp.where(alone, with_own, self.log_base), self.log_contaminant, jnp)
+    @property
+    def own_share(self) -> float:
+        return 1 / AUXILIARIES
+
+    def given(self, alone: Bool[Array, "*rows"]) -> Solo:
+        return Solo.of(jnp.where(alone, self.log_rest, self.log_base), self.log_contaminant, jnp)
 
 
 def step(

@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float
 from numpyro.distributions import Distribution, Independent, biject_to
 
 from cgpy.errors import InputError
-from cgpy.mixture.kernel import Count, Point, Scalar
+from cgpy.mixture.kernel import Count, Flag, Point, Scalar
 
 Measure = dict[str, Distribution]
 Parameters = dict[str, Any]
@@ -90,12 +90,13 @@ class Uncollapsed(NamedTuple):
             log_density += law.log_prob(x).sum() + transform.log_abs_det_jacobian(z, x).sum()
         return parameters, log_density
 
-    def log_predictive(self, cluster: Atom, size: Count, y: Point) -> Scalar:
+    @property
+    def lanes(self) -> int:
+        return 1
+
+    def log_predictive(self, cluster: Atom, size: Count, y: Point, member: Flag) -> Scalar:
         parameters, _ = self.constrained(cluster.free)
         return log_kernel(self.function, parameters, y[: -len(cluster.free)])
-
-    def log_predictive_without(self, cluster: Atom, size: Count, y: Point) -> Scalar:
-        return self.log_predictive(cluster, size, y)
 
     def updated(self, cluster: Atom, size: Count, y: Point, sign: int) -> Atom:
         return cluster._replace(free=jnp.where(size == 0, y[-len(cluster.free) :], cluster.free))

@@ -10,9 +10,9 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from cgpy.mixture.gaussian import determinant_ratio
+from cgpy.mixture.gaussian import determinant_ratio, student_terms
 from cgpy.mixture.indexing import take
-from cgpy.mixture.kernel import Count, Point, Scalar
+from cgpy.mixture.kernel import Count, Flag, Point, Scalar
 from cgpy.mixture.law import Conjugate, LogDensities, numbers, positive_number, widened_kappa
 from cgpy.mixture.points import Points
 
@@ -99,27 +99,29 @@ class Diagonal(NamedTuple):
     log_constants: Float[Array, " sizes"]
     summed_log_constants: Float[Array, " sizes"]
 
-    def log_predictive(self, cluster: Columns, size: Count, y: Point) -> Scalar:
-        spread = (self.nu + size + 1) * jnp.log(self._ratios(cluster, size, y, 1)).sum()
-        return take(self.log_constants, size) - (cluster.log_det + spread) / 2
+    @property
+    def lanes(self) -> int:
+        return 1
 
-    def log_predictive_without(self, cluster: Columns, size: Count, y: Point) -> Scalar:
-        spread = (self.nu + size - 1) * jnp.log(self._ratios(cluster, size, y, -1)).sum()
-        return take(self.log_constants, size - 1) - (cluster.log_det - spread) / 2
+    def log_predictive(self, cluster: Columns, size: Count, y: Point, member: Flag) -> Scalar:
+        weight, power, constant = student_terms(self, size, member)
+        spread = power * jnp.log(_ratios(cluster, y, weight)).sum()
+        return constant + (spread - cluster.log_det) / 2
 
     def updated(self, cluster: Columns, size: Count, y: Point, sign: int) -> Columns:
-        ratios = self._ratios(cluster, size, y, sign)
-        mean = cluster.mean + sign / (self.kappa + size + sign) * (y - cluster.mean)
+        kappa = self.kappa + size
+        ratios = _ratios(cluster, y, sign * kappa / (kappa + sign))
+        mean = cluster.mean + sign / (kappa + sign) * (y - cluster.mean)
         return Columns(mean, cluster.inverse / ratios, cluster.log_det + jnp.log(ratios).sum())
 
     def log_marginal(self, cluster: Columns, size: Count) -> Scalar:
         determinants = self.nu * self.empty.log_det - (self.nu + size) * cluster.log_det
         return take(self.summed_log_constants, size) + determinants / 2
 
-    def _ratios(self, cluster: Columns, size: Count, y: Point, sign: int) -> Point:
-        """What each column's scale is multiplied by when y joins or leaves."""
-        kappa, q = self.kappa + size, jnp.square(y - cluster.mean) * cluster.inverse
-        return determinant_ratio(sign * kappa / (kappa + sign), q)
+
+def _ratios(cluster: Columns, y: Point, weight: Scalar) -> Point:
+    """What each column's scale is multiplied by when y joins or leaves."""
+    return determinant_ratio(weight, jnp.square(y - cluster.mean) * cluster.inverse)
 
 
 def _log_constants(measure: NormalInverseGamma, count: int) -> Float[np.ndarray, " count"]:

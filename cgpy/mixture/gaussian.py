@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, Self
+from functools import cached_property, partial, reduce
+from operator import add, mul
+from typing import Any, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -13,9 +15,14 @@ from scipy.special import gammaln
 
 from cgpy.errors import InputError
 from cgpy.mixture.indexing import take
-from cgpy.mixture.kernel import Count, Point, Scalar
+from cgpy.mixture.kernel import Count, Flag, Point, Scalar
 from cgpy.mixture.law import Conjugate, LogDensities, numbers, positive_number, widened_kappa
 from cgpy.mixture.points import Points
+from cgpy.numerics.elementary import log
+
+LANES = 8
+MOST_SPELT_OUT = 8
+"""With more columns than this, writing out each product takes too long to compile."""
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -140,15 +147,14 @@ class Gaussian(NamedTuple):
         rest = (measure.kappa, measure.nu, constants, np.cumsum(constants) - constants)
         return cls(Cluster._make(map(np.asarray, empty)), *map(np.asarray, rest))  # type: ignore[arg-type]
 
-    def log_predictive(self, cluster: Cluster, size: Count, y: Point) -> Scalar:
-        kappa, q = self.kappa + size, jnp.square(_whitened(cluster, y)).sum()
-        spread = (self.nu + size + 1) * jnp.log(1 + kappa / (kappa + 1) * q)
-        return take(self.log_constants, size) - (cluster.log_det + spread) / 2
+    @property
+    def lanes(self) -> int:
+        return LANES if len(self.empty.mean) <= MOST_SPELT_OUT else 1
 
-    def log_predictive_without(self, cluster: Cluster, size: Count, y: Point) -> Scalar:
-        kappa, q = self.kappa + size, jnp.square(_whitened(cluster, y)).sum()
-        spread = (self.nu + size - 1) * jnp.log(determinant_ratio(-kappa / (kappa - 1), q))
-        return take(self.log_constants, size - 1) - (cluster.log_det - spread) / 2
+    def log_predictive(self, cluster: Cluster, size: Count, y: Point, member: Flag) -> Scalar:
+        weight, power, constant = student_terms(self, size, member)
+        spread = power * log(determinant_ratio(weight, _distance(cluster, y)))
+        return constant + (spread - cluster.log_det) / 2
 
     def updated(self, cluster: Cluster, size: Count, y: Point, sign: int) -> Cluster:
         # Updating a square root keeps q >= 0, and loses half the digits that the inverse would.
@@ -165,6 +171,23 @@ class Gaussian(NamedTuple):
     def log_marginal(self, cluster: Cluster, size: Count) -> Scalar:
         determinants = self.nu * self.empty.log_det - (self.nu + size) * cluster.log_det
         return take(self.summed_log_constants, size) + determinants / 2
+
+
+def student_terms(kernel: Any, size: Count, member: Flag) -> tuple[Scalar, Scalar, Scalar]:
+    """(w, p, log c), where the density is c |scale|^(-1/2) (1 + w q)^(p / 2)."""
+    kappa, nu = kernel.kappa + size, kernel.nu + size
+    without = -kappa / (kappa - 1), nu - 1, take(kernel.log_constants, size - 1)
+    given_all = kappa / (kappa + 1), -(nu + 1), take(kernel.log_constants, size)
+    return jax.tree.map(partial(jnp.where, member), without, given_all)
+
+
+def _distance(cluster: Cluster, y: Point) -> Scalar:
+    """q = (y - mean)' scale^-1 (y - mean)."""
+    if len(y) > MOST_SPELT_OUT:
+        return jnp.square(_whitened(cluster, y)).sum()
+    # Spelt out, the sums leave no inner loop, so that the loop over points can be vectorised.
+    offsets = [value - mean for value, mean in zip(y, cluster.mean, strict=True)]
+    return reduce(add, (reduce(add, map(mul, row, offsets)) ** 2 for row in cluster.root))
 
 
 def _whitened(cluster: Cluster, y: Point) -> Point:

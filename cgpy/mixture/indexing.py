@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import ArrayLike
+from jaxtyping import Array, ArrayLike
 
 Tree = TypeVar("Tree")
 
@@ -30,6 +30,19 @@ def put(tree: Tree, index: ArrayLike, row: Any) -> Tree:
         tree,
         row,
     )
+
+
+def take_rows(tree: Any, start: ArrayLike, count: int) -> Any:
+    """`count` rows of every leaf, from `start` >= 0 on."""
+    return jax.tree.map(
+        lambda leaf: lax.dynamic_slice_in_dim(leaf, start, count, allow_negative_indices=False),
+        tree,
+    )
+
+
+def put_rows(array: Array, start: ArrayLike, rows: Array) -> Array:
+    """`array` with the rows from `start` >= 0 on replaced."""
+    return lax.dynamic_update_slice_in_dim(array, rows, start, 0, allow_negative_indices=False)
 
 
 def when(condition: ArrayLike, change: Callable[[Tree], Tree], tree: Tree) -> Tree:

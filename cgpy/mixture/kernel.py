@@ -2,10 +2,11 @@
 
 from typing import Any, Protocol
 
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 Scalar = Float[Array, ""]
 Count = Int[Array, ""]
+Flag = Bool[Array, ""] | bool
 Point = Float[Array, " width"]
 Statistics = Any
 """A pytree of arrays that, with its size, describes one cluster."""
@@ -18,11 +19,12 @@ class Kernel(Protocol):
     def empty(self) -> Statistics:
         """The cluster of no points."""
 
-    def log_predictive(self, cluster: Statistics, size: Count, y: Point) -> Scalar:
-        """log p(y | the cluster's points)."""
+    @property
+    def lanes(self) -> int:
+        """How many points to weigh at once: 1, unless `log_predictive` is plain arithmetic."""
 
-    def log_predictive_without(self, cluster: Statistics, size: Count, y: Point) -> Scalar:
-        """log p(y | the cluster's other points), for a member y."""
+    def log_predictive(self, cluster: Statistics, size: Count, y: Point, member: Flag) -> Scalar:
+        """log p(y | the cluster's points), or given its other points if y is a `member`."""
 
     def updated(self, cluster: Statistics, size: Count, y: Point, sign: int) -> Statistics:
         """The cluster after y joins (sign = 1) or leaves (sign = -1)."""

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
-from cgpy.mixture.kernel import Count, Point, Scalar
+from cgpy.mixture.kernel import Count, Flag, Point, Scalar
 from cgpy.mixture.law import Conjugate, LogDensities, numbers
 from cgpy.mixture.points import Points
 
@@ -86,13 +86,19 @@ class Poisson(NamedTuple):
     shape: Float[Array, " d"]
     rate: Float[Array, " d"]
 
-    def log_predictive(self, cluster: Totals, size: Count, y: Point) -> Scalar:
-        return self._log_step(cluster, self.updated(cluster, size, y, 1), size, y)
+    @property
+    def lanes(self) -> int:
+        return 1
 
-    def log_predictive_without(self, cluster: Totals, size: Count, y: Point) -> Scalar:
-        return self._log_step(self.updated(cluster, size, y, -1), cluster, size - 1, y)
+    def log_predictive(self, cluster: Totals, size: Count, y: Point, member: Flag) -> Scalar:
+        sign = jnp.where(member, -1, 1)
+        other = self.updated(cluster, size, y, sign)
+        a = self.shape + jnp.where(member, other.sums, cluster.sums)[:-1]
+        b = self.rate + (size - member)
+        powers = (a * jnp.log1p(1 / b) + y[:-1] * jnp.log1p(b)).sum()
+        return sign * (other.log_gammas - cluster.log_gammas) - y[-1] - powers
 
-    def updated(self, cluster: Totals, size: Count, y: Point, sign: int) -> Totals:
+    def updated(self, cluster: Totals, size: Count, y: Point, sign: Count | int) -> Totals:
         sums = cluster.sums + sign * y
         return Totals(sums, lax.lgamma(self.shape + sums[:-1]).sum())
 
@@ -100,8 +106,3 @@ class Poisson(NamedTuple):
         a, b = self.shape + cluster.sums[:-1], self.rate + size
         powers = (self.shape * jnp.log(self.rate) - a * jnp.log(b)).sum()
         return cluster.log_gammas - self.empty.log_gammas - cluster.sums[-1] + powers
-
-    def _log_step(self, before: Totals, after: Totals, size: Count, y: Point) -> Scalar:
-        a, b = self.shape + before.sums[:-1], self.rate + size
-        powers = (a * jnp.log1p(1 / b) + y[:-1] * jnp.log1p(b)).sum()
-        return after.log_gammas - before.log_gammas - y[-1] - powers

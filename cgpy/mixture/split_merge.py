@@ -113,7 +113,7 @@ def _allocated(
     def place(turn: Count, i: Count, proposal: Proposal) -> Proposal:
         def log_density(half: int) -> Scalar:
             size, cluster = take(proposal.table, half)
-            return data.kernel.log_predictive(cluster, size, take(data.points, i))
+            return data.kernel.log_predictive(cluster, size, take(data.points, i), False)
 
         weights = proposal.table[0] - sigma
         odds = weights[SECOND] / weights[FIRST] * jnp.exp(log_density(SECOND) - log_density(FIRST))

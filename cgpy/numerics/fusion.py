@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
+from jaxtyping import Array, Float
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -60,6 +61,12 @@ def fused(function: Function) -> Function:
         return jax.tree.unflatten(jax.tree.structure(shapes), results[: len(traced.out_avals)])
 
     return cast(Function, call)
+
+
+def computed_once(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """x, which XLA then stores instead of repeating the arithmetic behind it for each use."""
+    # XLA never repeats a division, and 0.10 drops an optimisation barrier too early to serve.
+    return x / jnp.where(jnp.isnan(x), 2, 1)
 
 
 def _as_one_kernel(plain: Callable[..., list[Any]]) -> Callable[..., list[Any]]:

@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
 from cgpy import Contaminated, NormalInverseWishart, PitmanYor, fit_mixture
 from cgpy.mixture import chains
+from cgpy.numerics import fusion
 from cgpy.numerics.batching import use_threads, use_vmap
 from tests.mixture import exact
 
@@ -31,6 +34,31 @@ def test_a_chain_that_outgrows_its_slots_is_the_same_chain(monkeypatch):
     monkeypatch.setattr(chains, "SLOT_GROWTH", 32)
     assert expected.draws["clusters"].max() > 16
     assert_same(run(), expected)
+
+
+def test_weighing_points_together_gives_the_chain_of_one_at_a_time(monkeypatch, request):
+    # The last vector of the larger set would pass the end of the padded rows.
+    sets = [POINTS, np.random.default_rng(1).normal(size=(256, 2))]
+    together = run(sets)
+    request.getfixturevalue("recompiled")
+    monkeypatch.setattr("cgpy.mixture.gaussian.MOST_SPELT_OUT", 0)
+    assert_same(run(sets), together, rtol=1e-9)
+
+
+@pytest.mark.skipif(not fusion.SUPPORTED, reason="the loop is not fused")
+def test_no_loop_of_the_sweep_copies_an_array_of_all_the_points(monkeypatch):
+    # XLA does so silently when a read may follow a write, and a sweep then takes n^2 time.
+    kernel, texts = chains._run_one, []
+
+    def recorded(*inputs):
+        texts.append(kernel.lower(*inputs).compile().as_text())
+        return kernel(*inputs)
+
+    monkeypatch.setattr(chains, "_run_one", recorded)
+    run(chains=1, warmup=0)
+    loops = [part for part in texts[0].split("\n\n") if re.match(r"%\S*region_", part)]
+    assert len(loops) > 5
+    assert not re.findall(r"\w+\[(?:256|512)\b\S* copy\(", "".join(loops))
 
 
 def test_results_do_not_depend_on_where_blocks_end(monkeypatch):
@@ -77,7 +105,8 @@ def test_the_plain_model_ignores_the_contaminant_measure():
     # The last point is over exp(745) times likelier under the wide measure than under the base.
     points, base = np.vstack([POINTS, [[90, 0]]]), NormalInverseWishart([0, 0], 9, 5000, 5000)
     options = {"prior": Contaminated(PitmanYor(0.5, 8.0), 1.0), "base": base}
-    fit = run(points, contaminant=NormalInverseWishart([0, 0], 0.01, 3, 100), **options)
+    with pytest.warns(UserWarning, match="`contaminant` is not used"):
+        fit = run(points, contaminant=NormalInverseWishart([0, 0], 0.01, 3, 100), **options)
     assert_same(fit, run(points, **options))
     assert not fit.outlier_probability.any()
 

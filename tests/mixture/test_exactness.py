@@ -1,6 +1,5 @@
 import json
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
@@ -9,11 +8,13 @@ from jax.scipy.special import gammaln
 from scipy import stats
 
 from cgpy import Contaminated, GibbsFamily, NormalInverseWishart, PitmanYor, fit_mixture
-from cgpy.mixture import block, chains, hyperparameters
+from cgpy.mixture import hyperparameters
 from cgpy.mixture.gaussian import Gaussian
 from tests.mixture import exact
 
-pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::cgpy.errors.ConvergenceWarning", "ignore:`contaminant` is not used"
+)
 
 PAPER = stats.uniform(), stats.gamma(2, scale=50), stats.uniform()
 
@@ -89,11 +90,6 @@ def test_a_sigma_that_is_computed_from_another_parameter():
     assert exact.disagreements(exact.estimates(fit), expected) == []
 
 
-@pytest.fixture
-def recompiled(monkeypatch):
-    monkeypatch.setattr(chains, "_run_one", jax.jit(lambda *inputs: block.run_block(*inputs)))
-
-
 @pytest.mark.slow
 @pytest.mark.usefixtures("recompiled")
 def test_a_sampler_without_the_jacobian_fails(monkeypatch):
@@ -106,7 +102,8 @@ def test_a_sampler_without_the_jacobian_fails(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.usefixtures("recompiled")
 def test_a_sampler_that_leaves_the_point_in_its_cluster_fails(monkeypatch):
-    monkeypatch.setattr(Gaussian, "log_predictive_without", Gaussian.log_predictive)
+    right = Gaussian.log_predictive
+    monkeypatch.setattr(Gaussian, "log_predictive", lambda *given: right(*given[:-1], False))
     assert "similarity" in faults(Contaminated(PitmanYor(0.3, 1.2), 0.8), 0.3, 1.2, 0.8)
 
 

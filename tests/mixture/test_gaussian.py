@@ -18,8 +18,8 @@ def densities(kernel, points):
     rest = kernel.updated(cluster, size, last, -1)
     return (
         kernel.log_marginal(cluster, size),
-        kernel.log_predictive_without(cluster, size, last),
-        kernel.log_predictive(rest, size - 1, last),
+        kernel.log_predictive(cluster, size, last, True),
+        kernel.log_predictive(rest, size - 1, last, False),
         kernel.log_marginal(cluster, size) - kernel.log_marginal(rest, size - 1),
     )
 

@@ -116,6 +116,7 @@ def fitted(case, replicates=32, **options):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.* cannot be contaminants")
 @pytest.mark.parametrize("name", CASES)
 def test_the_posterior_and_the_next_point(name, monkeypatch):
     monkeypatch.setattr(result, "MOST_DRAWS", 30)
