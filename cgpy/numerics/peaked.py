@@ -15,6 +15,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from cgpy.numerics.elementary import exp
+from cgpy.numerics.fusion import computed_once
+
 NODES = 32
 _TABULATED = 2 * NODES
 _DEGREE = 15
@@ -66,15 +69,16 @@ def _panel(first: Scalar, length: Scalar) -> tuple[Float[Array, " nodes"], Float
     short, series, octaves = (jnp.asarray(t, dtype=first.dtype) for t in (*_tables(), _OCTAVES))
     octave = sum(length >= _TABULATED << i for i in range(1, len(_OCTAVES)))
     x = octaves[octave, 0] / jnp.maximum(length, _TABULATED) - octaves[octave, 1]
-    coefficients = series[octave]
-    long = coefficients[-1]
-    for degree in reversed(range(_DEGREE)):
-        long = long * x + coefficients[degree]
-    row, is_short = short[jnp.minimum(length, _TABULATED - 1).astype(int)], length < _TABULATED
-    return (
-        first + jnp.where(is_short, row[0], long[0] * length - 0.5),
-        jnp.where(is_short, row[1], long[1] * length),
-    )
+    whole = jnp.minimum(length, _TABULATED - 1).astype(int)
+
+    def column(which: int, offset: float) -> Float[Array, " nodes"]:
+        long = series[octave, _DEGREE, which]
+        for degree in reversed(range(_DEGREE)):
+            long = long * x + series[octave, degree, which]
+        long = long * length - offset
+        return computed_once(jnp.where(length < _TABULATED, short[whole, which], long))
+
+    return first + column(0, 0.5), column(1, 0)
 
 
 def _mode(ratio: Term, last: Scalar) -> Scalar:
@@ -153,7 +157,7 @@ def peaked_rule(ratio: Term, last: Scalar, graded: bool = False) -> Rule:
 def normalize(rule: Rule, log_terms: Float[Array, " nodes"]) -> tuple[Scalar, Array]:
     """The log of the sum, and each node's share of it."""
     top = lax.stop_gradient(jnp.max(log_terms))
-    terms = rule.weights * jnp.exp(log_terms - jnp.where(jnp.isfinite(top), top, 0))
+    terms = computed_once(rule.weights * exp(log_terms - jnp.where(jnp.isfinite(top), top, 0)))
     total = jnp.sum(terms)
     return top + jnp.log(total), terms / total
 
@@ -165,8 +169,8 @@ def draw_index(key: PRNGKeyArray, rule: Rule, log_term: Term) -> Scalar:
     cell bounds it.
     """
     edges = jnp.concatenate([rule.first[None], jnp.round(rule.nodes), rule.last[None] + 1])
-    edges = _merge(edges, rule.modes)
-    heights, widths = log_term(jnp.minimum(edges, rule.last)), jnp.diff(edges)
+    edges = computed_once(_merge(edges, rule.modes))
+    heights, widths = computed_once(log_term(jnp.minimum(edges, rule.last))), jnp.diff(edges)
     bounds = jnp.where(widths > 1, jnp.maximum(heights[:-1], heights[1:]), heights[:-1])
     masses = widths * jnp.exp(bounds - jnp.max(heights))
     below = lax.scan(lambda total, mass: (total + mass,) * 2, jnp.zeros_like(masses[0]), masses)[1]

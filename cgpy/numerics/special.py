@@ -14,6 +14,8 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from cgpy.numerics.elementary import log, polynomial
+
 _SHIFT = 8
 # B_2i / (2i (2i - 1)); the first term left out is below 1e-15 from 8 up.
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
@@ -26,23 +28,16 @@ def _same_rank(*values: ArrayLike) -> list[Array]:
     return [jnp.array(value, dtype=float, ndmin=rank) for value in values]
 
 
-def _horner(coefficients: tuple[float, ...], x: Array) -> Array:
-    total = coefficients[-1] * x
-    for coefficient in coefficients[-2:0:-1]:
-        total = (total + coefficient) * x
-    return total + coefficients[0]
-
-
 def _correction(inverse: Array) -> Array:
     """log Gamma(y) - (y - 1/2) log y + y - log(2 pi) / 2, from 1 / y."""
-    return inverse * _horner(_STIRLING, inverse * inverse)
+    return inverse * polynomial(_STIRLING, inverse * inverse)
 
 
 def log1p_over(x: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """log(1 + x) / x, smooth through 0."""
     small = jnp.abs(x) < 1e-2
     near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
-    series = _horner(tuple((-1) ** i / (i + 1) for i in range(8)), near)
+    series = polynomial(tuple((-1) ** i / (i + 1) for i in range(8)), near)
     return jnp.where(small, series, jnp.log1p(far) / far)
 
 
@@ -50,14 +45,17 @@ def expm1_over(x: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """(exp(x) - 1) / x, smooth through 0."""
     small = jnp.abs(x) < 1e-2
     near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
-    series = _horner(tuple(1 / math.factorial(i + 1) for i in range(7)), near)
+    series = polynomial(tuple(1 / math.factorial(i + 1) for i in range(7)), near)
     return jnp.where(small, series, jnp.expm1(far) / far)
 
 
 def _skipped(x: Array, step: ArrayLike, inverse: Array) -> Array:
     """The `_SHIFT` factors x, x + step, ..., each scaled by `inverse` so that none overflows."""
     first, gap = x * inverse, step * inverse
-    return math.prod((first + i * gap for i in range(1, _SHIFT)), start=first)
+    # Each factor and its mirror image make the outermost pair's product, plus a multiple of gap^2.
+    outer, square = first * (first + (_SHIFT - 1) * gap), gap * gap
+    pairs = (outer + i * (_SHIFT - 1 - i) * square for i in range(1, _SHIFT // 2))
+    return math.prod(pairs, start=outer)
 
 
 @jax.jit
@@ -74,9 +72,9 @@ def _log_quotient(growth: Array, ratio: Array) -> tuple[Array, Array]:
     """q = log(ratio) / growth and (1 - q) / growth, where ratio = 1 + growth; smooth through 0."""
     small = jnp.abs(growth) < 2e-2
     near, ratio = jnp.where(small, growth, 0.0), jnp.where(small, 2.0, ratio)
-    series = _horner(tuple((-1) ** i / (i + 2) for i in range(9)), near)
+    series = polynomial(tuple((-1) ** i / (i + 2) for i in range(9)), near)
     # Dividing by the rounded ratio's own excess cancels that rounding (Kahan's log1p).
-    over = jnp.log(ratio) / (ratio - 1)
+    over = log(ratio) / (ratio - 1)
     return (
         jnp.where(small, 1 - near * series, over),
         jnp.where(small, series, (1 - over) / (ratio - 1)),
@@ -93,7 +91,7 @@ def _log_rising(x: Array, n: Array, step: Array) -> Array:
     return (
         n * (jnp.log(base) - growth * bend + (n - _SHIFT - 0.5) * step * low * over)
         + (_correction(step * high) - _correction(step * low))
-        - jnp.log(_skipped(end, step, high) / _skipped(x, step, low))
+        - log(_skipped(end, step, high) / _skipped(x, step, low))
     )
 
 
@@ -106,7 +104,7 @@ def _log_rising_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tu
     low, high = 1 / base, 1 / top
     growth = n * step * low
     over, bend = _log_quotient(growth, top * low)
-    series = [inverse**2 * _horner(_DIGAMMA, (step * inverse) ** 2) for inverse in (low, high)]
+    series = [inverse**2 * polynomial(_DIGAMMA, (step * inverse) ** 2) for inverse in (low, high)]
     shifted = n * low * over + growth * high / 2 + step * (series[0] - series[1])
     early, late = ([1 / (first + i * step) for i in range(_SHIFT)] for first in (x, end))
     slopes = (

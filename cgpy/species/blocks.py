@@ -29,7 +29,8 @@ class Block:
 
     @cached_property
     def _complete(self) -> Callable[..., np.ndarray]:
-        return evaluator(complete, self.data, self.model)
+        # More lanes would cost seconds of compilation, and save milliseconds.
+        return evaluator(complete, self.data, self.model, lanes=1)
 
     def start(self) -> tuple[Transport, Bool[np.ndarray, " samples"]]:
         """A normal approximation to each posterior, and whether the sample is possible at all."""

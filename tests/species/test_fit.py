@@ -2,6 +2,7 @@
 
 import pickle
 
+import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -15,10 +16,10 @@ from cgpy import (
     Spectrum,
     fit_species,
 )
-from cgpy.inference.points import over_points
+from cgpy.inference.points import LANES, over_points
 from cgpy.numerics.batching import _compiled, use_threads, use_vmap
 from cgpy.species.chains import nuts_chain
-from cgpy.species.model import conditional_moments
+from cgpy.species.model import Model, conditional_moments
 from tests.species.exact import NAMES, SAMPLE
 
 OTHER = Spectrum.from_frequencies([1, 2, 7, 100], [400, 50, 20, 3])
@@ -69,11 +70,14 @@ def test_quadrature_refuses_too_many_draws_only_when_they_are_asked_for():
 
 
 def test_new_data_and_new_hyperprior_values_do_not_recompile(fit):
-    kernels = _compiled(nuts_chain), over_points(conditional_moments, False)
-    before = [kernel._cache_size() for kernel in kernels]
+    structure = jax.tree.structure(Model.of(Contaminated(PitmanYor())))
+    kernels = _compiled(nuts_chain), over_points(conditional_moments, structure, LANES)
+    before = [kernel._cache_size() for kernel in kernels], over_points.cache_info().currsize
+    assert all(before[0])
     sample = Spectrum.from_frequencies(np.arange(1, 900), 10**6 // np.arange(1, 900) ** 2)
     fit_species(sample, Contaminated(PitmanYor(theta=dist.Gamma(1, 1))), seed=0)
-    assert [kernel._cache_size() for kernel in kernels] == before
+    after = [kernel._cache_size() for kernel in kernels], over_points.cache_info().currsize
+    assert after == before
 
 
 def test_the_vmapped_path_gives_the_same_integrals():
