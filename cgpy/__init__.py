@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cgpy import plots
     from cgpy.errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
-    from cgpy.inference import Estimate
+    from cgpy.inference.posterior import Estimate
     from cgpy.loading import load
     from cgpy.mixture import (
         MixtureFit,
@@ -44,7 +44,7 @@ __version__ = "0.1.0"
 # Names load at first use, so that `cgpy --help` does not pay for importing JAX.
 _EXPORTS = {
     "errors": ["ConvergenceWarning", "DataWarning", "InputError", "PrecisionWarning"],
-    "inference": ["Estimate"],
+    "inference.posterior": ["Estimate"],
     "loading": ["load"],
     "mixture": [
         "MixtureFit",

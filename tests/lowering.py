@@ -161,7 +161,7 @@ def mixtures(arguments):
     own = {"kernel": lambda mean: Normal(mean, 1), "base": {"mean": Normal(0, 3)}}
     line = np.linspace(-2, 2, 20)
     fit = attempt(cgpy.fit_mixture, {"points": line}, **own, **short)
-    call_methods(fit, {"points": line, "size": 50}, ["score", "simulate"])
+    call_methods(fit, {"points": line, "n": 50}, ["predict_outlier_score", "simulate"])
 
 
 if __name__ == "__main__":

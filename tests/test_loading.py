@@ -83,6 +83,20 @@ def test_a_study_of_the_first_format_gives_its_table_without_computing(study, tm
     assert len([*folder.rglob("*")]) == len([*saved.rglob("*")])
 
 
+def test_a_later_release_reads_a_built_in_study_and_warns_before_adding(tmp_path, monkeypatch):
+    folder = shutil.copytree(write.FOLDER / "builtin_study", tmp_path / "study")
+    monkeypatch.setattr("cgpy.studies.fingerprint.__version__", "99")
+    with warnings.catch_warnings(action="error"):
+        assert len(write.builtin_study().run(folder, workers=1, progress=False).table) == 4
+        with pytest.raises(cgpy.DataWarning, match=r"cgpy 0\.1\.0 began this study"):
+            write.builtin_study(replicates=3).run(folder, workers=1, progress=False)
+
+
+def test_a_reader_says_how_to_open_a_saved_result():
+    with pytest.raises(cgpy.InputError, match="cgpy show"):
+        cgpy.read_counts(write.FOLDER / "species.cgpy")
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cgpy.ConvergenceWarning")
 @pytest.mark.parametrize("kind", [write.species_batch, write.mixture])

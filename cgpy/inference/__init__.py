@@ -1,5 +1,1 @@
 """What both models share: hyperpriors, HMC, quadrature, diagnostics and results."""
-
-from cgpy.inference.posterior import Estimate
-
-__all__ = ["Estimate"]

@@ -28,14 +28,14 @@ class Estimate(NamedTuple):
     lower: Any
     upper: Any
 
-    @classmethod
-    def of(cls, values: Shaped[np.ndarray, "..."], level: float, axis: Any = -1) -> "Estimate":
-        """From draws along `axis`."""
-        lower, upper = np.quantile(values, tail_probabilities(level), axis, method="inverted_cdf")
-        return cls(values.mean(axis), lower, upper)
-
     def __repr__(self) -> str:
         return display.of_tuple(self)
+
+
+def from_draws(values: Shaped[np.ndarray, "..."], level: float, axis: Any = -1) -> Estimate:
+    """The mean and the central interval of the draws along `axis`."""
+    lower, upper = np.quantile(values, tail_probabilities(level), axis, method="inverted_cdf")
+    return Estimate(values.mean(axis), lower, upper)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -130,7 +130,7 @@ class Posterior(Saveable):
 
     def _describe(self, name: str, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
         values = np.asarray(self.draws[name], dtype=float)
-        mean, lower, upper = Estimate.of(values, level, DRAW_AXES)
+        mean, lower, upper = from_draws(values, level, DRAW_AXES)
         return {
             "mean": mean,
             # About a draw, so that a fixed parameter's is exactly 0.

@@ -29,13 +29,13 @@ class CredibleBall(NamedTuple):
 
     Attributes:
         radius: The variation of information in bits; for Binder's loss, a share of all pairs.
-        centre: The point estimate.
+        center: The point estimate.
         coarsest, finest: Of those with the fewest blocks, and the most, the one farthest out.
         farthest: The one farthest out of all.
     """
 
     radius: Any
-    centre: np.ndarray
+    center: np.ndarray
     coarsest: np.ndarray
     finest: np.ndarray
     farthest: np.ndarray

@@ -160,7 +160,7 @@ class MixtureFit(PartitionMethods, Posterior):
         parts = np.moveaxis(self._at(self._new(points, kept), curves), -2, 0)
         return Density(*parts.reshape(len(parts), *self.batch_shape, *shape))
 
-    def clusters(self) -> Any:
+    def clusters(self) -> Clusters | Any:
         """`Clusters` of `partition()`, without its singletons; in a batch, one or None a set."""
         if self.batch_shape:
             return tuple(fit.clusters() if fit.n else None for fit in self._sets)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from cgpy.errors import InputError
-from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior
+from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior, from_draws
 from cgpy.mixture import MixtureFit
 from cgpy.plots import canvas
 from cgpy.plots.canvas import INK, VERBATIM, Axes
@@ -25,7 +25,7 @@ def posterior(
     canvas.expect(fit, SpeciesFit, MixtureFit, batch=bool(getattr(fit, "batch_shape", ())))
     name = _chosen(fit, name)
     values = np.asarray(_points(fit)[name], float)
-    estimate = Estimate.of(values, level, DRAW_AXES)._replace(mean=fit.mean(name))
+    estimate = from_draws(values, level, DRAW_AXES)._replace(mean=fit.mean(name))
     if np.all(np.isnan(values)):
         raise InputError(f"the fit has no draws of {name} to plot")
     ax = canvas.axes(ax)

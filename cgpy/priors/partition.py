@@ -23,6 +23,8 @@ class Predictive(NamedTuple):
     """The chances for the next observation.
 
     `new` is that of a new species from either source, and `contaminant` the part of it from P0.
+    `singleton` is that of one given species seen once, and a species seen r > 1 times has
+    (r - `sigma`) `unit`.
     """
 
     new: Any

@@ -148,6 +148,8 @@ def _member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     names = {name for name, _ in files}
     if "content.xml" in names or "workbook.bin" in names:
         raise InputError("It is an .ods or .xlsb workbook: save the table as CSV or .xlsx.")
+    if "result.json" in names and any(name.endswith(".npy") for name in names):
+        raise InputError("It is a saved result: open it with `cgpy show`, or with `cgpy.load`.")
     known = {"occurrence.txt", "occurrence.csv"} if "meta.xml" in names else {"feature-table.biom"}
     data = [member for name, member in files if name in known or len(files) == 1]
     data = data or [m for name, m in files if not name.startswith(("readme", "licen"))]

@@ -14,7 +14,7 @@ from jaxtyping import Bool, Float
 from scipy.special import chdtrc, exprel, kl_div, ndtri
 
 from cgpy.inference.diagnostics import OK
-from cgpy.inference.posterior import Estimate
+from cgpy.inference.posterior import Estimate, from_draws
 from cgpy.numerics.cumulants import whole_quantile
 from cgpy.numerics.katz import even_uniforms
 from cgpy.species.rare.model import RARE, Counts
@@ -116,6 +116,6 @@ def gibbs_replicates(
         return np.add.reduceat(np.hstack([counts, rest]), _CLASSES, axis=1)
 
     deviance = 2 * kl_div(classes(observed - structural), classes(means)).sum(1)
-    _, lower, upper = Estimate.of(outcomes, level, 0)
+    _, lower, upper = from_draws(outcomes, level, 0)
     p_value = chdtrc(len(_CLASSES) - 1, np.maximum(deviance, 0)).mean()
     return Estimate((structural + means).mean(0), lower, upper), p_value

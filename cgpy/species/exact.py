@@ -1,11 +1,12 @@
 """The posterior by quadrature: moments at once, and draws when they are first asked for."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from cgpy.errors import InputError
 from cgpy.inference import quadrature
@@ -25,16 +26,32 @@ from cgpy.spectrum import Spectrum
 
 LATTICE = 4096
 
+Chosen = Int[np.ndarray, " chosen"]
+Points = Float[np.ndarray, "chosen chains draws quantities"]
+
 
 class Deferred(Mapping[str, np.ndarray]):
-    """Arrays by name, all made at the first use of any."""
+    """Arrays by name, all made at the first use of any.
 
-    def __init__(self, names: tuple[str, ...], make: Callable[[], np.ndarray]) -> None:
-        self._names, self._make = names, make
+    `make` gives the points of some samples, which have shape (samples, chains, draws, names).
+    """
+
+    def __init__(
+        self, names: tuple[str, ...], make: Callable[[Chosen], np.ndarray], samples: np.ndarray
+    ) -> None:
+        self._names, self._make, self._samples = names, make, samples
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
-        return dict(zip(self._names, np.moveaxis(self._make(), -1, 0), strict=True))
+        values = self._make(np.ravel(self._samples))
+        values = values.reshape(np.shape(self._samples) + values.shape[1:])
+        return dict(zip(self._names, np.moveaxis(values, -1, 0), strict=True))
+
+    def part(self, index: Any) -> Mapping[str, np.ndarray]:
+        """Those of some samples, without the cost of the others."""
+        if "_arrays" in vars(self):
+            return {name: array[index] for name, array in self.items()}
+        return Deferred(self._names, self._make, self._samples[index])
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self._arrays[name]
@@ -66,11 +83,16 @@ class ExactPosterior:
                 f"a Beta or Uniform(0, 1) hyperprior, and this prior has {model.free}: "
                 'use NUTS, with method="nuts"'
             )
-        self._shape = (count := len(batch), quantities := len(model.names))
-        self._solved = list(filter(None, thread_map(_solve, split(batch, model), progress)))
+        count, quantities = len(batch), len(model.names)
+        solved = list(filter(None, thread_map(_solve, split(batch, model), progress)))
+        self._places = {
+            index: (part, i)
+            for part in solved
+            for i, index in enumerate(part.block.indices[part.samples].tolist())
+        }
         shapes = (count,), (count, quantities), (count, quantities), (count,), (count,)
         self.integrals = Integrals(*(np.full(shape, np.nan) for shape in shapes))
-        for block, samples, integrals, _ in self._solved:
+        for block, samples, integrals, _ in solved:
             for whole, part in zip(self.integrals, integrals, strict=True):
                 whole[block.indices[samples]] = part
         self.integrals.log_mass[:] -= _log_hyperprior_mass(model.hyperprior)
@@ -79,16 +101,16 @@ class ExactPosterior:
         for i in np.flatnonzero(error > TOLERANCE):
             self.status[i] = f"quadrature may be off by {error[i]:.2g} posterior sds: use NUTS"
 
-    def draws(self, keys: np.ndarray, size: int) -> Float[np.ndarray, "samples size quantities"]:
+    def draws(self, keys: np.ndarray, shape: tuple[int, ...], chosen: Chosen) -> Points:
         """Independent draws."""
 
         def noise(index: int, columns: int) -> tuple[np.ndarray, np.random.Generator]:
             stream = substream(keys[index], 1)
-            return stream.random((size, columns)), stream
+            return stream.random((math.prod(shape), columns)), stream
 
-        return self._points(noise, size)
+        return self._points(noise, shape, chosen)
 
-    def lattice(self) -> Float[np.ndarray, "samples size quantities"]:
+    def lattice(self, chosen: Chosen) -> Points:
         """Equally likely points that cover the posterior evenly, and depend on no seed."""
 
         def noise(index: int, columns: int) -> tuple[np.ndarray, np.random.Generator]:
@@ -96,22 +118,21 @@ class ExactPosterior:
             others = [even_uniforms(LATTICE, axis) for axis in range(1, columns)]
             return np.stack([strata, *others], 1), np.random.default_rng(0)
 
-        return self._points(noise, LATTICE)
+        return self._points(noise, (1, LATTICE), chosen)
 
-    def _points(self, noise: Callable[..., Any], size: int) -> np.ndarray:
-        check_room(self._shape[0], size)
-        values = np.full((self._shape[0], size, self._shape[1]), np.nan)
+    def _points(self, noise: Callable[..., Any], shape: tuple[int, ...], chosen: Chosen) -> Points:
+        check_room(len(chosen), math.prod(shape))
+        values = np.full((len(chosen), *shape, self.integrals.mean.shape[1]), np.nan)
 
-        def fill(job: tuple[_Solved, int]) -> None:
-            (block, samples, integrals, transport), i = job
-            index = block.indices[samples[i]]
-            u, stream = noise(index, block.model.free + 1)
+        def fill(row: int) -> None:
+            (block, samples, integrals, transport), i = self._places[chosen[row]]
+            u, stream = noise(chosen[row], block.model.free + 1)
             z = quadrature.invert(
                 block.target, transport.take([i]), samples[i], integrals.passes[i], u
             )
-            values[index] = block.complete(z[None], samples[i : i + 1], [stream])[0]
+            values[row] = block.complete(z[None], samples[i : i + 1], [stream]).reshape(*shape, -1)
 
-        thread_map(fill, [(part, i) for part in self._solved for i in range(len(part.samples))])
+        thread_map(fill, [row for row, index in enumerate(chosen) if index in self._places])
         return values
 
 

@@ -1,5 +1,6 @@
 """`fit_species`: checks, the choice of method, and the assembly of a result."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -110,13 +111,10 @@ def _by_quadrature(
     exact, batch_shape = ExactPosterior(batch, model, progress), shape[:-3]
     log_mass, mean, sd, error, _ = exact.integrals
     moments = np.stack([mean, sd], -1).reshape(*batch_shape, -1, 2)
+    samples = np.arange(len(batch)).reshape(batch_shape)
     return exact.status, {
-        "draws": Deferred(
-            model.names, lambda: exact.draws(keys, shape[-3] * shape[-2]).reshape(shape)
-        ),
-        "lattice": Deferred(
-            model.names, lambda: exact.lattice().reshape(*batch_shape, 1, -1, shape[-1])
-        ),
+        "draws": Deferred(model.names, partial(exact.draws, keys, shape[-3:-1]), samples),
+        "lattice": Deferred(model.names, exact.lattice, samples),
         "moments": dict(zip(model.names, np.moveaxis(moments, -2, 0), strict=True)),
         "log_marginal_likelihood": log_mass.reshape(batch_shape)[()],
         "error": error.reshape(batch_shape)[()],

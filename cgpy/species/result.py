@@ -9,12 +9,13 @@ import numpy as np
 from jaxtyping import Float
 
 from cgpy.errors import warn
-from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior
+from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior, from_draws
 from cgpy.numerics.checks import tail_probabilities, whole_numbers
 from cgpy.priors import Prior
 from cgpy.priors.pitman_yor import PitmanYorForm
 from cgpy.species import derived
 from cgpy.species.checking import SpectrumCheck, check_each, gibbs_replicates
+from cgpy.species.exact import Deferred
 from cgpy.species.model import STRUCTURAL
 from cgpy.species.questions import answer_each, grown_size, positions
 from cgpy.spectrum import Spectrum
@@ -55,7 +56,7 @@ class SpeciesFit(Posterior):
     def _describe(self, name: str, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
         if self.moments is None:
             return super()._describe(name, level)
-        _, lower, upper = Estimate.of(self._points[name], level, DRAW_AXES)
+        _, lower, upper = from_draws(self._points[name], level, DRAW_AXES)
         mean, sd = np.moveaxis(self.moments[name], -1, 0)
         return {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
 
@@ -103,7 +104,7 @@ class SpeciesFit(Posterior):
 
     def structural_singletons(self, *, level: float = 0.9) -> Estimate:
         """The singletons that come from the contaminant measure."""
-        _, lower, upper = Estimate.of(self._points[STRUCTURAL], level, DRAW_AXES)
+        _, lower, upper = from_draws(self._points[STRUCTURAL], level, DRAW_AXES)
         return Estimate(self.mean(STRUCTURAL), lower, upper)
 
     def genuine_species(self, *, level: float = 0.9) -> Estimate:
@@ -160,7 +161,7 @@ class SpeciesFit(Posterior):
 
         def answer(index: tuple[int, ...], *values: Any) -> tuple[float, ...]:
             means, outcomes = quantity(self._draws_of(index, most), *values)
-            return means.mean(), *Estimate.of(outcomes, level)[1:]
+            return means.mean(), *from_draws(outcomes, level)[1:]
 
         return answer_each(answer, self._fitted, *arguments)
 
@@ -176,6 +177,8 @@ class SpeciesFit(Posterior):
         sample = self.sample[i]
 
         def own(value: Any) -> Any:
+            if isinstance(value, Deferred):
+                return value.part(i)
             if isinstance(value, Mapping):
                 return {name: array[i] for name, array in value.items()}
             return None if value is None else value[i]

@@ -140,13 +140,13 @@ def analyse_mixture(
 
 
 def _estimates(fit: Any, names: list[str], level: float | None) -> dict[str, Any]:
-    from cgpy.inference.posterior import DRAW_AXES, Estimate
+    from cgpy.inference.posterior import DRAW_AXES, from_draws
 
     def estimate(name: str) -> Any:
         if level is None:
             return fit.mean(name)
         points = getattr(fit, "lattice", None) or fit.draws
-        return fit.mean(name), *Estimate.of(points[name], level, DRAW_AXES)[1:]
+        return fit.mean(name), *from_draws(points[name], level, DRAW_AXES)[1:]
 
     return {name: estimate(name) for name in names} | {"status": fit.status}
 

@@ -11,8 +11,10 @@ from typing import Any
 
 import jax
 import numpy as np
+from numpyro.distributions import Distribution
 
 from cgpy import __version__
+from cgpy.numerics.ordering import Ordered
 from cgpy.studies.design import Design
 
 Specification = dict[str, Any]
@@ -39,8 +41,6 @@ def differences(old: Specification, new: Specification) -> Iterator[str]:
         before, after = old[role], new[role]
         if before["name"] != after["name"]:
             yield f"the {role} was {before['name']} and is now {after['name']}"
-        elif before.get("version") != after.get("version"):
-            yield f"the {role} was that of cgpy {before['version']}, and this is {after['version']}"
         # Each version of Python has its own bytecode.
         elif before.get("code") != after.get("code") and old["python"] == new["python"]:
             yield f"the code of the {role} {after['name']}, or a constant in it, has changed"
@@ -52,6 +52,12 @@ def differences(old: Specification, new: Specification) -> Iterator[str]:
     if not changed and old["grid"] != new["grid"]:
         yield "the scenarios combine their values differently, or come in another order"
     yield from _changes("setting", old["settings"], new["settings"])
+
+
+def other_release(old: Specification) -> str | None:
+    """The release whose built-in functions began a study, unless it is this one."""
+    versions = (old[role].get("version", __version__) for role in ("simulator", "analysis"))
+    return next((version for version in versions if version != __version__), None)
 
 
 def _changes(kind: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
@@ -122,7 +128,7 @@ def _contents(value: Any) -> tuple[Any, ...]:
         return (value.__wrapped__,)
     if inspect.isfunction(value):
         return value.__code__, value.__defaults__, value.__kwdefaults__, *_constants(value)
-    leaves = jax.tree.leaves(value)
+    leaves = jax.tree.leaves(Ordered(value) if isinstance(value, Distribution) else value)
     if not (len(leaves) == 1 and leaves[0] is value):
         return _shown(value), *leaves
     call = type(value).__call__ if callable(value) else None

@@ -15,7 +15,7 @@ from cgpy.studies import builtin
 from cgpy.studies.cluster import run_on_cluster
 from cgpy.studies.compute import Rows
 from cgpy.studies.design import Design, Grid
-from cgpy.studies.fingerprint import specification
+from cgpy.studies.fingerprint import other_release, specification
 from cgpy.studies.functions import Function, Values
 from cgpy.studies.local import run_locally
 from cgpy.studies.plan import Plan
@@ -116,6 +116,8 @@ class Study:
             wanted[rows.scenarios[done], rows.replicates[done]] = False
 
         earlier = ~wanted.ravel()
+        if store and chunks and wanted.any() and (release := other_release(store.stored() or {})):
+            warn(f"cgpy {release} began this study, so its replicates will come from two releases")
 
         def keep(rows: Rows) -> None:
             if store is not None:

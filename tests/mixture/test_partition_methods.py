@@ -43,7 +43,7 @@ def test_each_loss_is_searched_once_and_callers_cannot_spoil_the_result(monkeypa
     searched, search = [], partitions.search
     monkeypatch.setattr(partitions, "search", lambda *x: searched.append(x[1]) or search(*x))
     fit = single([1, 1, 1, 2, 2, 0])
-    fit.partition()[:] = fit.credible_ball().centre[:] = 9
+    fit.partition()[:] = fit.credible_ball().center[:] = 9
     answers(fit)
     assert fit.partition("VI").tolist() == [0, 0, 0, 1, 1, 2]
     assert searched == ["vi", "binder"]

@@ -121,10 +121,11 @@ def own_study():
     return cgpy.Study(normal_sample, normal_mean, grid, settings=settings, replicates=2)
 
 
-def builtin_study():
+def builtin_study(replicates=2):
     prior = cgpy.Contaminated(cgpy.PitmanYor(theta=dist.Gamma(2.0, 0.1)))
     settings = {"n": 400, "theta": 10, "beta": 0.9, "model": prior}
-    return cgpy.Study("species", "species", {"sigma": [0.2, 0.5]}, settings=settings, replicates=2)
+    grid = {"sigma": [0.2, 0.5]}
+    return cgpy.Study("species", "species", grid, settings=settings, replicates=replicates)
 
 
 STUDIES = [own_study, builtin_study]

@@ -69,6 +69,16 @@ def test_quadrature_refuses_too_many_draws_only_when_they_are_asked_for():
         fit.draws["sigma"]
 
 
+def test_a_part_of_a_quadrature_batch_makes_its_own_draws_alone(monkeypatch):
+    whole, fits = (fit_species(BATCH, method="quadrature", seed=0) for _ in range(2))
+    expected, asked = whole.draws["beta"], []
+    monkeypatch.setattr("cgpy.species.exact.check_room", lambda count, _: asked.append(count))
+    np.testing.assert_array_equal(fits["b"].draws["beta"], expected[1])
+    np.testing.assert_array_equal(fits[[1, 0]][1:].draws["beta"], expected[:1])
+    np.testing.assert_array_equal(whole[1].draws["beta"], expected[1])
+    assert asked == [1, 1]
+
+
 def test_new_data_and_new_hyperprior_values_do_not_recompile(fit):
     structure = jax.tree.structure(Model.of(Contaminated(PitmanYor())))
     kernels = _compiled(nuts_chain), over_points(conditional_moments, structure, LANES)
