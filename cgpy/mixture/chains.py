@@ -15,6 +15,7 @@ from cgpy.mixture.block import Chain, Noise, Trace, regroup, run_block
 from cgpy.mixture.custom import Uncollapsed
 from cgpy.mixture.hyperparameters import Model
 from cgpy.numerics.batching import vectorized
+from cgpy.numerics.fusion import WIDE_VECTORS
 from cgpy.numerics.seeds import substream
 
 FIRST_SLOTS = 512
@@ -32,7 +33,7 @@ MOST_ROWS_UNSPLIT, MOST_COLUMNS_UNSPLIT = 256, 7
 STORED_LABELS = 2**26
 """The most labels that a fit keeps of one data set; beyond that it keeps fewer partitions."""
 
-_run_one = jax.jit(run_block)
+_run_one = jax.jit(run_block, compiler_options=WIDE_VECTORS)
 _run_many = jax.jit(jax.vmap(run_block, (0, 0, 0, None, None)))
 _regroup_one = jax.jit(regroup)
 _regroup_many = jax.jit(jax.vmap(regroup, (0, 0, 0, None)))

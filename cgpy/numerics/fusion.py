@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # The attributes below are XLA's own and undocumented, so only versions known to read them get them.
 SUPPORTED = (0, 10) <= jax.__version_info__[:2] <= (0, 12)
 WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512} if SUPPORTED else None
-"""Compiler options for one kernel of long vector loops. By default XLA leaves AVX-512 unused."""
+"""Compiler options for a kernel of vector loops. By default XLA leaves AVX-512 unused."""
 
 
 def fused(function: Function) -> Function:
