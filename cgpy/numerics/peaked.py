@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from cgpy.numerics.elementary import exp, polynomial
+from cgpy.numerics.elementary import exp
 from cgpy.numerics.fusion import computed_once
 
 NODES = 32
@@ -72,7 +72,10 @@ def _panel(first: Scalar, length: Scalar) -> tuple[Float[Array, " nodes"], Float
     whole = jnp.minimum(length, _TABULATED - 1).astype(int)
 
     def column(which: int, offset: float) -> Float[Array, " nodes"]:
-        long = polynomial(jnp.unstack(series[octave, :, which]), x) * length - offset
+        long = series[octave, _DEGREE, which]
+        for degree in reversed(range(_DEGREE)):
+            long = long * x + series[octave, degree, which]
+        long = long * length - offset
         return computed_once(jnp.where(length < _TABULATED, short[whole, which], long))
 
     return first + column(0, 0.5), column(1, 0)
