@@ -12,6 +12,8 @@ def configure(enabled: bool) -> None:
     """Point JAX at the cache, or turn caching off. The process is the command's own to set up."""
     import jax
 
+    # Kernels lower and compile sooner without a Python traceback on every operation.
+    jax.config.update("jax_traceback_in_locations_limit", 0)
     # A folder that the user has already given to JAX is their choice.
     folder = (os.environ.get("JAX_COMPILATION_CACHE_DIR") or private_folder()) if enabled else None
     jax.config.update("jax_enable_compilation_cache", folder is not None)

@@ -166,15 +166,17 @@ def advance(
     runs: Sequence[Run], model: Model, blocks: Sequence[range], tick: Callable[[int], None]
 ) -> None:
     """Take runs of one shape through some blocks together; `tick` hears of the sweeps done."""
+    # JAX would copy NumPy arrays at every call, and a large set's block is a single sweep.
+    data = [run.data if vectorized() else jax.device_put(run.data) for run in runs]
     for block in blocks:
         noises = [run.noise(len(block)) for run in runs]
         seeds = [run.split_seeds(block) for run in runs]
         span = np.array([block.start, block.stop, runs[0].schedule.warmup])
         while True:
-            rows = [(run.data, run.chain, noise) for run, noise in zip(runs, noises, strict=True)]
+            rows = list(zip(data, (run.chain for run in runs), noises, strict=True))
             chains, traces = zip(*_mapped(_run_one, _run_many, rows, model, span), strict=True)
             if seeds[0].size:
-                moves = list(zip((run.data for run in runs), chains, seeds, strict=True))
+                moves = list(zip(data, chains, seeds, strict=True))
                 chains = tuple(_mapped(_regroup_one, _regroup_many, moves, model))
             slots = len(runs[0].chain.allocation.sizes)
             if all(int(chain.allocation.most) + 1 < slots for chain in chains):
