@@ -11,7 +11,7 @@ from jaxtyping import Real
 
 from cgpy.counts import Counts, check_total, samples_of, tally, whole_numbers
 from cgpy.errors import InputError, warn
-from cgpy.numerics.padding import bucket
+from cgpy.runtime.padding import bucket
 
 # A log EPPF is a sum of terms near n log n, so at this size float32 is off by about 0.01.
 LARGEST_FLOAT32_SAMPLE = 10_000

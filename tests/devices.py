@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import cgpy
-from cgpy.numerics import batching
-from cgpy.numerics.batching import map_rows, use_threads, use_vmap
+from cgpy.runtime import batching
+from cgpy.runtime.batching import map_rows, use_threads, use_vmap
 from tests.studies import toy
 
 DEVICES = 3

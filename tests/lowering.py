@@ -114,7 +114,7 @@ def tour():
     from numpyro.distributions import Normal
 
     from cgpy.inference import points
-    from cgpy.numerics import batching
+    from cgpy.runtime import batching
 
     note_kernels(batching, "batched")
     note_kernels(points, "over_points")

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from cgpy.numerics import batching
+from cgpy.runtime import batching
 from tests.lowering import cpu_only
 
 ROOT = Path(__file__).parents[1]

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import cgpy
-from cgpy.numerics.padding import pad_rows
+from cgpy.runtime.padding import pad_rows
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "cgpy").rglob("*.py"))

@@ -11,7 +11,7 @@ import typer
 from cgpy.cli.app import app
 from cgpy.cli.terminal import as_flags, complain, erase_progress
 from cgpy.errors import InputError
-from cgpy.extras import MissingExtraError
+from cgpy.runtime.extras import MissingExtraError
 
 
 def main() -> None:

@@ -7,9 +7,10 @@ import typer
 from typer import Argument, Option
 
 from cgpy import __version__
-from cgpy.cli import cache, reading
+from cgpy.cli import reading
 from cgpy.cli.output import Output
 from cgpy.cli.study import study
+from cgpy.runtime import cache
 
 app = typer.Typer(
     add_completion=False,

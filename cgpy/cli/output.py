@@ -15,7 +15,7 @@ import typer
 
 from cgpy.cli.terminal import Report, as_flags, printable, sentence
 from cgpy.errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
-from cgpy.extras import require
+from cgpy.runtime.extras import require
 
 PICTURES = (".png", ".pdf", ".svg")
 

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from cgpy.cli import cache
 from cgpy.cli.terminal import number, printable, table
 from cgpy.errors import InputError
+from cgpy.runtime import cache
 
 _UNITS = {"k": 2**10, "m": 2**20, "g": 2**30}
 _SHOWN = ["replicates", "mean", "sd", "mc_error", "bias", "rmse", "coverage"]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cgpy import __version__
-from cgpy.extras import require
+from cgpy.runtime.extras import require
 
 # ArviZ keeps the name "sample" for chains and draws stacked together.
 BATCH = "dataset"

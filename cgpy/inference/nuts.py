@@ -13,7 +13,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from cgpy.inference.transport import Transport
-from cgpy.numerics.foreign import fused_if_possible
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 _DEEPEST_TREE = 8
 

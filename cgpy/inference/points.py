@@ -14,10 +14,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Float, Int
 
-from cgpy.numerics.batching import vectorized
-from cgpy.numerics.foreign import fused_if_possible
-from cgpy.numerics.fusion import WIDE_VECTORS
-from cgpy.numerics.padding import pad_rows
+from cgpy.runtime.batching import vectorized
+from cgpy.runtime.padding import pad_rows
+from cgpy.runtime.xla.fusion import WIDE_VECTORS
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 Points = Float[np.ndarray, "samples points free"]
 # Values for each point of each chosen sample; the first of them is the log density.

@@ -11,7 +11,7 @@ from jaxtyping import Float, Shaped
 from cgpy.errors import InputError
 from cgpy.inference import diagnostics, display, export
 from cgpy.inference.storage import Saveable
-from cgpy.numerics.checks import tail_probabilities
+from cgpy.runtime.checks import tail_probabilities
 from cgpy.spectrum import Spectrum
 
 if TYPE_CHECKING:

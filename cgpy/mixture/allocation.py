@@ -10,8 +10,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from cgpy.mixture.indexing import put, take, when
 from cgpy.mixture.kernel import Count, Kernel, Scalar, Statistics
+from cgpy.runtime.xla.in_place import put, take, when
 
 CONTAMINANT = 0
 Table = tuple[Int[Array, " slots"], Statistics]

@@ -17,8 +17,8 @@ from cgpy.errors import InputError
 from cgpy.mixture import custom
 from cgpy.mixture.law import Conjugate, Law, LogDensities
 from cgpy.mixture.points import Points
-from cgpy.numerics.padding import bucket, pad_rows
-from cgpy.numerics.precision import double_precision
+from cgpy.runtime.padding import bucket, pad_rows
+from cgpy.runtime.precision import double_precision
 
 MEASURE_DRAWS = 2**13
 """How many draws stand for a measure in the summaries of a fit. The sampler does not use them."""

@@ -22,8 +22,8 @@ from cgpy.mixture.custom import Atom, Measure, Parameters, Uncollapsed
 from cgpy.mixture.hashing import Seed, uniform
 from cgpy.mixture.kernel import Count
 from cgpy.mixture.sweep import sweep
-from cgpy.numerics.foreign import fused_if_possible
 from cgpy.priors import Prior
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 AUXILIARIES = 8
 SLICE_WIDTH = 4

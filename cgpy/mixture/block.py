@@ -12,12 +12,12 @@ from cgpy.mixture import auxiliary, hyperparameters
 from cgpy.mixture.allocation import Allocation, Data, log_likelihood, rebuilt
 from cgpy.mixture.custom import Uncollapsed
 from cgpy.mixture.hyperparameters import Hyperparameters, Model
-from cgpy.mixture.indexing import put, take, when
 from cgpy.mixture.kernel import Count
 from cgpy.mixture.split_merge import split_or_merge
 from cgpy.mixture.sweep import sweep
-from cgpy.numerics.fusion import fused
 from cgpy.priors import Prior
+from cgpy.runtime.xla.fusion import fused
+from cgpy.runtime.xla.in_place import put, take, when
 
 REBUILD_EVERY = 64
 FUSED_SIZE = 4096

@@ -14,9 +14,9 @@ from cgpy.mixture.allocation import Data, unallocated, widened
 from cgpy.mixture.block import Chain, Noise, Trace, regroup, run_block
 from cgpy.mixture.custom import Uncollapsed
 from cgpy.mixture.hyperparameters import Model
-from cgpy.numerics.batching import vectorized
-from cgpy.numerics.fusion import WIDE_VECTORS
-from cgpy.numerics.seeds import substream
+from cgpy.runtime.batching import vectorized
+from cgpy.runtime.seeds import substream
+from cgpy.runtime.xla.fusion import WIDE_VECTORS
 
 FIRST_SLOTS = 512
 FIRST_TABLE_SIZE = 2**20

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from cgpy.mixture.gaussian import determinant_ratio, student_terms
-from cgpy.mixture.indexing import take
 from cgpy.mixture.kernel import Count, Flag, Point, Scalar
 from cgpy.mixture.law import Conjugate, LogDensities, numbers, positive_number, widened_kappa
 from cgpy.mixture.points import Points
+from cgpy.runtime.xla.in_place import take
 
 
 @dataclass(frozen=True, init=False, eq=False)

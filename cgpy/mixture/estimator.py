@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from cgpy.extras import require
 from cgpy.mixture.fit import fit_mixture
 from cgpy.priors import Prior
+from cgpy.runtime.extras import require
 
 require("sklearn", "sklearn")
 

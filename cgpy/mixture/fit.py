@@ -17,11 +17,11 @@ from cgpy.mixture.points import aligned, checked, split, suspect_columns, tied_s
 from cgpy.mixture.presets import named_preset
 from cgpy.mixture.problem import Choices, Problem, posed, resolved_kernel
 from cgpy.mixture.result import MixtureFit
-from cgpy.numerics.batching import Progress, thread_map, vectorized
-from cgpy.numerics.checks import whole_number
-from cgpy.numerics.precision import double_precision
-from cgpy.numerics.seeds import Seed, resolve_seed
 from cgpy.priors import Contaminated, PitmanYor, Prior
+from cgpy.runtime.batching import Progress, thread_map, vectorized
+from cgpy.runtime.checks import whole_number
+from cgpy.runtime.precision import double_precision
+from cgpy.runtime.seeds import Seed, resolve_seed
 
 DRAWS = 1000
 UPDATES_PER_DRAW, MOST_THINNING = 1200, 4

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from cgpy.errors import InputError
-from cgpy.mixture.indexing import take
 from cgpy.mixture.kernel import Count, Flag, Point, Scalar
 from cgpy.mixture.law import Conjugate, LogDensities, numbers, positive_number, widened_kappa
 from cgpy.mixture.points import Points
-from cgpy.numerics.elementary import log
+from cgpy.runtime.xla.in_place import take
+from cgpy.runtime.xla.vector_math import log
 
 LANES = 8
 MOST_SPELT_OUT = 8

@@ -18,10 +18,10 @@ from numpyro.infer.hmc_util import IntegratorState, dual_averaging, velocity_ver
 
 from cgpy.inference.hyperprior import Hyperprior
 from cgpy.mixture.allocation import Allocation, sum_over_clusters
-from cgpy.mixture.indexing import take
 from cgpy.mixture.kernel import Count, Scalar
 from cgpy.numerics.special import log_rising
 from cgpy.priors import Prior
+from cgpy.runtime.xla.in_place import take
 
 LEAPFROG_STEPS = 3
 TARGET_ACCEPTANCE = 0.8

@@ -11,8 +11,8 @@ from cgpy.errors import InputError
 from cgpy.mixture import partitions
 from cgpy.mixture.partition_loss import Samples, known_loss
 from cgpy.mixture.partitions import CredibleBall
-from cgpy.numerics.batching import thread_map
-from cgpy.numerics.checks import tail_probabilities
+from cgpy.runtime.batching import thread_map
+from cgpy.runtime.checks import tail_probabilities
 
 LARGEST_SIMILARITY = 20_000
 Index = tuple[int, ...]

@@ -19,7 +19,7 @@ from cgpy.mixture.partition_loss import (
     known_loss,
 )
 from cgpy.mixture.partition_search import search
-from cgpy.numerics.checks import whole_number
+from cgpy.runtime.checks import whole_number
 
 
 class CredibleBall(NamedTuple):

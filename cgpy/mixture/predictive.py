@@ -16,7 +16,7 @@ from jaxtyping import Float, Int, Integer
 
 from cgpy.mixture.law import Law
 from cgpy.mixture.points import Points
-from cgpy.numerics.checks import tail_probabilities
+from cgpy.runtime.checks import tail_probabilities
 
 Members = Int[np.ndarray, " members"]
 LOWEST = -1e29

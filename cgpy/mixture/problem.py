@@ -18,7 +18,7 @@ from cgpy.mixture.law import Conjugate
 from cgpy.mixture.points import Table, check_counts
 from cgpy.mixture.poisson import PoissonGamma
 from cgpy.mixture.presets import Preset
-from cgpy.numerics.padding import bucket, pad_rows
+from cgpy.runtime.padding import bucket, pad_rows
 
 KERNELS: dict[str, tuple[type[Conjugate], Callable[[Table], Conjugate]]] = {
     "full": (NormalInverseWishart, defaults.full_base),

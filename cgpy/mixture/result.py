@@ -25,9 +25,9 @@ from cgpy.mixture.points import (
     new_points,
 )
 from cgpy.mixture.predictive import Density, Draw, Members, Predictive, members_by_label
-from cgpy.numerics.checks import tail_probabilities, whole_number
-from cgpy.numerics.seeds import Seed, resolve_seed, substream
 from cgpy.priors import Prior
+from cgpy.runtime.checks import tail_probabilities, whole_number
+from cgpy.runtime.seeds import Seed, resolve_seed, substream
 
 FEWEST_DRAWS, MOST_DRAWS, DRAWN_LABELS = 64, 400, 2**22
 """Predictions use as many draws as hold so many labels, within these bounds."""

@@ -21,9 +21,9 @@ from jaxtyping import Array, Bool, Int
 
 from cgpy.mixture.allocation import CONTAMINANT, Allocation, Data, Table, swapped
 from cgpy.mixture.hashing import Seed, uniform
-from cgpy.mixture.indexing import put, take, when
 from cgpy.mixture.kernel import Count, Scalar
 from cgpy.priors import Prior
+from cgpy.runtime.xla.in_place import put, take, when
 
 FIRST, SECOND, UNION, EMPTY = range(4)
 """The rows of a proposal's own table."""

@@ -13,10 +13,10 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from cgpy.mixture.allocation import Allocation, Data, moved
-from cgpy.mixture.indexing import put_rows, take, take_rows, when
 from cgpy.mixture.kernel import Count, Scalar
 from cgpy.mixture.weights import Urn, destination, weighed
 from cgpy.priors import Prior
+from cgpy.runtime.xla.in_place import put_rows, take, take_rows, when
 
 
 class Search(NamedTuple):

@@ -18,11 +18,11 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from cgpy.mixture.allocation import CONTAMINANT, Allocation, Data
-from cgpy.mixture.indexing import take, take_rows
 from cgpy.mixture.kernel import Count, Scalar
-from cgpy.numerics.elementary import exp
-from cgpy.numerics.fusion import computed_once
 from cgpy.priors import Prior
+from cgpy.runtime.xla.fusion import computed_once
+from cgpy.runtime.xla.in_place import take, take_rows
+from cgpy.runtime.xla.vector_math import exp
 
 OUTSIDE, IN_COMPANY, ALONE = range(3)
 """A point's role now: a contaminant, one of several in a cluster, or a cluster's only point."""

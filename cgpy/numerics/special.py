@@ -14,7 +14,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
-from cgpy.numerics.elementary import log, polynomial
+from cgpy.runtime.xla.vector_math import log, polynomial
 
 _SHIFT = 8
 # B_2i / (2i (2i - 1)); the first term left out is below 1e-15 from 8 up.

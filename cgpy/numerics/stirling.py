@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from cgpy.numerics.peaked import Scalar
+from cgpy.numerics.peaked_sum import Scalar
 from cgpy.numerics.special import expm1_over, log_gamma, log_rising
 
 Terms = Float[Array, " terms"]

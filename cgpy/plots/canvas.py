@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cgpy.errors import InputError
-from cgpy.extras import require
+from cgpy.runtime.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

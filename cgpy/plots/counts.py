@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from cgpy.errors import InputError
-from cgpy.numerics.checks import whole_number
 from cgpy.plots import canvas
 from cgpy.plots.canvas import INK, STRAY, Axes
+from cgpy.runtime.checks import whole_number
 from cgpy.species import SpeciesFit
 from cgpy.species.accumulation import accumulation_curve
 from cgpy.species.rare.result import RareSpeciesFit

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cgpy.errors import InputError
-from cgpy.numerics.checks import whole_number
 from cgpy.plots import canvas
 from cgpy.plots.canvas import GREY, INK, VERBATIM, Axes
 from cgpy.priors import Prior
+from cgpy.runtime.checks import whole_number
 from cgpy.species.validation import CrossValidation
 
 

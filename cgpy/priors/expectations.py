@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from cgpy.numerics.peaked import Scalar, normalize, peaked_rule
+from cgpy.numerics.peaked_sum import Scalar, normalize, peaked_rule
 from cgpy.numerics.special import log_binomial, log_rising
 from cgpy.priors.singletons import Nodes, complement
 

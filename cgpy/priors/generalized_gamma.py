@@ -17,7 +17,7 @@ import numpyro.distributions as dist
 from jax import lax
 from jaxtyping import Array, Float
 
-from cgpy.numerics.forward import pointwise_reversible
+from cgpy.numerics.derivatives import pointwise_reversible
 from cgpy.numerics.special import expm1_over, log1p_over, log_gamma
 from cgpy.priors.family import GibbsFamily, Values
 from cgpy.priors.parameters import Parameter, parameter

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy.special import gammaln
 
-from cgpy.numerics.precision import elementwise
+from cgpy.runtime.precision import elementwise
 
 # Far enough out for any limit to be reached, to rounding.
 ENDLESS = 1e100

@@ -10,8 +10,8 @@ import numpy as np
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError
-from cgpy.numerics.ordering import Ordered
-from cgpy.numerics.precision import is_traced
+from cgpy.runtime.precision import is_traced
+from cgpy.runtime.xla.leaf_order import Ordered
 
 # A number or an array (fixed), a NumPyro distribution (fitted), or None (fitted, by default).
 Parameter = Any

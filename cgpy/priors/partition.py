@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cgpy.numerics.checks import whole_numbers
-from cgpy.numerics.peaked import NODES, Scalar
-from cgpy.numerics.precision import elementwise, is_traced
+from cgpy.numerics.peaked_sum import NODES, Scalar
 from cgpy.numerics.special import log_rising
 from cgpy.priors import expectations
 from cgpy.priors.singletons import Singletons, Sizes
+from cgpy.runtime.checks import whole_numbers
+from cgpy.runtime.precision import elementwise, is_traced
 
 _NEGLIGIBLE = 1e-24
 

@@ -11,13 +11,13 @@ from jaxtyping import Float
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError, PrecisionWarning, warn
-from cgpy.numerics.checks import whole_numbers
-from cgpy.numerics.precision import elementwise, is_traced
-from cgpy.numerics.seeds import Seed
 from cgpy.priors import limits, measure, partition, simulation, transition
 from cgpy.priors.parameters import Parameterized, is_fixed, real_numbers
 from cgpy.priors.restaurant import Continuation, Seating, continue_sample, seat
 from cgpy.priors.singletons import Sizes
+from cgpy.runtime.checks import whole_numbers
+from cgpy.runtime.precision import elementwise, is_traced
+from cgpy.runtime.seeds import Seed
 from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum, require_spectrum
 
 if TYPE_CHECKING:

@@ -14,14 +14,14 @@ from jaxtyping import Array, Bool, Float, Int
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError
-from cgpy.numerics.batching import thread_map
-from cgpy.numerics.checks import whole_number
-from cgpy.numerics.foreign import fused_if_possible
-from cgpy.numerics.precision import elementwise, is_traced
-from cgpy.numerics.seeds import resolve_seed, substream
 from cgpy.priors.parameters import real_numbers
 from cgpy.priors.simulation import LARGEST_SAMPLE, replicate_shape
 from cgpy.priors.singletons import Singletons, Sizes
+from cgpy.runtime.batching import thread_map
+from cgpy.runtime.checks import whole_number
+from cgpy.runtime.precision import elementwise, is_traced
+from cgpy.runtime.seeds import resolve_seed, substream
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 from cgpy.spectrum import Spectrum
 
 _BLOCK = 1024

@@ -15,12 +15,12 @@ from jax import lax
 from jaxtyping import Array, Float, Int, UInt32
 
 from cgpy.errors import InputError
-from cgpy.numerics.batching import map_rows
-from cgpy.numerics.checks import whole_number, whole_numbers
-from cgpy.numerics.foreign import fused_if_possible
-from cgpy.numerics.padding import bucket
-from cgpy.numerics.precision import is_traced
-from cgpy.numerics.seeds import resolve_seed
+from cgpy.runtime.batching import map_rows
+from cgpy.runtime.checks import whole_number, whole_numbers
+from cgpy.runtime.padding import bucket
+from cgpy.runtime.precision import is_traced
+from cgpy.runtime.seeds import resolve_seed
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 from cgpy.spectrum import Spectrum
 
 LARGEST_SAMPLE = 2**28

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from cgpy.numerics.peaked import Rule, Scalar, draw_index, normalize, peaked_rule
+from cgpy.numerics.peaked_sum import Rule, Scalar, draw_index, normalize, peaked_rule
 from cgpy.numerics.special import log_binomial, log_rising
 
 if TYPE_CHECKING:

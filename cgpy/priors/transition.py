@@ -14,11 +14,11 @@ import jax.numpy as jnp
 from jax.scipy.special import xlog1py
 from jaxtyping import Array, Float
 
-from cgpy.numerics.forward import reversible
+from cgpy.numerics.derivatives import reversible
+from cgpy.numerics.grid_sum import Total, zoomed_sum
 from cgpy.numerics.interpolation import interpolated
-from cgpy.numerics.peaked import Scalar
+from cgpy.numerics.peaked_sum import Scalar
 from cgpy.numerics.special import expm1_over, log_binomial
-from cgpy.numerics.zoom import Total, zoomed_sum
 
 Steps = Float[Array, " steps"]
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from cgpy.counts import whole_numbers
 from cgpy.errors import InputError
-from cgpy.extras import require
 from cgpy.readers import limits
 from cgpy.readers.matrix import Matrix
 from cgpy.readers.source import Stream
+from cgpy.runtime.extras import require
 
 
 def is_json(stream: Stream) -> bool:

@@ -8,11 +8,11 @@ from itertools import islice
 from typing import Any
 
 from cgpy.errors import InputError, warn
-from cgpy.extras import require
 from cgpy.readers.delimited import Cells, Rows
 from cgpy.readers.options import Dialect
 from cgpy.readers.source import Stream
 from cgpy.readers.wording import listed
+from cgpy.runtime.extras import require
 
 # Stands where a delimiter would: a sheet's rows end at their last cell.
 SHEET = "sheet"

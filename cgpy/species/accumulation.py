@@ -8,11 +8,11 @@ from jaxtyping import Float
 from scipy.special import ndtri
 
 from cgpy.errors import InputError, warn
-from cgpy.numerics.checks import LARGEST_COUNT, tail_probabilities, whole_numbers
 from cgpy.numerics.cumulants import skewed_quantile
-from cgpy.numerics.padding import bucket
-from cgpy.numerics.precision import double_precision
 from cgpy.numerics.special import rising_slope
+from cgpy.runtime.checks import LARGEST_COUNT, tail_probabilities, whole_numbers
+from cgpy.runtime.padding import bucket
+from cgpy.runtime.precision import double_precision
 from cgpy.species.rare.fit import announced_fits
 from cgpy.species.rare.result import RareSpeciesFit
 from cgpy.species.samples import as_batch

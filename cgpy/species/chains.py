@@ -12,10 +12,10 @@ from jaxtyping import Array, Float, Int, UInt32
 from cgpy.inference.nuts import CARES, Care, Schedule, run_chain
 from cgpy.inference.quadrature import whiten
 from cgpy.inference.transport import Transport
-from cgpy.numerics.batching import Progress, map_rows
-from cgpy.numerics.foreign import fused_if_possible
-from cgpy.numerics.seeds import substream
 from cgpy.priors.singletons import Singletons
+from cgpy.runtime.batching import Progress, map_rows
+from cgpy.runtime.seeds import substream
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 from cgpy.species.blocks import Block
 from cgpy.species.model import Data, Free, Model, log_posterior
 

@@ -14,11 +14,11 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import betaincinv
 
-from cgpy.numerics.checks import LARGEST_COUNT
-from cgpy.numerics.katz import count_quantile, even_uniforms
-from cgpy.numerics.peaked import Scalar
-from cgpy.numerics.precision import elementwise
+from cgpy.numerics.peaked_sum import Scalar
+from cgpy.numerics.quantiles import count_quantile, even_uniforms
 from cgpy.priors import Prior, expectations
+from cgpy.runtime.checks import LARGEST_COUNT
+from cgpy.runtime.precision import elementwise
 
 Values = Float[np.ndarray, " draws"]
 Outcomes = tuple[Values, Values]

@@ -10,10 +10,10 @@ import numpyro.distributions as dist
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from cgpy.errors import InputError
-from cgpy.numerics.checks import whole_numbers
-from cgpy.numerics.precision import elementwise, is_traced
 from cgpy.numerics.special import log_gamma
 from cgpy.priors import Prior
+from cgpy.runtime.checks import whole_numbers
+from cgpy.runtime.precision import elementwise, is_traced
 from cgpy.species.samples import as_batch, as_prior
 from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum
 

@@ -8,8 +8,8 @@ from scipy.special import expit, logit
 from cgpy.errors import DataWarning, InputError
 from cgpy.inference.diagnostics import OK, report
 from cgpy.inference.display import of_tuple
-from cgpy.numerics.precision import double_precision
 from cgpy.priors import Contaminated, Prior
+from cgpy.runtime.precision import double_precision
 from cgpy.species.exact import ExactPosterior
 from cgpy.species.model import Model
 from cgpy.species.samples import IMPOSSIBLE, as_batch, as_prior, caution, per_sample

@@ -15,10 +15,10 @@ from cgpy.inference.hyperprior import Hyperprior
 from cgpy.inference.points import evaluator
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE, Integrals
 from cgpy.inference.transport import Transport, laplace
-from cgpy.numerics.batching import Progress, thread_map
-from cgpy.numerics.katz import even_uniforms
-from cgpy.numerics.precision import double_precision
-from cgpy.numerics.seeds import substream
+from cgpy.numerics.quantiles import even_uniforms
+from cgpy.runtime.batching import Progress, thread_map
+from cgpy.runtime.precision import double_precision
+from cgpy.runtime.seeds import substream
 from cgpy.species.blocks import Block, split
 from cgpy.species.model import Free, Model
 from cgpy.species.samples import check_room, failures

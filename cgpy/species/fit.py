@@ -8,11 +8,11 @@ import numpy as np
 from cgpy.errors import DataWarning, InputError
 from cgpy.inference.diagnostics import convergence_status, report
 from cgpy.inference.nuts import Schedule
-from cgpy.numerics.batching import Progress, thread_map
-from cgpy.numerics.checks import whole_number
-from cgpy.numerics.precision import double_precision
-from cgpy.numerics.seeds import Seed, resolve_seed
 from cgpy.priors import Prior
+from cgpy.runtime.batching import Progress, thread_map
+from cgpy.runtime.checks import whole_number
+from cgpy.runtime.precision import double_precision
+from cgpy.runtime.seeds import Seed, resolve_seed
 from cgpy.species.blocks import Block, split
 from cgpy.species.chains import run_chains
 from cgpy.species.exact import Deferred, ExactPosterior

@@ -18,10 +18,10 @@ from cgpy.inference.diagnostics import OK
 from cgpy.inference.points import Target, evaluator
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE
 from cgpy.inference.transport import Transport, laplace, refit
-from cgpy.numerics.batching import thread_map
-from cgpy.numerics.peaked import Scalar
-from cgpy.numerics.precision import double_precision
+from cgpy.numerics.peaked_sum import Scalar
 from cgpy.priors import Prior, expectations
+from cgpy.runtime.batching import thread_map
+from cgpy.runtime.precision import double_precision
 from cgpy.species.blocks import Block, split
 from cgpy.species.model import Data, Free, Model
 from cgpy.species.rare.fit import fits

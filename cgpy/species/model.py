@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float, UInt32
 from scipy.special import gammaln
 
 from cgpy.inference.hyperprior import Hyperprior
-from cgpy.numerics.peaked import NODES, Scalar
+from cgpy.numerics.peaked_sum import NODES, Scalar
 from cgpy.priors import Prior
 from cgpy.priors.partition import log_blocks
 from cgpy.priors.singletons import BetaShare, Nodes, Singletons, Sizes, UniformShare

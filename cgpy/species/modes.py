@@ -14,11 +14,11 @@ from cgpy.inference.diagnostics import OK, report
 from cgpy.inference.hyperprior import Hyperprior
 from cgpy.inference.points import Points
 from cgpy.inference.transport import Transport, laplace
-from cgpy.numerics.batching import map_rows, thread_map
-from cgpy.numerics.peaked import Scalar
-from cgpy.numerics.precision import double_precision
+from cgpy.numerics.peaked_sum import Scalar
 from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed
+from cgpy.runtime.batching import map_rows, thread_map
+from cgpy.runtime.precision import double_precision
 from cgpy.species.blocks import Block, split
 from cgpy.species.model import Data, Free, Model
 from cgpy.species.samples import as_batch, as_prior, caution, failures, per_sample

@@ -8,8 +8,8 @@ from jaxtyping import Bool, Float
 
 from cgpy.errors import InputError
 from cgpy.inference.posterior import Estimate
-from cgpy.numerics.batching import thread_map
-from cgpy.numerics.checks import whole_numbers
+from cgpy.runtime.batching import thread_map
+from cgpy.runtime.checks import whole_numbers
 from cgpy.spectrum import Spectrum
 
 

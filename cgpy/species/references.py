@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from cgpy.inference.posterior import Estimate
-from cgpy.numerics.checks import tail_probabilities
+from cgpy.runtime.checks import tail_probabilities
 from cgpy.species.samples import as_batch
 from cgpy.spectrum import Spectrum
 

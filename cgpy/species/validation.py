@@ -11,10 +11,10 @@ from cgpy.errors import InputError
 from cgpy.inference.diagnostics import OK, report
 from cgpy.inference.posterior import Estimate
 from cgpy.inference.storage import Saveable
-from cgpy.numerics.batching import Progress
-from cgpy.numerics.checks import whole_number
-from cgpy.numerics.seeds import Seed, resolve_seed, substream
 from cgpy.priors import Contaminated, PitmanYor, Prior
+from cgpy.runtime.batching import Progress
+from cgpy.runtime.checks import whole_number
+from cgpy.runtime.seeds import Seed, resolve_seed, substream
 from cgpy.species import forecasts
 from cgpy.species.forecasts import FREQUENCIES, Forecasts
 from cgpy.species.rare.fit import extrapolate

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 
 from cgpy.errors import ConvergenceWarning, DataWarning, InputError
-from cgpy.numerics.checks import whole_number
+from cgpy.runtime.checks import whole_number
 from cgpy.studies.functions import Function, Simulated, Values, batched
 
 _SCHEDULE = ("chains", "warmup", "draws")

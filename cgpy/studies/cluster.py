@@ -9,7 +9,7 @@ import cloudpickle
 
 from cgpy import __version__
 from cgpy.errors import InputError
-from cgpy.extras import require
+from cgpy.runtime.extras import require
 from cgpy.studies.compute import Chunk, Failure, Outcome, compute, tabulate
 from cgpy.studies.design import Design
 from cgpy.studies.plan import Plan

@@ -12,7 +12,7 @@ from jaxtyping import Float, Shaped
 from threadpoolctl import threadpool_limits
 
 from cgpy.errors import InputError
-from cgpy.numerics.batching import use_threads, vectorized
+from cgpy.runtime.batching import use_threads, vectorized
 from cgpy.studies.design import Design, Indices
 from cgpy.studies.functions import Simulated, Stage, Values
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpyro.distributions import Distribution
 
 from cgpy import __version__
-from cgpy.numerics.ordering import Ordered
+from cgpy.runtime.xla.leaf_order import Ordered
 from cgpy.studies.design import Design
 
 Specification = dict[str, Any]

@@ -17,7 +17,7 @@ import jax
 from threadpoolctl import threadpool_limits
 
 from cgpy.errors import warn
-from cgpy.numerics.batching import thread_count, use_device, vectorized
+from cgpy.runtime.batching import thread_count, use_device, vectorized
 from cgpy.studies.compute import Chunk, Outcome, compute
 from cgpy.studies.design import Design
 from cgpy.studies.helper import Helper, Lost

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cgpy.errors import InputError, warn
-from cgpy.numerics.checks import whole_number
-from cgpy.numerics.seeds import resolve_seed
+from cgpy.runtime.checks import whole_number
+from cgpy.runtime.seeds import resolve_seed
 from cgpy.studies import builtin
 from cgpy.studies.cluster import run_on_cluster
 from cgpy.studies.compute import Rows

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import cgpy
-from cgpy.cli.cache import private_folder
+from cgpy.runtime.cache import private_folder
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
 
@@ -35,7 +35,7 @@ def test_a_folder_that_cannot_be_made_is_no_error(folder):
 
 COMPILE = """
 import sys, jax, cgpy, numpyro.distributions as dist
-from cgpy.cli import cache
+from cgpy.runtime import cache
 prior = cgpy.Dirichlet(dist.Gamma(2.0, 0.5, validate_args=False))
 cache.configure(sys.argv[1] == "on")
 jax.jit(lambda prior: prior.theta.mean)(prior)

@@ -5,8 +5,8 @@ import pytest
 
 from cgpy import Contaminated, NormalInverseWishart, PitmanYor, fit_mixture
 from cgpy.mixture import chains
-from cgpy.numerics import fusion
-from cgpy.numerics.batching import use_threads, use_vmap
+from cgpy.runtime.batching import use_threads, use_vmap
+from cgpy.runtime.xla import fusion
 from tests.mixture import exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning", "ignore:most")

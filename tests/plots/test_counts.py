@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cgpy
-from cgpy.extras import MissingExtraError
+from cgpy.runtime.extras import MissingExtraError
 from tests.inference.made_up import species_fit
 
 pytestmark = pytest.mark.slow

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from cgpy import Contaminated, Dirichlet, PitmanYor, Spectrum
-from cgpy.numerics.precision import elementwise
 from cgpy.priors import expectations
+from cgpy.runtime.precision import elementwise
 from tests.priors import urn
 
 LIMITS = {

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from cgpy import Contaminated, InputError, PitmanYor, Spectrum
-from cgpy.numerics.batching import use_threads
+from cgpy.runtime.batching import use_threads
 from tests.mixture.exact import allocations
 from tests.priors import gibbs
 from tests.priors.gibbs import FINITE, GAMMA, GNEDIN

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from cgpy import Contaminated, PitmanYor, Spectrum
-from cgpy.numerics.batching import use_threads, use_vmap
+from cgpy.runtime.batching import use_threads, use_vmap
 from tests.priors import urn
 
 PRIOR = Contaminated(PitmanYor(0.4, 3), 0.8)

@@ -8,8 +8,8 @@ from scipy.special import gammaln, poch, psi
 
 import cgpy
 from cgpy import Contaminated, PitmanYor
-from cgpy.numerics.precision import elementwise
 from cgpy.numerics.special import log_rising
+from cgpy.runtime.precision import elementwise
 from tests.priors import gibbs
 from tests.priors.gibbs import GAMMA, GNEDIN, close
 

@@ -17,7 +17,7 @@ from cgpy import (
     fit_species,
 )
 from cgpy.inference.points import LANES, over_points
-from cgpy.numerics.batching import _compiled, use_threads, use_vmap
+from cgpy.runtime.batching import _compiled, use_threads, use_vmap
 from cgpy.species.chains import nuts_chain
 from cgpy.species.model import Model, conditional_moments
 from tests.species.exact import NAMES, SAMPLE

@@ -9,7 +9,7 @@ from scipy.special import expit, poch
 
 import cgpy
 from benchmarks import prediction
-from cgpy.numerics.batching import use_vmap
+from cgpy.runtime.batching import use_vmap
 from cgpy.species.rare import future, model
 
 SAMPLE = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 7, 30], [14, 3, 2, 2, 1, 2])

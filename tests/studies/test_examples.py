@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cgpy
-from cgpy.numerics.batching import use_threads
+from cgpy.runtime.batching import use_threads
 from cgpy.studies.builtin import simulate_outliers
 
 pytest.importorskip("matplotlib")

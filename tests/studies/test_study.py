@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import norm
 
 from cgpy import DataWarning, InputError, Study
-from cgpy.numerics.batching import use_vmap
+from cgpy.runtime.batching import use_vmap
 from cgpy.studies import Simulated, batched
 from cgpy.studies.progress import Pace
 from tests.studies import toy

@@ -8,8 +8,8 @@ import numpy as np
 from cgpy.errors import DataWarning
 from cgpy.inference.diagnostics import OK, report
 from cgpy.inference.posterior import Estimate
-from cgpy.numerics.batching import map_rows
-from cgpy.numerics.precision import double_precision
+from cgpy.runtime.batching import map_rows
+from cgpy.runtime.precision import double_precision
 from cgpy.species.checking import ALARM
 from cgpy.species.model import Model
 from cgpy.species.rare.model import Counts

@@ -10,8 +10,8 @@ from scipy.special import chdtrc, kl_div
 
 from cgpy.inference.posterior import Estimate
 from cgpy.inference.storage import Saveable
-from cgpy.numerics.checks import tail_probabilities, whole_numbers
 from cgpy.numerics.cumulants import whole_quantile
+from cgpy.runtime.checks import tail_probabilities, whole_numbers
 from cgpy.species.checking import SpectrumCheck, check_each
 from cgpy.species.questions import answer_each, grown_size, positions
 from cgpy.species.rare import future

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from jax import lax
 
-from cgpy.numerics import fusion
-from cgpy.numerics.fusion import fused
+from cgpy.runtime.xla import fusion
+from cgpy.runtime.xla.fusion import fused
 
 
 def walk(wrap, values, start, rate):

@@ -15,8 +15,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from cgpy.numerics.elementary import exp
-from cgpy.numerics.fusion import computed_once
+from cgpy.runtime.xla.fusion import computed_once
+from cgpy.runtime.xla.vector_math import exp
 
 NODES = 32
 _TABULATED = 2 * NODES

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cgpy.numerics.katz import count_quantile
-from cgpy.numerics.precision import elementwise
+from cgpy.numerics.quantiles import count_quantile
+from cgpy.runtime.precision import elementwise
 
 quantile = elementwise(count_quantile)
 U = np.array([0.012, 0.051, 0.32, 0.52, 0.81, 0.949, 0.991])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from jax import lax
 
-from cgpy.numerics import fusion
-from cgpy.numerics.foreign import fused_if_possible
+from cgpy.runtime.xla import fusion
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 STEPS = {
     "untouched branch": (lambda x: lax.cond(x[0] > 3, lambda x: x, lambda x: x + 1, x), True),

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from cgpy.numerics.padding import bucket, pad_rows
+from cgpy.runtime.padding import bucket, pad_rows
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from cgpy import InputError
-from cgpy.numerics.batching import map_rows, thread_map, use_threads, use_vmap
-from cgpy.numerics.seeds import resolve_seed
+from cgpy.runtime.batching import map_rows, thread_map, use_threads, use_vmap
+from cgpy.runtime.seeds import resolve_seed
 
 
 def scaled(row, factor):

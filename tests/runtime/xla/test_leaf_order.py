@@ -7,8 +7,8 @@ import pytest
 
 import cgpy
 from cgpy.inference.hyperprior import Hyperprior
-from cgpy.numerics import ordering
-from cgpy.numerics.ordering import Ordered
+from cgpy.runtime.xla import leaf_order as ordering
+from cgpy.runtime.xla.leaf_order import Ordered
 
 GATHER = dist.Distribution.gather_pytree_data_fields.__func__
 

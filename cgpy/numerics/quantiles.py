@@ -10,7 +10,7 @@ from jax import lax
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
-from cgpy.numerics.peaked import Scalar
+from cgpy.numerics.peaked_sum import Scalar
 
 _TERMS = 128
 _LARGEST_SUMMED_VARIANCE = 36.0

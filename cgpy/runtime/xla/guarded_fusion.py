@@ -14,7 +14,7 @@ import jax
 from jax import lax
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
-from cgpy.numerics.fusion import SUPPORTED, fused
+from cgpy.runtime.xla.fusion import SUPPORTED, fused
 
 _NESTED = {"while": ("cond_jaxpr", "body_jaxpr"), "scan": ("jaxpr",), "jit": ("jaxpr",)}
 _LIBRARY_CALLS = re.compile(

@@ -3,7 +3,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from cgpy.numerics.elementary import exp, log, polynomial
+from cgpy.runtime.xla.vector_math import exp, log, polynomial
 
 GENERATOR = np.random.default_rng(0)
 SIGNED = GENERATOR.choice([-1, 1], 500) * 10 ** GENERATOR.uniform(-15, -0.1, 500)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from cgpy.numerics.peaked import draw_index, normalize, peaked_rule
+from cgpy.numerics.peaked_sum import draw_index, normalize, peaked_rule
 from cgpy.numerics.special import log_rising
 
 ONE_PEAK = [

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from cgpy import extras
+from cgpy.runtime import extras
 
 
 def advice(module, extra, monkeypatch):

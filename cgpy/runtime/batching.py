@@ -14,7 +14,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from cgpy.numerics.padding import bucket, pad_rows
+from cgpy.runtime.padding import bucket, pad_rows
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
