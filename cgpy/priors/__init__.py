@@ -1,11 +1,14 @@
 """Gibbs-type families and their contamination: EPPF, prediction, expectations and simulation."""
 
 from cgpy.priors.contaminated import Contaminated
-from cgpy.priors.family import GibbsFamily
-from cgpy.priors.finite import FiniteDirichlet, Gnedin
-from cgpy.priors.generalized_gamma import NormalizedGeneralizedGamma, NormalizedInverseGaussian
+from cgpy.priors.families.finite import FiniteDirichlet, Gnedin
+from cgpy.priors.families.generalized_gamma import (
+    NormalizedGeneralizedGamma,
+    NormalizedInverseGaussian,
+)
+from cgpy.priors.families.gibbs import GibbsFamily
+from cgpy.priors.families.pitman_yor import Dirichlet, NormalizedStable, PitmanYor
 from cgpy.priors.parameters import parameter
-from cgpy.priors.pitman_yor import Dirichlet, NormalizedStable, PitmanYor
 from cgpy.priors.prior import Prior
 
 __all__ = [

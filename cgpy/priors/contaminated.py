@@ -3,9 +3,9 @@
 from typing import Any, Self
 
 from cgpy.errors import InputError
-from cgpy.priors.family import GibbsFamily
+from cgpy.priors.families.gibbs import GibbsFamily
+from cgpy.priors.families.pitman_yor import PitmanYor, unit_uniform
 from cgpy.priors.parameters import Parameter, Range, parameter
-from cgpy.priors.pitman_yor import PitmanYor, unit_uniform
 from cgpy.priors.prior import Prior
 
 

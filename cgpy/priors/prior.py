@@ -11,17 +11,19 @@ from jaxtyping import Float
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError, PrecisionWarning, warn
-from cgpy.priors import limits, measure, partition, simulation, transition
+from cgpy.priors.formulas import eppf as partition
+from cgpy.priors.formulas import limits, measure, transition
+from cgpy.priors.formulas.singletons import Sizes
 from cgpy.priors.parameters import Parameterized, is_fixed, real_numbers
-from cgpy.priors.restaurant import Continuation, Seating, continue_sample, seat
-from cgpy.priors.singletons import Sizes
+from cgpy.priors.simulate import spectra as simulation
+from cgpy.priors.simulate.restaurant import Continuation, Seating, continue_sample, seat
 from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.precision import elementwise, is_traced
 from cgpy.runtime.seeds import Seed
 from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum, require_spectrum
 
 if TYPE_CHECKING:
-    from cgpy.priors.family import GibbsFamily
+    from cgpy.priors.families.gibbs import GibbsFamily
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 Batch = Float[Any, "*batch"]

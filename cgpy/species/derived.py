@@ -16,7 +16,8 @@ from scipy.special import betaincinv
 
 from cgpy.numerics.peaked_sum import Scalar
 from cgpy.numerics.quantiles import count_quantile, even_uniforms
-from cgpy.priors import Prior, expectations
+from cgpy.priors import Prior
+from cgpy.priors.formulas import expectations
 from cgpy.runtime.checks import LARGEST_COUNT
 from cgpy.runtime.precision import elementwise
 

@@ -19,7 +19,8 @@ from cgpy.inference.points import Target, evaluator
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE
 from cgpy.inference.transport import Transport, laplace, refit
 from cgpy.numerics.peaked_sum import Scalar
-from cgpy.priors import Prior, expectations
+from cgpy.priors import Prior
+from cgpy.priors.formulas import expectations
 from cgpy.runtime.batching import thread_map
 from cgpy.runtime.precision import double_precision
 from cgpy.species.blocks import Block, split

@@ -13,8 +13,8 @@ from scipy.special import gammaln
 from cgpy.inference.hyperprior import Hyperprior
 from cgpy.numerics.peaked_sum import NODES, Scalar
 from cgpy.priors import Prior
-from cgpy.priors.partition import log_blocks
-from cgpy.priors.singletons import BetaShare, Nodes, Singletons, Sizes, UniformShare
+from cgpy.priors.formulas.eppf import log_blocks
+from cgpy.priors.formulas.singletons import BetaShare, Nodes, Singletons, Sizes, UniformShare
 from cgpy.spectrum import Spectrum
 
 STRUCTURAL = "structural_singletons"

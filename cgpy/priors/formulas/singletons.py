@@ -15,7 +15,7 @@ from cgpy.numerics.peaked_sum import Rule, Scalar, draw_index, normalize, peaked
 from cgpy.numerics.special import log_binomial, log_rising
 
 if TYPE_CHECKING:
-    from cgpy.priors.family import GibbsFamily
+    from cgpy.priors.families.gibbs import GibbsFamily
 
 Nodes = Float[Array, " nodes"]
 

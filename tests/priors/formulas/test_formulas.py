@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cgpy import Contaminated, Dirichlet, PitmanYor, Spectrum
-from cgpy.priors import expectations
+from cgpy.priors.formulas import expectations
 from cgpy.runtime.precision import elementwise
 from tests.priors import urn
 

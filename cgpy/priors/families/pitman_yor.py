@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpyro.distributions as dist
 
 from cgpy.numerics.special import expm1_over, log_rising, rising_slope
-from cgpy.priors.family import GibbsFamily, Values
+from cgpy.priors.families.gibbs import GibbsFamily, Values
 from cgpy.priors.parameters import Parameter, Range, is_fixed, parameter
 
 # The variance is a difference that cancels as sigma -> 0, and changes by less than this below it.

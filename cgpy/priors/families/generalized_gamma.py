@@ -19,9 +19,9 @@ from jaxtyping import Array, Float
 
 from cgpy.numerics.derivatives import pointwise_reversible
 from cgpy.numerics.special import expm1_over, log1p_over, log_gamma
-from cgpy.priors.family import GibbsFamily, Values
+from cgpy.priors.families.gibbs import GibbsFamily, Values
+from cgpy.priors.families.pitman_yor import concentration, unit_uniform
 from cgpy.priors.parameters import Parameter, parameter
-from cgpy.priors.pitman_yor import concentration, unit_uniform
 
 # A node this small against the one at the mode ends the walk.
 _NEGLIGIBLE = 1e-12

@@ -12,10 +12,10 @@ from jaxtyping import Array, Float
 
 from cgpy.errors import InputError
 from cgpy.numerics.stirling import log_stirling
-from cgpy.priors import limits, transition
+from cgpy.priors.formulas import limits, transition
 from cgpy.priors.parameters import is_fixed
 from cgpy.priors.prior import Prior, on_values
-from cgpy.priors.restaurant import Seating, ball_weights, seat
+from cgpy.priors.simulate.restaurant import Seating, ball_weights, seat
 from cgpy.runtime.precision import is_traced
 from cgpy.runtime.seeds import Seed
 

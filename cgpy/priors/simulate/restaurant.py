@@ -14,9 +14,9 @@ from jaxtyping import Array, Bool, Float, Int
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError
+from cgpy.priors.formulas.singletons import Singletons, Sizes
 from cgpy.priors.parameters import real_numbers
-from cgpy.priors.simulation import LARGEST_SAMPLE, replicate_shape
-from cgpy.priors.singletons import Singletons, Sizes
+from cgpy.priors.simulate.spectra import LARGEST_SAMPLE, replicate_shape
 from cgpy.runtime.batching import thread_map
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.precision import elementwise, is_traced

@@ -9,9 +9,9 @@ import numpyro.distributions as dist
 
 from cgpy.errors import InputError
 from cgpy.numerics.special import log_binomial, log_gamma, log_rising
-from cgpy.priors.family import GibbsFamily, Values
+from cgpy.priors.families.gibbs import GibbsFamily, Values
+from cgpy.priors.families.pitman_yor import PitmanYorForm, unit_uniform
 from cgpy.priors.parameters import Parameter, is_fixed, parameter
-from cgpy.priors.pitman_yor import PitmanYorForm, unit_uniform
 from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.precision import is_traced
 

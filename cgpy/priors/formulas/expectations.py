@@ -12,7 +12,7 @@ from jax import lax
 
 from cgpy.numerics.peaked_sum import Scalar, normalize, peaked_rule
 from cgpy.numerics.special import log_binomial, log_rising
-from cgpy.priors.singletons import Nodes, complement
+from cgpy.priors.formulas.singletons import Nodes, complement
 
 
 def discrete_draws(prior: Any, m: Scalar) -> tuple[Nodes, Nodes]:

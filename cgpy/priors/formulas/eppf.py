@@ -11,8 +11,8 @@ from jaxtyping import Array, Float
 
 from cgpy.numerics.peaked_sum import NODES, Scalar
 from cgpy.numerics.special import log_rising
-from cgpy.priors import expectations
-from cgpy.priors.singletons import Singletons, Sizes
+from cgpy.priors.formulas import expectations
+from cgpy.priors.formulas.singletons import Singletons, Sizes
 from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.precision import elementwise, is_traced
 

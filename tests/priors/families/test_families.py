@@ -12,8 +12,8 @@ from scipy.special import gammaln, poch
 import cgpy
 from cgpy import Contaminated, FiniteDirichlet, InputError, NormalizedGeneralizedGamma, Spectrum
 from tests.priors import gibbs, urn
+from tests.priors.formulas.test_formulas import moments
 from tests.priors.gibbs import FAMILIES, FINITE, GNEDIN, PARTITIONS, SAMPLES, WAYS, close
-from tests.priors.test_formulas import moments
 
 every_family = pytest.mark.parametrize(
     "family", [*FAMILIES, cgpy.PitmanYor(0.5, -0.2), cgpy.Dirichlet(3)], ids=str

@@ -1,0 +1,1 @@
+"""The paper's formulas, as JAX kernels that take any family."""

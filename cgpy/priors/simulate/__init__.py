@@ -1,0 +1,1 @@
+"""Samples from a prior: as spectra, or observation by observation."""
