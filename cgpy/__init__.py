@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cgpy import plots
     from cgpy.errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
-    from cgpy.inference.posterior import Estimate
     from cgpy.loading import load
     from cgpy.mixture import (
         MixtureFit,
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
         parameter,
     )
     from cgpy.readers import read_counts, read_points
+    from cgpy.results.posterior import Estimate
     from cgpy.species import SpeciesFit, fit_species
     from cgpy.species.accumulation import accumulation_curve
     from cgpy.species.distribution import SpectrumDistribution
@@ -44,7 +44,7 @@ __version__ = "0.1.0"
 # Names load at first use, so that `cgpy --help` does not pay for importing JAX.
 _EXPORTS = {
     "errors": ["ConvergenceWarning", "DataWarning", "InputError", "PrecisionWarning"],
-    "inference.posterior": ["Estimate"],
+    "results.posterior": ["Estimate"],
     "loading": ["load"],
     "mixture": [
         "MixtureFit",

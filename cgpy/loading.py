@@ -9,8 +9,8 @@ from numpyro.distributions import Distribution
 
 from cgpy import mixture, priors, species
 from cgpy.errors import InputError
-from cgpy.inference import storage
-from cgpy.inference.storage_archive import Location
+from cgpy.results.storage import encoding as storage
+from cgpy.results.storage.archive import Location
 from cgpy.spectrum import Spectrum
 
 # These names are in users' files for ever: a class that is renamed keeps its old line too.

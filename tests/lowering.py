@@ -113,7 +113,7 @@ def instance(family):
 def tour():
     from numpyro.distributions import Normal
 
-    from cgpy.inference import points
+    from cgpy.inference import evaluation as points
     from cgpy.runtime import batching
 
     note_kernels(batching, "batched")

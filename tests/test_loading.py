@@ -12,8 +12,8 @@ import pytest
 
 import cgpy
 from cgpy import loading
-from cgpy.inference.storage import Saveable
 from cgpy.mixture.law import Conjugate
+from cgpy.results.storage.encoding import Saveable
 from tests.saved import write
 
 FILES = sorted(write.FOLDER.glob("*.cgpy"))

@@ -4,7 +4,7 @@ from typing import Any
 
 from cgpy import priors
 from cgpy.cli.terminal import Report, number, sentence, table
-from cgpy.inference.posterior import Posterior
+from cgpy.results.posterior import Posterior
 
 LEVEL = 0.9
 INTERVAL = f"{LEVEL:.0%} interval"

@@ -12,9 +12,9 @@ from cgpy.cli.species_words import describe
 from cgpy.cli.terminal import Report, progress
 from cgpy.errors import InputError, warn
 from cgpy.inference.diagnostics import OK
-from cgpy.inference.posterior import Estimate
 from cgpy.readers.counts import parse_counts
 from cgpy.readers.source import name_of
+from cgpy.results.posterior import Estimate
 from cgpy.species import SpeciesFit, fit_species
 from cgpy.species.checking import ALARM, SpectrumCheck
 from cgpy.species.evidence import Evidence, contamination_evidence

@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float, UInt32
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from cgpy.inference.transport import Transport
+from cgpy.inference.whitening import Transport
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 _DEEPEST_TREE = 8

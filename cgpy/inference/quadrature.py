@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from cgpy.inference.points import Points, Target
-from cgpy.inference.transport import Transport, refit
+from cgpy.inference.evaluation import Points, Target
+from cgpy.inference.whitening import Transport, refit
 
 MOST_PARAMETERS = 3
 TOLERANCE = 3e-3

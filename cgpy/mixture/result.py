@@ -11,7 +11,6 @@ from jax.tree_util import Partial
 from jaxtyping import Float, Int, UInt
 
 from cgpy.errors import InputError
-from cgpy.inference.posterior import Posterior
 from cgpy.mixture import scoring
 from cgpy.mixture.atoms import Atoms, as_law
 from cgpy.mixture.law import Conjugate, Law
@@ -26,6 +25,7 @@ from cgpy.mixture.points import (
 )
 from cgpy.mixture.predictive import Density, Draw, Members, Predictive, members_by_label
 from cgpy.priors import Prior
+from cgpy.results.posterior import Posterior
 from cgpy.runtime.checks import tail_probabilities, whole_number
 from cgpy.runtime.seeds import Seed, resolve_seed, substream
 

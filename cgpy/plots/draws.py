@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from cgpy.errors import InputError
-from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior, from_draws
 from cgpy.mixture import MixtureFit
 from cgpy.plots import canvas
 from cgpy.plots.canvas import INK, VERBATIM, Axes
+from cgpy.results.posterior import DRAW_AXES, Estimate, Posterior, from_draws
 from cgpy.species import SpeciesFit
 
 _BINS = 40

@@ -9,8 +9,8 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from cgpy.inference.points import Points, Target, block_size, evaluator
-from cgpy.inference.transport import Transport, laplace
+from cgpy.inference.evaluation import Points, Target, block_size, evaluator
+from cgpy.inference.whitening import Transport, laplace
 from cgpy.species.model import Data, Model, complete, conditional_moments
 from cgpy.spectrum import Spectrum
 

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from cgpy.inference.nuts import CARES, Care, Schedule, run_chain
 from cgpy.inference.quadrature import whiten
-from cgpy.inference.transport import Transport
+from cgpy.inference.whitening import Transport
 from cgpy.priors.formulas.singletons import Singletons
 from cgpy.runtime.batching import Progress, map_rows
 from cgpy.runtime.seeds import substream

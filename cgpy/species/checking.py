@@ -14,9 +14,9 @@ from jaxtyping import Bool, Float
 from scipy.special import chdtrc, exprel, kl_div, ndtri
 
 from cgpy.inference.diagnostics import OK
-from cgpy.inference.posterior import Estimate, from_draws
 from cgpy.numerics.cumulants import whole_quantile
 from cgpy.numerics.quantiles import even_uniforms
+from cgpy.results.posterior import Estimate, from_draws
 from cgpy.species.rare.model import RARE, Counts
 from cgpy.spectrum import Spectrum
 

@@ -7,8 +7,8 @@ from scipy.special import expit, logit
 
 from cgpy.errors import DataWarning, InputError
 from cgpy.inference.diagnostics import OK, report
-from cgpy.inference.display import of_tuple
 from cgpy.priors import Contaminated, Prior
+from cgpy.results.display import of_tuple
 from cgpy.runtime.precision import double_precision
 from cgpy.species.exact import ExactPosterior
 from cgpy.species.model import Model

@@ -11,10 +11,10 @@ from jaxtyping import Array, Float, Int
 from cgpy.errors import InputError
 from cgpy.inference import quadrature
 from cgpy.inference.diagnostics import OK
+from cgpy.inference.evaluation import evaluator
 from cgpy.inference.hyperprior import Hyperprior
-from cgpy.inference.points import evaluator
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE, Integrals
-from cgpy.inference.transport import Transport, laplace
+from cgpy.inference.whitening import Transport, laplace
 from cgpy.numerics.quantiles import even_uniforms
 from cgpy.runtime.batching import Progress, thread_map
 from cgpy.runtime.precision import double_precision

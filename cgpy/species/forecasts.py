@@ -15,9 +15,9 @@ from scipy.special import softmax
 
 from cgpy.errors import InputError
 from cgpy.inference.diagnostics import OK
-from cgpy.inference.points import Target, evaluator
+from cgpy.inference.evaluation import Target, evaluator
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE
-from cgpy.inference.transport import Transport, laplace, refit
+from cgpy.inference.whitening import Transport, laplace, refit
 from cgpy.numerics.peaked_sum import Scalar
 from cgpy.priors import Prior
 from cgpy.priors.formulas import expectations

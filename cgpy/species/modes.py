@@ -11,9 +11,9 @@ from jaxtyping import Array, Float
 
 from cgpy.errors import DataWarning
 from cgpy.inference.diagnostics import OK, report
+from cgpy.inference.evaluation import Points
 from cgpy.inference.hyperprior import Hyperprior
-from cgpy.inference.points import Points
-from cgpy.inference.transport import Transport, laplace
+from cgpy.inference.whitening import Transport, laplace
 from cgpy.numerics.peaked_sum import Scalar
 from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed

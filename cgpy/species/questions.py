@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from cgpy.errors import InputError
-from cgpy.inference.posterior import Estimate
+from cgpy.results.posterior import Estimate
 from cgpy.runtime.batching import thread_map
 from cgpy.runtime.checks import whole_numbers
 from cgpy.spectrum import Spectrum

@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Float
 
 from cgpy.errors import warn
-from cgpy.inference.posterior import DRAW_AXES, Estimate, Posterior, from_draws
 from cgpy.priors import Prior
 from cgpy.priors.families.pitman_yor import PitmanYorForm
+from cgpy.results.posterior import DRAW_AXES, Estimate, Posterior, from_draws
 from cgpy.runtime.checks import tail_probabilities, whole_numbers
 from cgpy.species import derived
 from cgpy.species.checking import SpectrumCheck, check_each, gibbs_replicates

@@ -9,9 +9,9 @@ from jaxtyping import Float
 
 from cgpy.errors import InputError
 from cgpy.inference.diagnostics import OK, report
-from cgpy.inference.posterior import Estimate
-from cgpy.inference.storage import Saveable
 from cgpy.priors import Contaminated, PitmanYor, Prior
+from cgpy.results.posterior import Estimate
+from cgpy.results.storage.encoding import Saveable
 from cgpy.runtime.batching import Progress
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.seeds import Seed, resolve_seed, substream

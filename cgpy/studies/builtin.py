@@ -140,7 +140,7 @@ def analyse_mixture(
 
 
 def _estimates(fit: Any, names: list[str], level: float | None) -> dict[str, Any]:
-    from cgpy.inference.posterior import DRAW_AXES, from_draws
+    from cgpy.results.posterior import DRAW_AXES, from_draws
 
     def estimate(name: str) -> Any:
         if level is None:

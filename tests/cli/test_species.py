@@ -9,7 +9,7 @@ import cgpy
 from cgpy.cli import species_words
 from cgpy.cli.app import Family
 from cgpy.cli.posterior import FAMILIES, model_of, named_prior, with_span
-from tests.inference.made_up import species_fit
+from tests.results.made_up import species_fit
 
 TRUTH = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)
 TABLE = "site,a,b,c,d,e,f\n\x1b[2Jnorth,40,9,3,2,1,1\n=empty,0,0,0,0,0,0\n"

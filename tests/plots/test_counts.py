@@ -7,7 +7,7 @@ import pytest
 
 import cgpy
 from cgpy.runtime.extras import MissingExtraError
-from tests.inference.made_up import species_fit
+from tests.results.made_up import species_fit
 
 pytestmark = pytest.mark.slow
 NAMES = [r"$\bad$", "_under\x1b", "empty"]

@@ -12,7 +12,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 import cgpy
-from cgpy.inference.storage import Saveable
+from cgpy.results.storage.encoding import Saveable
 
 FOLDER = Path(__file__).parent
 SHORT = {"chains": 2, "draws": 40, "seed": 0}

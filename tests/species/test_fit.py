@@ -16,7 +16,7 @@ from cgpy import (
     Spectrum,
     fit_species,
 )
-from cgpy.inference.points import LANES, over_points
+from cgpy.inference.evaluation import LANES, over_points
 from cgpy.runtime.batching import _compiled, use_threads, use_vmap
 from cgpy.species.chains import nuts_chain
 from cgpy.species.model import Model, conditional_moments

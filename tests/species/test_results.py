@@ -8,7 +8,7 @@ import pytest
 
 import cgpy
 from cgpy.species.rare.result import RareSpeciesFit
-from tests.inference.made_up import species_fit
+from tests.results.made_up import species_fit
 
 
 def test_a_level_is_never_taken_for_another_argument():

@@ -7,7 +7,7 @@ import numpy as np
 
 from cgpy.errors import DataWarning
 from cgpy.inference.diagnostics import OK, report
-from cgpy.inference.posterior import Estimate
+from cgpy.results.posterior import Estimate
 from cgpy.runtime.batching import map_rows
 from cgpy.runtime.precision import double_precision
 from cgpy.species.checking import ALARM

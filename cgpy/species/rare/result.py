@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import chdtrc, kl_div
 
-from cgpy.inference.posterior import Estimate
-from cgpy.inference.storage import Saveable
 from cgpy.numerics.cumulants import whole_quantile
+from cgpy.results.posterior import Estimate
+from cgpy.results.storage.encoding import Saveable
 from cgpy.runtime.checks import tail_probabilities, whole_numbers
 from cgpy.species.checking import SpectrumCheck, check_each
 from cgpy.species.questions import answer_each, grown_size, positions

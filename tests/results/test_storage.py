@@ -16,9 +16,9 @@ from numpyro.distributions import constraints, transforms
 
 import cgpy
 from cgpy import DataWarning, InputError
-from cgpy.inference import storage_archive
-from cgpy.inference.storage import Saveable
-from tests.inference.made_up import species_fit
+from cgpy.results.storage import archive as storage_archive
+from cgpy.results.storage.encoding import Saveable
+from tests.results.made_up import species_fit
 
 pytestmark = pytest.mark.filterwarnings("error::cgpy.DataWarning")
 

@@ -14,8 +14,9 @@ import jax
 import numpy as np
 
 from cgpy.errors import InputError, warn
-from cgpy.inference import storage_archive, storage_numpyro
-from cgpy.inference.storage_archive import ARRAY_KINDS, Archive, Location
+from cgpy.results.storage import archive as storage_archive
+from cgpy.results.storage import distributions as storage_numpyro
+from cgpy.results.storage.archive import ARRAY_KINDS, Archive, Location
 
 Node = Any
 Finder = Callable[[str, str | None], Any]

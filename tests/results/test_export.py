@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.inference.made_up import species_fit
+from tests.results.made_up import species_fit
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from cgpy.inference.points import Points, Target
+from cgpy.inference.evaluation import Points, Target
 
 _LARGEST_BEND = 0.8
 _PROBE = 0.1

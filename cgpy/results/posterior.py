@@ -9,8 +9,9 @@ import numpy as np
 from jaxtyping import Float, Shaped
 
 from cgpy.errors import InputError
-from cgpy.inference import diagnostics, display, export
-from cgpy.inference.storage import Saveable
+from cgpy.inference import diagnostics
+from cgpy.results import display, export
+from cgpy.results.storage.encoding import Saveable
 from cgpy.runtime.checks import tail_probabilities
 from cgpy.spectrum import Spectrum
 

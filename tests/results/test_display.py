@@ -6,8 +6,8 @@ import pytest
 from rich.cells import cell_len
 
 from cgpy import Estimate, Spectrum
-from cgpy.inference.posterior import Posterior
-from tests.inference.made_up import species_fit
+from cgpy.results.posterior import Posterior
+from tests.results.made_up import species_fit
 
 NAMES = ["<b>a & b</b>", "red\x1b[31m\n\u202e", "[bold]$x$", "東京", "x" * 500]
 
