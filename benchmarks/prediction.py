@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import cgpy
-from cgpy.species.splitting import Splitter
+from cgpy.species.validation.splitting import Splitter
 
 PEERS = {"inext": "iNEXT", "preseqr": "preseqR", "contaminated_py": "contaminated PY"}
 PEERS["plain_py"] = "plain PY"

@@ -30,12 +30,12 @@ if TYPE_CHECKING:
     from cgpy.results.posterior import Estimate
     from cgpy.species import SpeciesFit, fit_species
     from cgpy.species.accumulation import accumulation_curve
+    from cgpy.species.classical import chao1, good_turing_coverage
     from cgpy.species.distribution import SpectrumDistribution
-    from cgpy.species.evidence import contamination_evidence
-    from cgpy.species.modes import empirical_bayes, posterior_mode
+    from cgpy.species.gibbs.evidence import contamination_evidence
+    from cgpy.species.gibbs.modes import empirical_bayes, posterior_mode
     from cgpy.species.rare.fit import extrapolate, fit_rare_species
-    from cgpy.species.references import chao1, good_turing_coverage
-    from cgpy.species.validation import cross_validate
+    from cgpy.species.validation.cross_validation import cross_validate
     from cgpy.spectrum import Spectrum
     from cgpy.studies import Study, StudyResult
 
@@ -69,11 +69,11 @@ _EXPORTS = {
     "species": ["SpeciesFit", "fit_species"],
     "species.accumulation": ["accumulation_curve"],
     "species.distribution": ["SpectrumDistribution"],
-    "species.evidence": ["contamination_evidence"],
-    "species.modes": ["empirical_bayes", "posterior_mode"],
+    "species.gibbs.evidence": ["contamination_evidence"],
+    "species.gibbs.modes": ["empirical_bayes", "posterior_mode"],
     "species.rare.fit": ["extrapolate", "fit_rare_species"],
-    "species.references": ["chao1", "good_turing_coverage"],
-    "species.validation": ["cross_validate"],
+    "species.classical": ["chao1", "good_turing_coverage"],
+    "species.validation.cross_validation": ["cross_validate"],
     "spectrum": ["Spectrum"],
     "studies": ["Study", "StudyResult"],
 }

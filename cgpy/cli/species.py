@@ -17,9 +17,9 @@ from cgpy.readers.source import name_of
 from cgpy.results.posterior import Estimate
 from cgpy.species import SpeciesFit, fit_species
 from cgpy.species.checking import ALARM, SpectrumCheck
-from cgpy.species.evidence import Evidence, contamination_evidence
+from cgpy.species.classical import chao1, good_turing_coverage
+from cgpy.species.gibbs.evidence import Evidence, contamination_evidence
 from cgpy.species.rare.fit import announced_fits
-from cgpy.species.references import chao1, good_turing_coverage
 from cgpy.spectrum import Spectrum
 
 

@@ -9,7 +9,7 @@ from cgpy.plots import canvas
 from cgpy.plots.canvas import GREY, INK, VERBATIM, Axes
 from cgpy.priors import Prior
 from cgpy.runtime.checks import whole_number
-from cgpy.species.validation import CrossValidation
+from cgpy.species.validation.cross_validation import CrossValidation
 
 
 def prior_curves(

@@ -9,7 +9,7 @@ from cgpy.errors import InputError
 from cgpy.inference.diagnostics import OK
 from cgpy.priors import Contaminated, PitmanYor, Prior
 from cgpy.priors.prior import require_prior
-from cgpy.species.model import Model
+from cgpy.species.gibbs.model import Model
 from cgpy.spectrum import Spectrum, require_spectrum
 
 EMPTY = "the sample is empty"

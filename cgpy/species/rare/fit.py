@@ -11,10 +11,10 @@ from cgpy.results.posterior import Estimate
 from cgpy.runtime.batching import map_rows
 from cgpy.runtime.precision import double_precision
 from cgpy.species.checking import ALARM
-from cgpy.species.model import Model
+from cgpy.species.gibbs.model import Model
+from cgpy.species.rare.importance_sampling import weigh
 from cgpy.species.rare.model import Counts
 from cgpy.species.rare.result import RareSpeciesFit
-from cgpy.species.rare.weighing import weigh
 from cgpy.species.samples import EMPTY, as_batch, as_prior, caution, per_sample
 from cgpy.spectrum import Spectrum
 

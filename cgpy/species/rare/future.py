@@ -12,8 +12,8 @@ from jaxtyping import Float
 from scipy.special import exprel, gammaln, ndtri
 
 from cgpy.numerics.cumulants import skewed_quantile, whole_quantile
+from cgpy.species.rare.importance_sampling import lattice
 from cgpy.species.rare.model import COORDINATES, DRIFT_MEAN, DRIFT_SD, Parameters
-from cgpy.species.rare.weighing import lattice
 
 Values = Float[np.ndarray, " points"]
 Outcomes = tuple[Values, Values]

@@ -13,11 +13,11 @@ from cgpy.results.posterior import Estimate
 from cgpy.results.storage.encoding import Saveable
 from cgpy.runtime.checks import tail_probabilities, whole_numbers
 from cgpy.species.checking import SpectrumCheck, check_each
+from cgpy.species.classical import chao1, good_turing_coverage
 from cgpy.species.questions import answer_each, grown_size, positions
 from cgpy.species.rare import future
 from cgpy.species.rare.future import Outcomes, Unseen
 from cgpy.species.rare.model import RARE, Parameters, expected_counts, misfit
-from cgpy.species.references import chao1, good_turing_coverage
 from cgpy.spectrum import Spectrum
 
 if TYPE_CHECKING:

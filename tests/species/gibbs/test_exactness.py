@@ -10,7 +10,7 @@ from scipy import stats
 import cgpy
 from cgpy import Contaminated, Dirichlet, PitmanYor, Spectrum, fit_species
 from cgpy.inference import hyperprior
-from cgpy.species.model import conditional_moments
+from cgpy.species.gibbs.model import conditional_moments
 from tests.species.exact import NAMES, SAMPLE, brute_force, worst_z
 
 METHODS = ["nuts", "gibbs", "quadrature"]
@@ -48,7 +48,7 @@ def test_a_sampler_without_the_jacobian_fails_that_check(monkeypatch):
     monkeypatch.setattr(hyperprior, "_from_line", lambda *a: (right(*a)[0], jnp.zeros(())))
     # A kernel of its own, so that the wrong code neither finds nor leaves a compiled version.
     wrong = lambda *arguments: conditional_moments(*arguments)  # noqa: E731
-    monkeypatch.setattr("cgpy.species.blocks.conditional_moments", wrong)
+    monkeypatch.setattr("cgpy.species.gibbs.chunks.conditional_moments", wrong)
     assert worst_z(pooled("quadrature", 1), brute_force(SAMPLE)[0]) > 2 * Z
 
 

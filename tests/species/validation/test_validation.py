@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.special import beta, comb, gammaln
 
 import cgpy
-from cgpy.species.forecasts import by_prior
-from cgpy.species.splitting import Splitter
+from cgpy.species.validation.forecasts import by_prior
+from cgpy.species.validation.splitting import Splitter
 
 SAMPLE = cgpy.Spectrum.from_frequencies([1, 2, 3, 5, 11, 60], [25, 6, 4, 2, 1, 1])
 

@@ -19,8 +19,8 @@ from cgpy.numerics.quantiles import even_uniforms
 from cgpy.runtime.batching import Progress, thread_map
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.seeds import substream
-from cgpy.species.blocks import Block, split
-from cgpy.species.model import Free, Model
+from cgpy.species.gibbs.chunks import Block, split
+from cgpy.species.gibbs.model import Free, Model
 from cgpy.species.samples import check_room, failures
 from cgpy.spectrum import Spectrum
 

@@ -13,10 +13,10 @@ from cgpy.priors import Prior
 from cgpy.priors.families.pitman_yor import PitmanYorForm
 from cgpy.results.posterior import DRAW_AXES, Estimate, Posterior, from_draws
 from cgpy.runtime.checks import tail_probabilities, whole_numbers
-from cgpy.species import derived
 from cgpy.species.checking import SpectrumCheck, check_each, gibbs_replicates
-from cgpy.species.exact import Deferred
-from cgpy.species.model import STRUCTURAL
+from cgpy.species.gibbs import future as derived
+from cgpy.species.gibbs.model import STRUCTURAL
+from cgpy.species.gibbs.quadrature import Deferred
 from cgpy.species.questions import answer_each, grown_size, positions
 from cgpy.spectrum import Spectrum
 

@@ -13,11 +13,11 @@ from cgpy.runtime.batching import Progress, thread_map
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.seeds import Seed, resolve_seed
-from cgpy.species.blocks import Block, split
-from cgpy.species.chains import run_chains
-from cgpy.species.exact import Deferred, ExactPosterior
-from cgpy.species.model import Model
-from cgpy.species.result import SpeciesFit
+from cgpy.species.gibbs.chains import run_chains
+from cgpy.species.gibbs.chunks import Block, split
+from cgpy.species.gibbs.model import Model
+from cgpy.species.gibbs.quadrature import Deferred, ExactPosterior
+from cgpy.species.gibbs.result import SpeciesFit
 from cgpy.species.samples import as_batch, as_prior, caution, check_room, failures, per_sample
 from cgpy.spectrum import Spectrum
 

@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from cgpy.inference.evaluation import Points, Target, block_size, evaluator
 from cgpy.inference.whitening import Transport, laplace
-from cgpy.species.model import Data, Model, complete, conditional_moments
+from cgpy.species.gibbs.model import Data, Model, complete, conditional_moments
 from cgpy.spectrum import Spectrum
 
 

@@ -15,11 +15,11 @@ from cgpy.results.storage.encoding import Saveable
 from cgpy.runtime.batching import Progress
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.seeds import Seed, resolve_seed, substream
-from cgpy.species import forecasts
-from cgpy.species.forecasts import FREQUENCIES, Forecasts
 from cgpy.species.rare.fit import extrapolate
 from cgpy.species.samples import as_batch
-from cgpy.species.splitting import Splitter
+from cgpy.species.validation import forecasts
+from cgpy.species.validation.forecasts import FREQUENCIES, Forecasts
+from cgpy.species.validation.splitting import Splitter
 from cgpy.spectrum import Spectrum
 
 if TYPE_CHECKING:

@@ -23,8 +23,8 @@ from cgpy.priors import Prior
 from cgpy.priors.formulas import expectations
 from cgpy.runtime.batching import thread_map
 from cgpy.runtime.precision import double_precision
-from cgpy.species.blocks import Block, split
-from cgpy.species.model import Data, Free, Model
+from cgpy.species.gibbs.chunks import Block, split
+from cgpy.species.gibbs.model import Data, Free, Model
 from cgpy.species.rare.fit import fits
 from cgpy.species.samples import failures
 from cgpy.spectrum import Spectrum

@@ -10,8 +10,8 @@ from cgpy.inference.diagnostics import OK, report
 from cgpy.priors import Contaminated, Prior
 from cgpy.results.display import of_tuple
 from cgpy.runtime.precision import double_precision
-from cgpy.species.exact import ExactPosterior
-from cgpy.species.model import Model
+from cgpy.species.gibbs.model import Model
+from cgpy.species.gibbs.quadrature import ExactPosterior
 from cgpy.species.samples import IMPOSSIBLE, as_batch, as_prior, caution, per_sample
 from cgpy.spectrum import Spectrum
 

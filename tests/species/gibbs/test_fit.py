@@ -18,8 +18,8 @@ from cgpy import (
 )
 from cgpy.inference.evaluation import LANES, over_points
 from cgpy.runtime.batching import _compiled, use_threads, use_vmap
-from cgpy.species.chains import nuts_chain
-from cgpy.species.model import Model, conditional_moments
+from cgpy.species.gibbs.chains import nuts_chain
+from cgpy.species.gibbs.model import Model, conditional_moments
 from tests.species.exact import NAMES, SAMPLE
 
 OTHER = Spectrum.from_frequencies([1, 2, 7, 100], [400, 50, 20, 3])
@@ -72,7 +72,9 @@ def test_quadrature_refuses_too_many_draws_only_when_they_are_asked_for():
 def test_a_part_of_a_quadrature_batch_makes_its_own_draws_alone(monkeypatch):
     whole, fits = (fit_species(BATCH, method="quadrature", seed=0) for _ in range(2))
     expected, asked = whole.draws["beta"], []
-    monkeypatch.setattr("cgpy.species.exact.check_room", lambda count, _: asked.append(count))
+    monkeypatch.setattr(
+        "cgpy.species.gibbs.quadrature.check_room", lambda count, _: asked.append(count)
+    )
     np.testing.assert_array_equal(fits["b"].draws["beta"], expected[1])
     np.testing.assert_array_equal(fits[[1, 0]][1:].draws["beta"], expected[:1])
     np.testing.assert_array_equal(whole[1].draws["beta"], expected[1])

@@ -16,8 +16,8 @@ from cgpy.priors.formulas.singletons import Singletons
 from cgpy.runtime.batching import Progress, map_rows
 from cgpy.runtime.seeds import substream
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
-from cgpy.species.blocks import Block
-from cgpy.species.model import Data, Free, Model, log_posterior
+from cgpy.species.gibbs.chunks import Block
+from cgpy.species.gibbs.model import Data, Free, Model, log_posterior
 
 _TARGET_ACCEPTANCE = 0.44
 

@@ -19,8 +19,8 @@ from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed
 from cgpy.runtime.batching import map_rows, thread_map
 from cgpy.runtime.precision import double_precision
-from cgpy.species.blocks import Block, split
-from cgpy.species.model import Data, Free, Model
+from cgpy.species.gibbs.chunks import Block, split
+from cgpy.species.gibbs.model import Data, Free, Model
 from cgpy.species.samples import as_batch, as_prior, caution, failures, per_sample
 from cgpy.spectrum import Spectrum
 

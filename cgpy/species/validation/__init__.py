@@ -1,0 +1,1 @@
+"""Cross-validation: predicting one part of a sample from the other."""
