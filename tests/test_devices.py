@@ -56,7 +56,11 @@ def test_every_kernel_lowers_for_cuda(lowered):
 @pytest.mark.slow
 def test_the_tour_reaches_every_kernel(lowered):
     kernels = {*lowered["defined"], *mapped_kernels()}
-    assert {"nuts_chain", "conditional_moments", "cgpy.mixture.block.run_block"} <= kernels
+    assert {
+        "nuts_chain",
+        "conditional_moments",
+        "cgpy.mixture.sampler.iterations.run_block",
+    } <= kernels
     assert kernels - {*lowered["reached"]} == set(), (
         "add a call or an argument to tests/lowering.py"
     )

@@ -10,13 +10,13 @@ import numpy as np
 
 from cgpy.errors import InputError, warn
 from cgpy.inference.diagnostics import convergence_status, report
-from cgpy.mixture.chains import Run, Schedule, advance
-from cgpy.mixture.defaults import sparing
-from cgpy.mixture.hyperparameters import Model
-from cgpy.mixture.points import aligned, checked, split, suspect_columns, tied_share
-from cgpy.mixture.presets import named_preset
-from cgpy.mixture.problem import Choices, Problem, posed, resolved_kernel
+from cgpy.mixture.inputs.defaults import sparing
+from cgpy.mixture.inputs.points import aligned, checked, split, suspect_columns, tied_share
+from cgpy.mixture.inputs.presets import named_preset
+from cgpy.mixture.inputs.problem import Choices, Problem, posed, resolved_kernel
 from cgpy.mixture.result import MixtureFit
+from cgpy.mixture.sampler.chains import Run, Schedule, advance
+from cgpy.mixture.sampler.hyperparameters import Model
 from cgpy.priors import Contaminated, PitmanYor, Prior
 from cgpy.runtime.batching import Progress, thread_map, vectorized
 from cgpy.runtime.checks import whole_number

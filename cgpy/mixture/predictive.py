@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from jaxtyping import Float, Int, Integer
 
-from cgpy.mixture.law import Law
-from cgpy.mixture.points import Points
+from cgpy.mixture.components.law import Law
+from cgpy.mixture.inputs.points import Points
 from cgpy.runtime.checks import tail_probabilities
 
 Members = Int[np.ndarray, " members"]

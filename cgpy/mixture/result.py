@@ -11,11 +11,10 @@ from jax.tree_util import Partial
 from jaxtyping import Float, Int, UInt
 
 from cgpy.errors import InputError
-from cgpy.mixture import scoring
-from cgpy.mixture.atoms import Atoms, as_law
-from cgpy.mixture.law import Conjugate, Law
-from cgpy.mixture.partition_methods import PartitionMethods
-from cgpy.mixture.points import (
+from cgpy.mixture import outlier_score as scoring
+from cgpy.mixture.components.atoms import Atoms, as_law
+from cgpy.mixture.components.law import Conjugate, Law
+from cgpy.mixture.inputs.points import (
     Points,
     by_name,
     check_counts,
@@ -23,6 +22,7 @@ from cgpy.mixture.points import (
     flattened,
     new_points,
 )
+from cgpy.mixture.partitions.methods import PartitionMethods
 from cgpy.mixture.predictive import Density, Draw, Members, Predictive, members_by_label
 from cgpy.priors import Prior
 from cgpy.results.posterior import Posterior

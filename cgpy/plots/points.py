@@ -6,8 +6,9 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from cgpy.errors import InputError, warn
-from cgpy.mixture import MixtureFit, partitions
-from cgpy.mixture.points import column_indices
+from cgpy.mixture import MixtureFit
+from cgpy.mixture.inputs.points import column_indices
+from cgpy.mixture.partitions import summaries as partitions
 from cgpy.plots import canvas
 from cgpy.plots.canvas import COLOURS, GREY, INK, STRAY, VERBATIM, Axes
 

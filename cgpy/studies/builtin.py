@@ -114,8 +114,9 @@ def analyse_mixture(
 
     That is `partition()`, or with `best_of` the best of so many sampled partitions.
     """
-    from cgpy.mixture import fit_mixture, partitions
-    from cgpy.mixture.points import checked
+    from cgpy.mixture import fit_mixture
+    from cgpy.mixture.inputs.points import checked
+    from cgpy.mixture.partitions import summaries as partitions
 
     # As matrices, since a list of vectors would be read as the rows of one set.
     sets = [checked(points).values for points in sets]

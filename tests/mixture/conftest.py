@@ -1,7 +1,8 @@
 import jax
 import pytest
 
-from cgpy.mixture import block, chains
+from cgpy.mixture.sampler import chains
+from cgpy.mixture.sampler import iterations as block
 
 
 @pytest.fixture

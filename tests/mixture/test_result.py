@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from cgpy import InputError, fit_mixture
-from cgpy.mixture.points import checked, new_points
+from cgpy.mixture.inputs.points import checked, new_points
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
 

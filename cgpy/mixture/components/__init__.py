@@ -1,0 +1,1 @@
+"""A mixture's kernels, and the base and contaminant measures of their parameters."""

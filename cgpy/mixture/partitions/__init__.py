@@ -1,0 +1,1 @@
+"""Summaries of sampled partitions: a point estimate and its uncertainty."""

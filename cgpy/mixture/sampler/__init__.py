@@ -1,0 +1,1 @@
+"""The paper's Gibbs sampler for the allocation of points to clusters."""
