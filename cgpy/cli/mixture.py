@@ -14,7 +14,7 @@ from cgpy.cli.terminal import Report, number, progress, table
 from cgpy.errors import InputError
 from cgpy.mixture import MixtureFit, fit_mixture
 from cgpy.readers.points import parse_points
-from cgpy.readers.source import name_of
+from cgpy.readers.text.source import name_of
 from cgpy.readers.wording import listed, plural
 
 LISTED_OUTLIERS = 10

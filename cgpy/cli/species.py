@@ -13,7 +13,7 @@ from cgpy.cli.terminal import Report, progress
 from cgpy.errors import InputError, warn
 from cgpy.inference.diagnostics import OK
 from cgpy.readers.counts import parse_counts
-from cgpy.readers.source import name_of
+from cgpy.readers.text.source import name_of
 from cgpy.results.posterior import Estimate
 from cgpy.species import SpeciesFit, fit_species
 from cgpy.species.checking import ALARM, SpectrumCheck

@@ -5,15 +5,15 @@ from itertools import chain, islice
 from typing import Any, NamedTuple
 
 from cgpy.errors import warn
-from cgpy.readers import biom, mothur, prose
-from cgpy.readers.delimited import Cells
-from cgpy.readers.layouts import Layout, detect
-from cgpy.readers.matrix import Matrix, read_matrix
+from cgpy.readers.formats import biom, mothur, prose
+from cgpy.readers.layouts.detection import Layout, detect
+from cgpy.readers.layouts.matrix import Matrix, read_matrix
+from cgpy.readers.layouts.records import read_records, read_spectrum
 from cgpy.readers.options import Axis, Choices, Column, Columns, Dialect, Kind
-from cgpy.readers.records import read_records, read_spectrum
-from cgpy.readers.source import Source, Stream, open_stream
 from cgpy.readers.table import Table, cells_of
-from cgpy.readers.text import decode
+from cgpy.readers.text.delimited import Cells
+from cgpy.readers.text.lines import decode
+from cgpy.readers.text.source import Source, Stream, open_stream
 from cgpy.readers.wording import listed, plural
 from cgpy.spectrum import Spectrum
 

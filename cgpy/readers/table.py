@@ -8,15 +8,15 @@ from numbers import Integral
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.delimited import Cells, Rows, split
+from cgpy.readers.formats.workbook import SHEET, sheet_cells
 from cgpy.readers.names import TOTAL, is_remark
-from cgpy.readers.numerals import Numerals, is_text, mostly_numbers
 from cgpy.readers.options import Column, Columns, Dialect
-from cgpy.readers.preamble import Row, first_row, is_units, usual_width
-from cgpy.readers.source import Stream
-from cgpy.readers.text import Text, decode
+from cgpy.readers.text.delimited import Cells, Rows, split
+from cgpy.readers.text.lines import Text, decode
+from cgpy.readers.text.numerals import Numerals, is_text, mostly_numbers
+from cgpy.readers.text.preamble import Row, first_row, is_units, usual_width
+from cgpy.readers.text.source import Stream
 from cgpy.readers.wording import listed, plural
-from cgpy.readers.workbook import SHEET, sheet_cells
 
 # What kind of table this is, and which columns hold numbers, is judged on so much of it.
 _PREVIEW_ROWS, _PREVIEW_CELLS = 1000, 100_000

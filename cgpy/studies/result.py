@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cgpy.studies.compute import PARTS, Rows
 from cgpy.studies.design import Design
+from cgpy.studies.run.compute import PARTS, Rows
 
 if TYPE_CHECKING:
     import pandas as pd

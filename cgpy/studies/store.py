@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from cgpy.errors import InputError, warn
-from cgpy.studies.compute import Rows
 from cgpy.studies.fingerprint import Specification, differences
 from cgpy.studies.result import StudyResult
+from cgpy.studies.run.compute import Rows
 
 FORMAT = 1
 _TEXTS = ("status", "error", "columns")

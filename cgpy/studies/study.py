@@ -12,16 +12,16 @@ from cgpy.errors import InputError, warn
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.seeds import resolve_seed
 from cgpy.studies import builtin
-from cgpy.studies.cluster import run_on_cluster
-from cgpy.studies.compute import Rows
 from cgpy.studies.design import Design, Grid
 from cgpy.studies.fingerprint import other_release, specification
 from cgpy.studies.functions import Function, Values
-from cgpy.studies.local import run_locally
-from cgpy.studies.plan import Plan
 from cgpy.studies.progress import display
 from cgpy.studies.reading import read_study
 from cgpy.studies.result import StudyResult, assemble
+from cgpy.studies.run.cluster import run_on_cluster
+from cgpy.studies.run.compute import Rows
+from cgpy.studies.run.local import run_locally
+from cgpy.studies.run.plan import Plan
 from cgpy.studies.store import Store
 
 Folder = str | os.PathLike[str]

@@ -12,8 +12,8 @@ from threading import RLock
 import numpy as np
 from jaxtyping import Bool
 
-from cgpy.studies.compute import Chunk, Outcome, Rows
 from cgpy.studies.design import Design, Indices
+from cgpy.studies.run.compute import Chunk, Outcome, Rows
 
 SECONDS = 2.0
 _GROWTH = 4

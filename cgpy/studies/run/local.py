@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_limits
 
 from cgpy.errors import warn
 from cgpy.runtime.batching import thread_count, use_device, vectorized
-from cgpy.studies.compute import Chunk, Outcome, compute
 from cgpy.studies.design import Design
-from cgpy.studies.helper import Helper, Lost
-from cgpy.studies.plan import Plan
+from cgpy.studies.run.compute import Chunk, Outcome, compute
+from cgpy.studies.run.helper import Helper, Lost
+from cgpy.studies.run.plan import Plan
 
 SECONDS_ALONE = 0.3
 _BYTES_FOR_A_PROCESS = 2**30

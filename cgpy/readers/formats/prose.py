@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
-from cgpy.readers.delimited import content, regularity
+from cgpy.readers.layouts.tally import Tally
 from cgpy.readers.names import KNOWN, named
-from cgpy.readers.tally import Tally
+from cgpy.readers.text.delimited import content, regularity
 from cgpy.spectrum import Spectrum
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from cgpy.counts import Counts, whole_numbers
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.delimited import Rows
-from cgpy.readers.layouts import Layout
+from cgpy.readers.layouts.detection import Layout
+from cgpy.readers.layouts.tally import Tally, note_missing, note_variants, tidy
 from cgpy.readers.names import TOTAL
-from cgpy.readers.numerals import Numerals
 from cgpy.readers.options import Choices
 from cgpy.readers.table import Block, Table
-from cgpy.readers.tally import Tally, note_missing, note_variants, tidy
+from cgpy.readers.text.delimited import Rows
+from cgpy.readers.text.numerals import Numerals
 from cgpy.readers.wording import plural
 from cgpy.spectrum import Spectrum
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.source import Stream
+from cgpy.readers.text.source import Stream
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from cgpy.counts import Counts
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.delimited import Rows
-from cgpy.readers.matrix import Matrix, entries
+from cgpy.readers.layouts.matrix import Matrix, entries
+from cgpy.readers.layouts.records import counts_in
 from cgpy.readers.names import is_remark
-from cgpy.readers.numerals import Numerals, value
-from cgpy.readers.records import counts_in
+from cgpy.readers.text.delimited import Rows
+from cgpy.readers.text.numerals import Numerals, value
 from cgpy.readers.wording import listed, plural
 
 

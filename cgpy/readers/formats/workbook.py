@@ -8,9 +8,9 @@ from itertools import islice
 from typing import Any
 
 from cgpy.errors import InputError, warn
-from cgpy.readers.delimited import Cells, Rows
 from cgpy.readers.options import Dialect
-from cgpy.readers.source import Stream
+from cgpy.readers.text.delimited import Cells, Rows
+from cgpy.readers.text.source import Stream
 from cgpy.readers.wording import listed
 from cgpy.runtime.extras import require
 

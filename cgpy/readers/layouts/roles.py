@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 from cgpy.errors import InputError
 from cgpy.readers.names import CIRCUMSTANCE, IDENTIFIER, SAMPLE, SPECIES, named, positions, words
-from cgpy.readers.numerals import is_number, is_text
 from cgpy.readers.options import Choices
 from cgpy.readers.table import Table
+from cgpy.readers.text.numerals import is_number, is_text
 
 
 def names_a_part(table: Table, choices: Choices) -> bool:

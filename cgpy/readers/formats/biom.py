@@ -9,8 +9,8 @@ import numpy as np
 from cgpy.counts import whole_numbers
 from cgpy.errors import InputError
 from cgpy.readers import limits
-from cgpy.readers.matrix import Matrix
-from cgpy.readers.source import Stream
+from cgpy.readers.layouts.matrix import Matrix
+from cgpy.readers.text.source import Stream
 from cgpy.runtime.extras import require
 
 

@@ -10,9 +10,9 @@ import cloudpickle
 from cgpy import __version__
 from cgpy.errors import InputError
 from cgpy.runtime.extras import require
-from cgpy.studies.compute import Chunk, Failure, Outcome, compute, tabulate
 from cgpy.studies.design import Design
-from cgpy.studies.plan import Plan
+from cgpy.studies.run.compute import Chunk, Failure, Outcome, compute, tabulate
+from cgpy.studies.run.plan import Plan
 
 # Loaded once on each worker, so that a user's jitted functions keep their compiled code.
 _load = lru_cache(4)(cloudpickle.loads)

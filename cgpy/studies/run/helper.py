@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import jax
 
-from cgpy.studies.compute import compute
+from cgpy.studies.run.compute import compute
 
 
 class Lost(Exception):

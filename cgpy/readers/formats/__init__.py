@@ -1,0 +1,1 @@
+"""Files that are not plain tables: BIOM, mothur, workbooks and running text."""

@@ -1,0 +1,1 @@
+"""From a file's bytes to rows of cells: unpacking, encodings, delimiters and numerals."""

@@ -1,0 +1,1 @@
+"""Computing a study's replicates: in chunks, on this machine or on a cluster."""
