@@ -69,7 +69,7 @@ toy.study(analysis=toy.analyse_in_company, settings=settings).run(workers=2)
 def test_a_busy_helper_ends_with_its_parent(tmp_path, stop):
     # A shell that runs the tests in the background makes its children ignore SIGINT.
     script = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler){ENDLESS}"
-    command, root = [sys.executable, "-c", script, tmp_path], Path(__file__).parents[2]
+    command, root = [sys.executable, "-c", script, tmp_path], Path(__file__).parents[3]
     with subprocess.Popen(command, cwd=root, stderr=subprocess.DEVNULL) as parent:
         try:
             toy.wait_for(lambda: len(list(tmp_path.iterdir())) == 2)
