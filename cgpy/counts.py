@@ -24,7 +24,7 @@ def position(*index: int) -> str:
     return f"at position {index[0] if len(index) == 1 else index}"
 
 
-def whole_numbers(values: Any, place: Place = position, noun: str = "count") -> Counts:
+def as_counts(values: Any, place: Place = position, noun: str = "count") -> Counts:
     """`values` as int64, or an error that names the first bad one by `place(*index)`."""
     numbers = _numbers(values, place, noun)
 
@@ -123,7 +123,7 @@ def samples_of(counts: Any) -> tuple[Counts | list[Counts], Iterable[Any] | None
     """One sample's counts, or a list of them, from any container; and the samples' names."""
     if _is_instance(counts, "pandas", "DataFrame"):
         rows, columns = counts.index.tolist(), counts.columns.tolist()
-        table = whole_numbers(counts, lambda i, j: f"in row {rows[i]!r}, column {columns[j]!r}")
+        table = as_counts(counts, lambda i, j: f"in row {rows[i]!r}, column {columns[j]!r}")
         return _rows(by_species(columns, table)), rows
     if _is_instance(counts, "pandas", "Series"):
         return _labelled(counts.index.tolist(), counts.to_numpy()), None
@@ -141,7 +141,7 @@ def samples_of(counts: Any) -> tuple[Counts | list[Counts], Iterable[Any] | None
         counts = list(counts)
         if counts and all(map(_is_container, counts)):
             return [_one_sample(*item) for item in enumerate(counts)], None
-    table = whole_numbers(counts)
+    table = as_counts(counts)
     if table.ndim > 2:
         raise InputError(f"Counts must have one or two dimensions, not shape {table.shape}.")
     return (table if table.ndim == 1 else _rows(table)), None
@@ -159,7 +159,7 @@ def _is_container(value: Any) -> bool:
 
 
 def _labelled(labels: list[Hashable], values: Any) -> Counts:
-    return by_species(labels, whole_numbers(values, lambda i, *_: f"of {labels[i]!r}"))
+    return by_species(labels, as_counts(values, lambda i, *_: f"of {labels[i]!r}"))
 
 
 def _rows(table: Counts) -> list[Counts]:
@@ -180,10 +180,10 @@ def _one_sample(name: Hashable, counts: Any) -> Counts:
 
 def _sparse(matrix: Any) -> Counts | list[Counts]:
     if matrix.ndim == 1:
-        return whole_numbers(matrix.toarray())
+        return as_counts(matrix.toarray())
     # Duplicate entries are summed in the matrix's own type, which may be too small.
     entries = matrix.tocoo(copy=True)
-    entries.data = whole_numbers(
+    entries.data = as_counts(
         entries.data, lambda i: position(int(entries.row[i]), int(entries.col[i]))
     )
     rows = entries.tocsr()

@@ -9,7 +9,7 @@ from numpyro.distributions import Distribution
 
 from cgpy import mixture, priors, species
 from cgpy.errors import InputError
-from cgpy.results.storage import encoding as storage
+from cgpy.results.storage import encoding
 from cgpy.results.storage.archive import Location
 from cgpy.spectrum import Spectrum
 
@@ -32,7 +32,7 @@ _STORED: dict[str, type] = {
     "NormalInverseWishart": mixture.NormalInverseWishart,
     "PoissonGamma": mixture.PoissonGamma,
 }
-_OPEN_TO_USERS = (storage.Saveable, priors.Prior, Distribution)
+_OPEN_TO_USERS = (encoding.Saveable, priors.Prior, Distribution)
 
 
 def load(path: Location, *, kernel: Callable[..., Any] | None = None, max_gb: float = 8) -> Any:
@@ -53,8 +53,8 @@ def load(path: Location, *, kernel: Callable[..., Any] | None = None, max_gb: fl
         raise InputError(f"max_gb must be a positive number; got {max_gb!r}")
     if kernel is not None and not callable(kernel):
         raise InputError(f"kernel must be the function that the fit was given; got {kernel!r}")
-    result = storage.load(path, cache(_find), max_gb, {} if kernel is None else {"kernel": kernel})
-    if not isinstance(result, storage.Saveable):
+    result = encoding.load(path, cache(_find), max_gb, {} if kernel is None else {"kernel": kernel})
+    if not isinstance(result, encoding.Saveable):
         raise InputError(f"{path} is not a result that cgpy saved")
     return result
 

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jaxtyping import Real
 
-from cgpy.counts import Counts, check_total, samples_of, tally, whole_numbers
+from cgpy.counts import Counts, as_counts, check_total, samples_of, tally
 from cgpy.errors import InputError, warn
-from cgpy.runtime.padding import bucket
+from cgpy.runtime.padding import padded_size
 
 # A log EPPF is a sum of terms near n log n, so at this size float32 is off by about 0.01.
 LARGEST_FLOAT32_SAMPLE = 10_000
@@ -61,8 +61,8 @@ class Spectrum:
 
         Repeated frequencies are summed. With 2-D `species`, each row is a sample.
         """
-        frequency = whole_numbers(frequency, noun="frequency")
-        species = whole_numbers(species, noun="number of species")
+        frequency = as_counts(frequency, noun="frequency")
+        species = as_counts(species, noun="number of species")
         if species.ndim > 2 or frequency.shape not in (species.shape, species.shape[-1:]):
             raise InputError(
                 "Frequencies and numbers of species must match, in one or two dimensions, "
@@ -159,7 +159,7 @@ class Spectrum:
     def padded(self) -> Self:
         """The same samples with one of a few numbers of rows, so that compiled code is reused."""
         rows = self.frequency.shape[-1]
-        widths = [(0, 0)] * len(self.batch_shape) + [(0, bucket(rows, 64, 4) - rows)]
+        widths = [(0, 0)] * len(self.batch_shape) + [(0, padded_size(rows, 64, 4) - rows)]
         frequency, species = (
             (jax.numpy if isinstance(x, jax.Array) else np).pad(x, widths)
             for x in (self.frequency, self.species)

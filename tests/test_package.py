@@ -1,9 +1,12 @@
 """Rules that hold for the whole package: its floors, its names and what importing it does."""
 
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -16,13 +19,17 @@ from cgpy.runtime.padding import pad_rows
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "cgpy").rglob("*.py"))
 FLOORS = [
-    {"errors", "extras", "numerics", "counts", "spectrum"},
-    {"priors"},
-    {"inference"},
-    {"species", "mixture"},
-    {"loading", "readers", "studies", "plots"},
-    {"cli"},
-    {"__init__", "__main__"},
+    ["errors"],
+    ["runtime"],
+    ["numerics", "counts"],
+    ["spectrum"],
+    ["priors"],
+    ["inference"],
+    ["results"],
+    ["species", "mixture"],
+    ["loading", "readers", "studies", "plots"],
+    ["cli"],
+    ["__init__", "__main__"],
 ]
 FLOOR = {part: height for height, parts in enumerate(FLOORS) for part in parts}
 
@@ -38,13 +45,13 @@ def imported(source, package):
 
 
 def trespasses(path, source):
-    """Imports from a higher floor, or from a neighbour on any floor but the lowest."""
+    """Imports from a higher floor, or from a neighbour on the same floor."""
     part = Path(path.parts[1]).stem
     for name in imported(source, ".".join(path.parent.parts)):
         root, other, *_ = *name.split("."), "__init__"
         if root != "cgpy" or other in (part, "__version__"):
             continue
-        if FLOOR.get(other, len(FLOORS)) >= max(FLOOR[part], 1):
+        if FLOOR.get(other, len(FLOORS)) >= FLOOR[part]:
             yield name
 
 
@@ -63,7 +70,52 @@ def test_a_floor_imports_only_from_those_below():
     ],
 )
 def test_the_floor_rule_sees_every_way_of_importing(line):
-    assert list(trespasses(Path("cgpy/species/fit.py"), f"def late():\n    {line}"))
+    assert list(trespasses(Path("cgpy/species/samples.py"), f"def late():\n    {line}"))
+
+
+def module_name(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+def circle(sources):
+    """Modules that import each other in a circle, even for annotations alone; or None."""
+    modules = {module_name(path) for path in sources}
+    graph = {}
+    for path, source in sources.items():
+        names = imported(source, ".".join(path.relative_to(ROOT).parent.parts))
+        graph[module_name(path)] = {x if x in modules else x.rpartition(".")[0] for x in names}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert circle({path: path.read_text() for path in SOURCES}) is None
+
+
+@pytest.mark.parametrize("line", ["from cgpy.room import a", "from .a import x", "from . import x"])
+def test_the_circle_rule_sees_an_import_for_annotations(line):
+    room = ROOT / "cgpy" / "room"
+    sources = {room / "__init__.py": "from .a import x", room / "a.py": "import cgpy.room.b.x"}
+    assert circle(sources | {room / "b.py": ""}) is None
+    assert circle(sources | {room / "b.py": f"if TYPE_CHECKING:\n    {line}"})
+
+
+def test_no_folder_has_more_than_twelve_modules():
+    folders = Counter(path.parent for path in SOURCES)
+    assert {folder: count for folder, count in folders.items() if count > 12} == {}
+
+
+def test_few_arguments_are_any():
+    """An alias of `Any`, or a type that has it as a part, counts too."""
+    nodes = [node for path in SOURCES for node in ast.walk(ast.parse(path.read_text()))]
+    assignments = [node for node in nodes if isinstance(node, ast.Assign)]
+    aliases = [ast.unparse(x.targets[0]) for x in assignments if ast.unparse(x.value) == "Any"]
+    vague = re.compile(rf"\b({'|'.join(['Any', *aliases])})\b")
+    hints = [ast.unparse(x.annotation) for x in nodes if isinstance(x, ast.arg) and x.annotation]
+    assert sum(bool(vague.search(hint)) for hint in hints) < 0.05 * len(hints)
 
 
 def test_annotated_shapes_are_checked_in_these_tests():
@@ -76,7 +128,7 @@ def test_no_file_is_long():
 
 
 def test_every_public_name_loads_and_is_known_to_type_checkers():
-    declared = imported((ROOT / "cgpy" / "__init__.py").read_text(), "cgpy")
+    declared = imported((ROOT / "cgpy" / "__init__.pyi").read_text(), "cgpy")
     assert {name.split(".")[-1] for name in declared if name.startswith("cgpy.")} == {*cgpy.__all__}
     assert [name for name in cgpy.__all__ if not getattr(cgpy, name).__doc__] == []
     assert not hasattr(cgpy, "no_such_name")

@@ -1,6 +1,7 @@
 """`cgpy mixture`: fit a file of points, and put the result in words."""
 
 import re
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +11,7 @@ from jaxtyping import Float
 
 from cgpy.cli import posterior
 from cgpy.cli.output import Answer
-from cgpy.cli.terminal import Report, number, progress, table
+from cgpy.cli.terminal import Report, number, table
 from cgpy.errors import InputError
 from cgpy.mixture import MixtureFit, fit_mixture
 from cgpy.readers.points import parse_points
@@ -40,15 +41,14 @@ def analyse(
 ) -> Answer:
     points, columns, rows = parse_points(file, **reading)
     prior = posterior.named_prior(family, plain or fitting.get("preset") == "plain")
-    with progress("Sampling") as callback:
-        try:
-            fit = fit_mixture(Named(points, columns), prior, progress=callback, **fitting)
-        except InputError as error:
-            # The library counts from 0, and has not seen the rows that were dropped.
-            message = re.sub(r"^row (\d+)", lambda row: f"row {rows[int(row[1])]}", str(error))
-            # Only Python can give a base measure.
-            raise InputError(re.sub(r"[,;] or pass `base`$", "", message)) from None
-        return answer(replace(fit, rows=rows - 1), {"file": name_of(file)})
+    try:
+        fit = fit_mixture(Named(points, columns), prior, progress=sys.stderr.isatty(), **fitting)
+    except InputError as error:
+        # The library counts from 0, and has not seen the rows that were dropped.
+        message = re.sub(r"^row (\d+)", lambda row: f"row {rows[int(row[1])]}", str(error))
+        # Only Python can give a base measure.
+        raise InputError(re.sub(r"[,;] or pass `base`$", "", message)) from None
+    return answer(replace(fit, rows=rows - 1), {"file": name_of(file)})
 
 
 def answer(fit: MixtureFit, source: Report) -> Answer:

@@ -1,5 +1,6 @@
 """`cgpy species`: fit a file of counts, and gather the answers of both models."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from cgpy.cli.output import Answer
 from cgpy.cli.posterior import LEVEL, model_of, named_prior, parameters_of
 from cgpy.cli.species_words import describe
-from cgpy.cli.terminal import Report, progress
+from cgpy.cli.terminal import Report
 from cgpy.errors import InputError, warn
 from cgpy.inference.diagnostics import OK
 from cgpy.readers.counts import parse_counts
@@ -32,9 +33,8 @@ def analyse(
     sizes: list[int],
 ) -> Answer:
     sample, read_as = parse_counts(file, **reading)
-    with progress("Fitting") as callback:
-        fit = fit_species(sample, named_prior(family, plain), progress=callback, **fitting)
-        return answer(fit, {"file": name_of(file), "read_as": read_as}, sizes)
+    fit = fit_species(sample, named_prior(family, plain), progress=sys.stderr.isatty(), **fitting)
+    return answer(fit, {"file": name_of(file), "read_as": read_as}, sizes)
 
 
 def answer(fit: SpeciesFit, source: Report, sizes: list[int]) -> Answer:

@@ -4,8 +4,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import typer
@@ -39,20 +38,6 @@ def printable(text: str) -> str:
     shown = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
     encoding = sys.stdout.encoding or "ascii"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
-
-
-@contextmanager
-def progress(task: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A callback that draws a bar on a terminal and erases it at the end; None elsewhere."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, refresh_per_second=5) as bar:
-        line = bar.add_task("Compiling", total=None)
-        yield lambda done, total: bar.update(line, description=task, completed=done, total=total)
 
 
 def erase_progress() -> None:

@@ -12,21 +12,21 @@ from jaxtyping import Array, Bool, Float, UInt32
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from cgpy.inference.whitening import Transport
+from cgpy.inference.whitening import Whitening
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 _DEEPEST_TREE = 8
 
 
-class Care(NamedTuple):
+class StepTuning(NamedTuple):
     """The acceptance rate to tune for, and the longest step, in posterior sds."""
 
     acceptance: Any
     longest_step: Any
 
 
-# Most posteriors are near normal once whitened. One with a wall diverges, and needs more care.
-CARES = (Care(0.8, 1.0), Care(0.95, 0.3), Care(0.99, 0.08))
+# Most posteriors are near normal once whitened. One with a wall diverges, and needs more tuning.
+STEP_TUNINGS = (StepTuning(0.8, 1.0), StepTuning(0.95, 0.3), StepTuning(0.99, 0.08))
 
 
 @jax.tree_util.register_dataclass
@@ -40,29 +40,29 @@ class Schedule:
 
 def run_chain(
     log_density: Callable[[Float[Array, " free"]], Float[Array, ""]],
-    transport: Transport,
+    whitening: Whitening,
     key: UInt32[Array, "2"],
     schedule: Schedule,
-    care: Care,
+    tuning: StepTuning,
 ) -> tuple[Float[Array, "draws free"], Bool[Array, " draws"]]:
     """Draws of z, and which of them diverged.
 
-    The transport does the work of a mass matrix, so the warm-up has only the step size to learn.
+    The whitening does the work of a mass matrix, so the warm-up has only the step size to learn.
     """
 
     def potential(u: Array) -> Array:
-        z, log_slope = transport.forward(u[None], jnp)
+        z, log_slope = whitening.forward(u[None], jnp)
         return -(log_density(z[0]) + log_slope[0])
 
     initialize, transition = hmc(potential, algo="NUTS")
     start_key, chain_key = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"))
-    u = jax.random.uniform(start_key, transport.center.shape, minval=-2.0, maxval=2.0)
+    u = jax.random.uniform(start_key, whitening.center.shape, minval=-2.0, maxval=2.0)
     # The start is given a potential so high that the first transition leaves it. Evaluating the
     # true one would compile the likelihood and its gradient a second time.
     state = initialize(
         ParamInfo(u, jnp.asarray(1e300, u.dtype), jnp.zeros_like(u)),
         num_warmup=0,
-        step_size=care.longest_step / 2,
+        step_size=tuning.longest_step / 2,
         adapt_step_size=False,
         adapt_mass_matrix=False,
         trajectory_length=None,
@@ -72,12 +72,12 @@ def run_chain(
 
     def step(state: Any, gain: Array) -> tuple[Any, tuple[Array, Array]]:
         state = transition(state)
-        size = state.adapt_state.step_size * jnp.exp(gain * (state.accept_prob - care.acceptance))
-        tuned = state.adapt_state._replace(step_size=jnp.minimum(size, care.longest_step))
+        size = state.adapt_state.step_size * jnp.exp(gain * (state.accept_prob - tuning.acceptance))
+        tuned = state.adapt_state._replace(step_size=jnp.minimum(size, tuning.longest_step))
         return state._replace(adapt_state=tuned), (state.z, state.diverging)
 
     # Robbins-Monro gains. NumPyro's own warm-up restarts the step size for each mass-matrix window,
     # which in a short run leaves it off by a factor of two.
     gains = np.pad(np.arange(1, max(schedule.warmup, 1) + 1) ** -0.5, (0, schedule.draws))
     u, diverged = fused_if_possible(lambda *inputs: lax.scan(step, *inputs)[1])(state, gains)
-    return transport.forward(u[-schedule.draws :], jnp)[0], diverged[-schedule.draws :]
+    return whitening.forward(u[-schedule.draws :], jnp)[0], diverged[-schedule.draws :]

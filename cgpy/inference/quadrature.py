@@ -1,6 +1,6 @@
 """Posterior integrals over a few parameters, by the trapezoid rule in whitened coordinates.
 
-Each pass refits the `Transport` to the last grid and lays a finer, wider one. The rule converges
+Each pass refits the `Whitening` to the last grid and lays a finer, wider one. The rule converges
 geometrically, so the change from one pass to the next overstates the error of the later.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from cgpy.inference.evaluation import Points, Target
-from cgpy.inference.whitening import Transport, refit
+from cgpy.inference.whitening import Whitening, refit
 
 MOST_PARAMETERS = 3
 TOLERANCE = 3e-3
@@ -43,19 +43,19 @@ def _grid(free: int, nodes: int, reach: float) -> tuple[np.ndarray, np.ndarray, 
     return t[inside], inside.reshape((nodes,) * free), step
 
 
-def _place(transport: Transport, t: np.ndarray) -> tuple[Points, np.ndarray]:
-    u = np.broadcast_to(4 * np.sinh(t / 4), (len(transport.center), *t.shape))
-    z, log_slope = transport.forward(u)
+def _place(whitening: Whitening, t: np.ndarray) -> tuple[Points, np.ndarray]:
+    u = np.broadcast_to(4 * np.sinh(t / 4), (len(whitening.center), *t.shape))
+    z, log_slope = whitening.forward(u)
     return z, log_slope + np.log(np.cosh(t / 4)).sum(-1)
 
 
 def _weigh(
-    target: Target, transport: Transport, samples: np.ndarray, nodes: int, reach: float
+    target: Target, whitening: Whitening, samples: np.ndarray, nodes: int, reach: float
 ) -> tuple[Points, np.ndarray, np.ndarray, np.ndarray]:
     """One grid: its points, their normalised weights and values, and the log of the mass."""
-    free = transport.center.shape[1]
+    free = whitening.center.shape[1]
     t, _, step = _grid(free, nodes, reach)
-    z, log_slope = _place(transport, t)
+    z, log_slope = _place(whitening, t)
     values = target(z, samples)
     # Far out, a parameter rounds to the end of its range, where the density is NaN for 0.
     usable = np.asarray(np.isfinite(values).all(-1))
@@ -67,29 +67,29 @@ def _weigh(
     return z, weights / total[:, None], np.where(usable[..., None], values[..., 1:], 0), log_mass
 
 
-def whiten(target: Target, transport: Transport, samples: np.ndarray) -> Transport:
+def whiten(target: Target, whitening: Whitening, samples: np.ndarray) -> Whitening:
     """Improve a normal approximation by two coarse grids, where they are affordable."""
-    if transport.center.shape[1] <= MOST_PARAMETERS + 1:
+    if whitening.center.shape[1] <= MOST_PARAMETERS + 1:
         for _ in range(2):
-            transport = refit(transport, *_weigh(target, transport, samples, *_PASSES[0])[:2])
-    return transport
+            whitening = refit(whitening, *_weigh(target, whitening, samples, *_PASSES[0])[:2])
+    return whitening
 
 
-def integrate(target: Target, start: Transport, samples: np.ndarray) -> tuple[Integrals, Transport]:
+def integrate(target: Target, start: Whitening, samples: np.ndarray) -> tuple[Integrals, Whitening]:
     """The moments of quantities whose conditional means, then variances, `target` gives."""
-    transport, active = Transport(*(part.copy() for part in start)), np.arange(len(samples))
+    whitening, active = Whitening(*(part.copy() for part in start)), np.arange(len(samples))
     result: Integrals | None = None
     for index, (nodes, reach) in enumerate(_PASSES):
         if not len(active) or (index and nodes ** start.center.shape[1] > _MOST_NODES):
             break
-        own = transport.take(active)
+        own = whitening.take(active)
         z, weights, values, log_mass = _weigh(target, own, samples[active], nodes, reach)
         means, variances = np.split(values, 2, axis=-1)
         # About the heaviest node, so that a constant has exactly its value and no spread.
         origin = means[np.arange(len(means)), weights.argmax(1)]
         mean = origin + (weights[:, None] @ (means - origin[:, None]))[:, 0]
         sd = np.sqrt((weights[:, None] @ (variances + (means - mean[:, None]) ** 2))[:, 0])
-        for part, new in zip(transport, refit(own, z, weights), strict=True):
+        for part, new in zip(whitening, refit(own, z, weights), strict=True):
             part[active] = new
         if result is None:
             result = Integrals(log_mass, mean, sd, np.full(len(sd), np.inf), np.zeros(len(sd), int))
@@ -101,12 +101,12 @@ def integrate(target: Target, start: Transport, samples: np.ndarray) -> tuple[In
             whole[active] = part
         active = active[~(error <= TOLERANCE)]
     assert result is not None
-    return result, transport
+    return result, whitening
 
 
 def invert(
     target: Target,
-    transport: Transport,
+    whitening: Whitening,
     sample: int,
     passes: int,
     u: Float[np.ndarray, "size free+1"],
@@ -116,10 +116,10 @@ def invert(
     nodes = max(nodes, int(2 * reach / _DRAWING_STEP / (2 if free > 2 else 1)) + 1)
     t, inside, step = _grid(free, nodes, reach)
     cube = np.zeros(inside.shape)
-    cube[inside] = _weigh(target, transport, np.array([sample]), nodes, reach)[1][0]
+    cube[inside] = _weigh(target, whitening, np.array([sample]), nodes, reach)[1][0]
     # Spreading a node over its cell adds step^2 / 12 to the variance; this takes as much away.
     for axis in range(free):
         cube -= np.diff(cube, 2, axis, prepend=0, append=0) / 24
     below = np.cumsum(np.maximum(cube[inside], 0))
     cells = np.searchsorted(below, u[:, 0] * below[-1], side="right")
-    return _place(transport, t[cells] + step * (u[:, 1:] - 0.5))[0][0]
+    return _place(whitening, t[cells] + step * (u[:, 1:] - 0.5))[0][0]

@@ -22,7 +22,7 @@ _STRIDES = np.array([3, 1, 0.3, 0.05])
 _NEWTON_STEPS = 100
 
 
-class Transport(NamedTuple):
+class Whitening(NamedTuple):
     """The map of one sample, or with a leading axis of each sample of a block."""
 
     center: Float[Any, "*samples free"]
@@ -39,13 +39,13 @@ class Transport(NamedTuple):
             slope = slope * (linear[..., i] + bend[..., i] * u[..., i] / root[..., i])
         return z + 0 * u, xp.log(slope + xp.zeros(u.shape[:-1]))
 
-    def take(self, samples: Any) -> "Transport":
-        return Transport(*(part[samples] for part in self))
+    def take(self, samples: Any) -> "Whitening":
+        return Whitening(*(part[samples] for part in self))
 
 
 def laplace(
     target: Target, count: int, free: int
-) -> tuple[Transport, Bool[np.ndarray, " samples"]]:
+) -> tuple[Whitening, Bool[np.ndarray, " samples"]]:
     """The normal approximation at each sample's mode, and whether its density is finite there.
 
     Newton's method, on finite differences that follow the posterior's own axes and widths: a large
@@ -71,7 +71,7 @@ def laplace(
     # The triangular factor of axes axes', without squaring its condition number.
     lower = np.linalg.qr(axes.swapaxes(1, 2)).R.swapaxes(1, 2)
     lower = lower * np.sign(np.diagonal(lower, axis1=1, axis2=2))[:, None]
-    return Transport(z, lower, np.zeros_like(lower)), np.isfinite(height)
+    return Whitening(z, lower, np.zeros_like(lower)), np.isfinite(height)
 
 
 def _best(target: Target, points: Points, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -123,7 +123,7 @@ def _moments(x: np.ndarray, weights: np.ndarray, least_sd: Any = 0) -> tuple[Any
     return mean, sd, (weights * x * x * x).sum(-1) / sd**3
 
 
-def refit(old: Transport, z: Points, weights: Float[np.ndarray, "samples points"]) -> Transport:
+def refit(old: Whitening, z: Points, weights: Float[np.ndarray, "samples points"]) -> Whitening:
     """The map that matches weighted points: each z_i's regression on earlier u, then its shape."""
     center, linear, bend = (np.zeros_like(part) for part in old)
     features = [np.ones(weights.shape)]
@@ -148,4 +148,4 @@ def refit(old: Transport, z: Points, weights: Float[np.ndarray, "samples points"
         y, a = (rest - median[:, None]) / scale[:, None] + 2 * a[:, None], a[:, None]
         u = (y - a * np.sqrt(y**2 + 4 * (1 - a**2))) / (1 - a**2)
         features += [u, np.sqrt(4 + u**2) - 2]
-    return Transport(center, linear, bend)
+    return Whitening(center, linear, bend)

@@ -18,9 +18,10 @@ from cgpy.mixture.result import MixtureFit
 from cgpy.mixture.sampler.chains import Run, Schedule, advance
 from cgpy.mixture.sampler.hyperparameters import Model
 from cgpy.priors import Contaminated, PitmanYor, Prior
-from cgpy.runtime.batching import Progress, thread_map, vectorized
+from cgpy.runtime.batching import thread_map, vectorized
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.precision import double_precision
+from cgpy.runtime.progress import Progress, ProgressCallback, progress_callback
 from cgpy.runtime.seeds import Seed, resolve_seed
 
 DRAWS = 1000
@@ -47,7 +48,7 @@ def fit_mixture(
     thin: int | None = None,
     split_merge: bool | None = None,
     seed: Seed = None,
-    progress: Progress = None,
+    progress: Progress = False,
 ) -> MixtureFit:
     """Fit a mixture whose mixing measure has a contaminated Gibbs-type prior.
 
@@ -85,8 +86,6 @@ def fit_mixture(
     thin = whole_number("thin", 1 if thin is None else thin, 1)
     if split_merge not in (None, True, False) or drop_missing not in (True, False):
         raise InputError("split_merge and drop_missing must each be True or False")
-    if progress and not callable(progress):
-        raise InputError(f"progress must be a function of (done, total); got {progress!r}")
     paper = None if preset is None else named_preset(preset)
     kernel = resolved_kernel(kernel, base, contaminant, paper)
     if split_merge and not isinstance(kernel, str):
@@ -114,7 +113,8 @@ def fit_mixture(
         i: [Run(problem.data, model, schedule, keys[i], c) for c in range(chains)]
         for i, problem in problems.items()
     }
-    _sample([run for group in runs.values() for run in group], model, schedule, progress)
+    with progress_callback(progress, "sweeps") as callback:
+        _sample([run for group in runs.values() for run in group], model, schedule, callback)
     fields = _collected(problems, runs, failures)
     fields["names"] = tuple(map(str, points)) if isinstance(points, Mapping) else None
     fit = MixtureFit(**fields, prior=prior, kernel=kernel, seed=seed, stride=schedule.label_stride)
@@ -175,7 +175,7 @@ def _warn_if_scattered(batch: MixtureFit) -> None:
             )
 
 
-def _sample(runs: list[Run], model: Model, schedule: Schedule, progress: Progress) -> None:
+def _sample(runs: list[Run], model: Model, schedule: Schedule, progress: ProgressCallback) -> None:
     """Run every chain: a thread for each core, or all those of one shape under `vmap`."""
     lock, done = Lock(), 0
 
@@ -183,8 +183,7 @@ def _sample(runs: list[Run], model: Model, schedule: Schedule, progress: Progres
         nonlocal done
         with lock:
             done += sweeps
-            if progress:
-                progress(done, len(runs) * schedule.iterations)
+            progress(done, len(runs) * schedule.iterations)
 
     groups = defaultdict(list)
     for index, run in enumerate(runs):

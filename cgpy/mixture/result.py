@@ -11,7 +11,7 @@ from jax.tree_util import Partial
 from jaxtyping import Float, Int, UInt
 
 from cgpy.errors import InputError
-from cgpy.mixture import outlier_score as scoring
+from cgpy.mixture import scoring
 from cgpy.mixture.components.atoms import Atoms, as_law
 from cgpy.mixture.components.law import Conjugate, Law
 from cgpy.mixture.inputs.points import (

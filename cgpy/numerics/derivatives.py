@@ -9,7 +9,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
 
-def reversible(kernel: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+def with_forward_gradient(kernel: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     """Differentiate `kernel(parameters, *counts)` in its few parameters by the forward Jacobian.
 
     The counts are constants.
@@ -33,7 +33,7 @@ def reversible(kernel: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     return with_floats
 
 
-def pointwise_reversible(kernel: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+def with_entrywise_gradient(kernel: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     """The same for a kernel that maps arrays of one shape, entry by entry, to a stack of them."""
     call = jax.custom_jvp(kernel)
 

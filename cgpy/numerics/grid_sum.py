@@ -13,7 +13,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool
 
-from cgpy.numerics.peaked_sum import NODES, Scalar, _panel
+from cgpy.numerics.peaked_sum import NODES, _panel
+from cgpy.runtime.types import Scalar
 
 _DROP = 25.0
 _OFFSET = 8.0

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from cgpy.numerics.peaked_sum import Scalar
+from cgpy.runtime.types import Scalar
 
 _MOST_KNOTS = 16
 _TOLERANCE = 1e-8

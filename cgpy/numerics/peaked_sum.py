@@ -15,6 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.fusion import computed_once
 from cgpy.runtime.xla.vector_math import exp
 
@@ -27,7 +28,6 @@ _OCTAVES = (*((4 * _TABULATED << i, 3) for i in range(4)), (2 * _TABULATED << 4,
 _DROP = 33.0
 _GRADES = 4
 
-Scalar = Float[Array, ""]
 Term = Callable[[Array], Array]
 
 
@@ -132,16 +132,16 @@ def _peak(ratio: Term, start: Scalar, last: Scalar) -> Float[Array, "3"]:
     return lax.stop_gradient(start + jnp.stack([first, mode, final]))
 
 
-def peaked_rule(ratio: Term, last: Scalar, graded: bool = False) -> Rule:
+def peaked_rule(ratio: Term, last: Scalar, whole_range: bool = False) -> Rule:
     """The rule for terms whose neighbours have `ratio(j)` = t(j + 1) / t(j); it has no gradient.
 
-    One panel serves terms with a single peak. `graded` covers every term, with a window in each
-    half and panels that shrink towards both ends: it allows for a second peak, and for a spike or
-    a fractional power at either end.
+    One panel serves terms with a single peak. `whole_range` covers every term, with a window in
+    each half and panels that shrink towards both ends: it allows for a second peak, and for a spike
+    or a fractional power at either end.
     """
     last = lax.stop_gradient(jnp.asarray(last, dtype=float))
     zero = jnp.zeros_like(last)
-    if not graded:
+    if not whole_range:
         first, mode, final = _peak(ratio, zero, last)
         return Rule(*_panel(first, final - first + 1), first, mode[None], final)
     half = jnp.floor((last + 1) / 2)

@@ -10,7 +10,7 @@ from jax import lax
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
-from cgpy.numerics.peaked_sum import Scalar
+from cgpy.runtime.types import Scalar
 
 _TERMS = 128
 _LARGEST_SUMMED_VARIANCE = 36.0
@@ -45,7 +45,7 @@ def _running_sum(values: Float[Array, " size"]) -> Float[Array, " size"]:
     return lax.scan(lambda total, value: (total + value, total), jnp.zeros(()), values)[1]
 
 
-def even_uniforms(size: int, axis: int = 0) -> Float[np.ndarray, " size"]:
+def quasi_uniforms(size: int, axis: int = 0) -> Float[np.ndarray, " size"]:
     """Points that fill (0, 1) evenly, and jointly so with those of another `axis` (0 to 3)."""
     step = ((1 + 5**0.5) / 2, 2**0.5, 3**0.5, 7**0.5)[axis]
     return np.arange(1, size + 1) * step % 1

@@ -15,8 +15,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from cgpy.numerics.peaked_sum import Scalar
 from cgpy.numerics.special import expm1_over, log_gamma, log_rising
+from cgpy.runtime.types import Scalar
 
 Terms = Float[Array, " terms"]
 

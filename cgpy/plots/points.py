@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from cgpy.errors import InputError, warn
 from cgpy.mixture import MixtureFit
 from cgpy.mixture.inputs.points import column_indices
-from cgpy.mixture.partitions import summaries as partitions
+from cgpy.mixture.partitions import summaries
 from cgpy.plots import canvas
 from cgpy.plots.canvas import COLOURS, GREY, INK, STRAY, VERBATIM, Axes
 
@@ -121,7 +121,7 @@ def similarity(fit: MixtureFit, *, ax: Axes | None = None) -> Axes:
     order = np.lexsort([fit.uncertainty(), fit.partition()])
     n = len(order)
     order = order[np.linspace(0, n - 1, min(n, _MOST_IN_MATRIX)).round().astype(int)]
-    matrix = partitions.similarity(fit.labels[..., order].reshape(-1, len(order)))
+    matrix = summaries.similarity(fit.labels[..., order].reshape(-1, len(order)))
     ax = canvas.axes(ax)
     image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=1, extent=(0, n, n, 0))
     bar = ax.inset_axes((1.04, 0, 0.04, 1))

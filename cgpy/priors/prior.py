@@ -11,11 +11,10 @@ from jaxtyping import Float
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError, PrecisionWarning, warn
-from cgpy.priors.formulas import eppf as partition
-from cgpy.priors.formulas import limits, measure, transition
+from cgpy.priors.formulas import eppf, limits, measure, transition
 from cgpy.priors.formulas.singletons import Sizes
 from cgpy.priors.parameters import Parameterized, is_fixed, real_numbers
-from cgpy.priors.simulate import spectra as simulation
+from cgpy.priors.simulate import spectra
 from cgpy.priors.simulate.restaurant import Continuation, Seating, continue_sample, seat
 from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.precision import elementwise, is_traced
@@ -28,14 +27,14 @@ if TYPE_CHECKING:
 Method = TypeVar("Method", bound=Callable[..., Any])
 Batch = Float[Any, "*batch"]
 
-_log_blocks = elementwise(lambda prior, *rows: partition.log_blocks(prior.family.sigma, *rows))
-_log_weight = elementwise(partition.log_weight)
-_structural_log_pmf = elementwise(partition.structural_log_pmf)
-_structural_mean = elementwise(partition.structural_mean)
-_predictive = elementwise(partition.predictive)
-_predictive_given = elementwise(partition.predictive_given)
-_new_species = elementwise(partition.new_species)
-_new_species_given = elementwise(partition.new_species_given)
+_log_blocks = elementwise(lambda prior, *rows: eppf.log_block_factors(prior.family.sigma, *rows))
+_log_weight = elementwise(eppf.log_weight)
+_structural_log_pmf = elementwise(eppf.structural_log_pmf)
+_structural_mean = elementwise(eppf.structural_mean)
+_predictive = elementwise(eppf.predictive)
+_predictive_given = elementwise(eppf.predictive_given)
+_new_species = elementwise(eppf.new_species)
+_new_species_given = elementwise(eppf.new_species_given)
 _species_log_pmf = elementwise(transition.species_log_pmf)
 
 
@@ -81,9 +80,7 @@ class Prior(Parameterized):
         self._require_values(a, b, both)
         return measure.covariance(self, *measure.two_sets(a, b, both))
 
-    def predictive(
-        self, sample: Spectrum, structural_singletons: Any = None
-    ) -> partition.Predictive:
+    def predictive(self, sample: Spectrum, structural_singletons: Any = None) -> eppf.Predictive:
         """The chances for the next observation: `.new`, `.contaminant` and `.seen(frequency)`.
 
         They are marginal, or given the number of structural singletons. In that case `seen(1)` is
@@ -146,7 +143,7 @@ class Prior(Parameterized):
         Under `jit` or `vmap`, n must be concrete and `seed` may be a JAX key.
         """
         self._require_values(n)
-        return simulation.simulate(self, n, seed, replicates, fixed_contaminants)
+        return spectra.simulate(self, n, seed, replicates, fixed_contaminants)
 
     def restaurant(
         self,

@@ -14,11 +14,11 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from cgpy.runtime.padding import bucket, pad_rows
+from cgpy.runtime.padding import pad_rows, padded_size
+from cgpy.runtime.progress import ProgressCallback, no_progress
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-Progress = Callable[[int, int], None] | None
 
 _ROWS_PER_DEVICE = 1024
 _forced_vmap: ContextVar[bool] = ContextVar("forced_vmap", default=False)
@@ -77,7 +77,9 @@ def _quota(path: Path) -> int | None:
 
 
 def thread_map(
-    function: Callable[[Item], Result], items: Iterable[Item], progress: Progress = None
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    progress: ProgressCallback = no_progress,
 ) -> list[Result]:
     """`function` of each item, in float64, on a thread for each core; results keep their order."""
     items = list(items)
@@ -94,8 +96,7 @@ def thread_map(
         done: list[Result] = []
         for result in results:
             done.append(result)
-            if progress:
-                progress(len(done), len(items))
+            progress(len(done), len(items))
         return done
 
     if workers <= 1:
@@ -107,7 +108,9 @@ def thread_map(
         pool.shutdown(cancel_futures=True)
 
 
-def map_rows(kernel: Callable[..., Any], rows: Any, *shared: Any, progress: Progress = None) -> Any:
+def map_rows(
+    kernel: Callable[..., Any], rows: Any, *shared: Any, progress: ProgressCallback = no_progress
+) -> Any:
     """`kernel(row, *shared)` along the first axis of the pytree `rows`, stacked as NumPy arrays.
 
     The kernel is compiled once for each shape, so pass a function that lasts, not a new closure.
@@ -142,10 +145,10 @@ def _map_on_devices(
     structure: Any,
     leaves: list[np.ndarray],
     shared: tuple[Any, ...],
-    progress: Progress,
+    progress: ProgressCallback,
 ) -> Any:
     devices, count = [_device.get()] if _device.get() else jax.local_devices(), len(leaves[0])
-    size = len(devices) * bucket(min(-(-count // len(devices)), _ROWS_PER_DEVICE))
+    size = len(devices) * padded_size(min(-(-count // len(devices)), _ROWS_PER_DEVICE))
     sharding = NamedSharding(Mesh(np.array(devices), ("rows",)), PartitionSpec("rows"))
     results = []
     with jax.enable_x64(True):
@@ -153,6 +156,5 @@ def _map_on_devices(
             chunk = [pad_rows(leaf[start : start + size], size) for leaf in leaves]
             rows = structure.unflatten(jax.device_put(chunk, sharding))
             results.append(jax.tree.map(np.asarray, batched(kernel)(rows, *shared)))
-            if progress:
-                progress(min(start + size, count), count)
+            progress(min(start + size, count), count)
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)

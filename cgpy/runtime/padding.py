@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Shaped
 
 
-def bucket(size: int, minimum: int = 1, factor: int = 2) -> int:
+def padded_size(size: int, minimum: int = 1, factor: int = 2) -> int:
     """The smallest of minimum, minimum * factor, minimum * factor^2, ... that holds `size`."""
     while minimum < size:
         minimum *= factor

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from cgpy.runtime.padding import bucket, pad_rows
+from cgpy.runtime.padding import pad_rows, padded_size
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -64,7 +64,7 @@ def elementwise(kernel: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _in_chunks(kernel: Callable[..., Any], rows: Any, count: int) -> Any:
-    size = bucket(min(count, _CHUNK), factor=16)
+    size = padded_size(min(count, _CHUNK), factor=16)
 
     def chunk(start: int) -> Any:
         part = jax.tree.map(lambda leaf: leaf[start : start + size] if count else np.ones(1), rows)

@@ -11,7 +11,7 @@ from cgpy.errors import InputError, warn
 from cgpy.numerics.cumulants import skewed_quantile
 from cgpy.numerics.special import rising_slope
 from cgpy.runtime.checks import LARGEST_COUNT, tail_probabilities, whole_numbers
-from cgpy.runtime.padding import bucket
+from cgpy.runtime.padding import padded_size
 from cgpy.runtime.precision import double_precision
 from cgpy.species.rare.fit import announced_fits
 from cgpy.species.rare.result import RareSpeciesFit
@@ -98,7 +98,7 @@ def _row(fit: RareSpeciesFit, size: float, level: float) -> Row:
 def _log_missed(n: float, r: Float[np.ndarray, " rows"], size: float) -> Float[np.ndarray, " rows"]:
     """log C(n - r, size) - log C(n, size): a subsample misses a species seen r times."""
     possible = r <= n - size
-    padded = np.pad(np.where(possible, r, 0), (0, bucket(len(r), 256, 16) - len(r)))
+    padded = np.pad(np.where(possible, r, 0), (0, padded_size(len(r), 256, 16) - len(r)))
     slope = np.asarray(rising_slope(n - padded + 1, np.float64(-size), padded))[: len(r)]
     return np.where(possible, -size * slope, -np.inf)
 

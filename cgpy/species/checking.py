@@ -15,7 +15,7 @@ from scipy.special import chdtrc, exprel, kl_div, ndtri
 
 from cgpy.inference.diagnostics import OK
 from cgpy.numerics.cumulants import whole_quantile
-from cgpy.numerics.quantiles import even_uniforms
+from cgpy.numerics.quantiles import quasi_uniforms
 from cgpy.results.posterior import Estimate, from_draws
 from cgpy.species.rare.model import RARE, Counts
 from cgpy.spectrum import Spectrum
@@ -108,7 +108,7 @@ def gibbs_replicates(
     """Each draw keeps its j structural singletons, and gives the other species new frequencies."""
     blocks, structural = (k - j)[:, None], j[:, None] * np.eye(1, RARE)
     shares = np.minimum(block_shares(sigma, np.maximum(n - j, 1) / np.maximum(k - j, 1)), 1)
-    means, score = blocks * shares, ndtri(even_uniforms(len(j)))[:, None]
+    means, score = blocks * shares, ndtri(quasi_uniforms(len(j)))[:, None]
     outcomes = structural + whole_quantile(means, means * (1 - shares), blocks, score)
 
     def classes(counts: np.ndarray) -> np.ndarray:

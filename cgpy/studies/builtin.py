@@ -116,7 +116,7 @@ def analyse_mixture(
     """
     from cgpy.mixture import fit_mixture
     from cgpy.mixture.inputs.points import checked
-    from cgpy.mixture.partitions import summaries as partitions
+    from cgpy.mixture.partitions import summaries
 
     # As matrices, since a list of vectors would be read as the rows of one set.
     sets = [checked(points).values for points in sets]
@@ -131,7 +131,7 @@ def analyse_mixture(
             if not (fit := batch[place]).n:
                 raise InputError(fit.status)
             sampled = fit.labels.reshape(-1, shape[0])
-            blocks = partitions.best_sampled(sampled, draws=best_of) if best_of else fit.partition()
+            blocks = summaries.best_sampled(sampled, draws=best_of) if best_of else fit.partition()
             alone = np.bincount(blocks)[blocks] == 1
             names = [name for name in fit.draws if name != "log_likelihood"]
             results[i] = _estimates(fit, names, level) | {"singletons": alone.sum()}

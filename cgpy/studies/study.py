@@ -2,20 +2,19 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from cgpy.errors import InputError, warn
 from cgpy.runtime.checks import whole_number
+from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.seeds import resolve_seed
 from cgpy.studies import builtin
 from cgpy.studies.design import Design, Grid
 from cgpy.studies.fingerprint import other_release, specification
 from cgpy.studies.functions import Function, Values
-from cgpy.studies.progress import display
 from cgpy.studies.reading import read_study
 from cgpy.studies.result import StudyResult, assemble
 from cgpy.studies.run.cluster import run_on_cluster
@@ -85,7 +84,7 @@ class Study:
         memory: float = 2**28,
         chunk_size: int | None = None,
         retry_failed: bool = False,
-        progress: bool | Callable[[int, int], None] = True,
+        progress: Progress = True,
     ) -> StudyResult:
         """Compute the replicates that `folder` lacks. No option here changes a result.
 
@@ -123,15 +122,12 @@ class Study:
             if store is not None:
                 store.add(rows)
             chunks.append(rows)
-            if report:
-                report(wanted.size - plan.unfinished + len(rows.scenarios), wanted.size)
+            report(wanted.size - plan.unfinished + len(rows.scenarios), wanted.size)
 
         plan = Plan(design, wanted, chunk_size, memory, keep)
-        reporting: Any = nullcontext(progress) if callable(progress) or not progress else display()
         # Threads that each change the warning filters would restore them in any order.
-        with reporting as report, warnings.catch_warnings():
-            if report:
-                report(wanted.size - plan.unfinished, wanted.size)
+        with progress_callback(progress, "replicates") as report, warnings.catch_warnings():
+            report(wanted.size - plan.unfinished, wanted.size)
             if plan.unfinished and client is not None:
                 run_on_cluster(design, seed, plan, client)
             elif plan.unfinished:

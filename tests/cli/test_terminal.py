@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from cgpy.cli.terminal import as_flags, number, printable, progress, table
+from cgpy.cli.terminal import as_flags, number, printable, table
 
 
 @pytest.mark.parametrize(
@@ -35,18 +35,3 @@ def test_names_stay_text_in_any_encoding(monkeypatch):
 
 def test_wide_characters_keep_a_table_aligned():
     assert table([["\u6771\u4eac", "1"], ["a", "22"]]) == ["\u6771\u4eac   1", "a     22"]
-
-
-def test_progress_is_drawn_only_on_a_terminal(monkeypatch):
-    screen = io.StringIO()
-    monkeypatch.setattr(sys, "stderr", screen)
-    with progress("Sampling") as callback:
-        assert callback is None
-    assert not screen.getvalue()
-
-    screen.isatty = lambda: True
-    monkeypatch.setenv("TERM", "xterm")
-    with progress("Sampling") as callback:
-        callback(1, 4)
-    assert "Sampling" in screen.getvalue()
-    assert "25%" in screen.getvalue()

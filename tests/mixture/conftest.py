@@ -1,10 +1,9 @@
 import jax
 import pytest
 
-from cgpy.mixture.sampler import chains
-from cgpy.mixture.sampler import iterations as block
+from cgpy.mixture.sampler import chains, iterations
 
 
 @pytest.fixture
 def recompiled(monkeypatch):
-    monkeypatch.setattr(chains, "_run_one", jax.jit(lambda *inputs: block.run_block(*inputs)))
+    monkeypatch.setattr(chains, "_run_one", jax.jit(lambda *inputs: iterations.run_block(*inputs)))

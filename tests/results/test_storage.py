@@ -16,7 +16,7 @@ from numpyro.distributions import constraints, transforms
 
 import cgpy
 from cgpy import DataWarning, InputError
-from cgpy.results.storage import archive as storage_archive
+from cgpy.results.storage import archive
 from cgpy.results.storage.encoding import Saveable
 from tests.results.made_up import species_fit
 
@@ -271,7 +271,7 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(path, monkeypatch):
     def full(*arguments, **options):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(storage_archive.npy, "write_array", full)
+    monkeypatch.setattr(archive.npy, "write_array", full)
     with pytest.raises(InputError, match="No space left"):
         replace(species_fit(), seed=1).save(path)
     assert cgpy.load(path).seed == 0

@@ -9,7 +9,6 @@ from scipy.stats import norm
 from cgpy import DataWarning, InputError, Study
 from cgpy.runtime.batching import use_vmap
 from cgpy.studies import Simulated, batched
-from cgpy.studies.progress import Pace
 from tests.studies import toy
 
 
@@ -172,12 +171,6 @@ def test_progress_runs_from_none_to_all():
     calls = []
     toy.study().run(workers=1, chunk_size=10, progress=lambda *call: calls.append(call))
     assert calls == [(done, 80) for done in range(0, 81, 20)]
-
-
-def test_the_time_left_ignores_what_an_earlier_run_did():
-    pace = Pace()
-    assert pace.describe(900, 1000, now=5) == "900 of 1,000 replicates"
-    assert pace.describe(910, 1000, now=15) == "910 of 1,000 replicates, 0:01:30 left"
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from cgpy.errors import InputError
 from cgpy.mixture.components import custom
 from cgpy.mixture.components.law import Conjugate, Law, LogDensities
 from cgpy.mixture.inputs.points import Points
-from cgpy.runtime.padding import bucket, pad_rows
+from cgpy.runtime.padding import pad_rows, padded_size
 from cgpy.runtime.precision import double_precision
 
 MEASURE_DRAWS = 2**13
@@ -41,7 +41,7 @@ class Atoms(Law):
         if self.columns is not None:
             whole, used = np.zeros((len(points), self.d)), np.isin(range(self.d), self.columns)
             whole[:, self.columns] = points
-        size = min(bucket(len(points), 256, 8), EVALUATIONS_AT_ONCE // self._count)
+        size = min(padded_size(len(points), 256, 8), EVALUATIONS_AT_ONCE // self._count)
         parts = (pad_rows(whole[i : i + size], size) for i in range(0, len(points), size))
         logs = [_log_mean(self.function, self.parameters, self._count, x, used) for x in parts]
         return np.concatenate(logs)[: len(points)]

@@ -16,7 +16,8 @@ from jaxtyping import Array, Bool, Float
 from numpyro.distributions import Distribution, Independent, biject_to
 
 from cgpy.errors import InputError
-from cgpy.mixture.components.kernel import Count, Flag, Point, Scalar
+from cgpy.mixture.components.kernel import Count, Flag, Point
+from cgpy.runtime.types import Scalar
 
 Measure = dict[str, Distribution]
 Parameters = dict[str, Any]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from cgpy.mixture.components.gaussian import determinant_ratio, student_terms
-from cgpy.mixture.components.kernel import Count, Flag, Point, Scalar
+from cgpy.mixture.components.kernel import Count, Flag, Point
 from cgpy.mixture.components.law import (
     Conjugate,
     LogDensities,
@@ -20,6 +20,7 @@ from cgpy.mixture.components.law import (
     widened_kappa,
 )
 from cgpy.mixture.inputs.points import Points
+from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import take
 
 

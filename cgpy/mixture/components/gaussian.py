@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from cgpy.errors import InputError
-from cgpy.mixture.components.kernel import Count, Flag, Point, Scalar
+from cgpy.mixture.components.kernel import Count, Flag, Point
 from cgpy.mixture.components.law import (
     Conjugate,
     LogDensities,
@@ -23,6 +23,7 @@ from cgpy.mixture.components.law import (
     widened_kappa,
 )
 from cgpy.mixture.inputs.points import Points
+from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import take
 from cgpy.runtime.xla.vector_math import log
 

@@ -4,7 +4,8 @@ from typing import Any, Protocol
 
 from jaxtyping import Array, Bool, Float, Int
 
-Scalar = Float[Array, ""]
+from cgpy.runtime.types import Scalar
+
 Count = Int[Array, ""]
 Flag = Bool[Array, ""] | bool
 Point = Float[Array, " width"]

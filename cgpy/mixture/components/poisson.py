@@ -11,9 +11,10 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
-from cgpy.mixture.components.kernel import Count, Flag, Point, Scalar
+from cgpy.mixture.components.kernel import Count, Flag, Point
 from cgpy.mixture.components.law import Conjugate, LogDensities, numbers
 from cgpy.mixture.inputs.points import Points
+from cgpy.runtime.types import Scalar
 
 
 @dataclass(frozen=True, init=False, eq=False)

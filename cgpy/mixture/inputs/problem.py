@@ -19,7 +19,7 @@ from cgpy.mixture.inputs import defaults
 from cgpy.mixture.inputs.points import Table, check_counts
 from cgpy.mixture.inputs.presets import Preset
 from cgpy.mixture.sampler.allocation import Data, Solo
-from cgpy.runtime.padding import bucket, pad_rows
+from cgpy.runtime.padding import pad_rows, padded_size
 
 KERNELS: dict[str, tuple[type[Conjugate], Callable[[Table], Conjugate]]] = {
     "full": (NormalInverseWishart, defaults.full_base),
@@ -95,7 +95,7 @@ def _collapsed(table: Table, choices: Choices) -> Problem:
     if (lost := np.flatnonzero(~np.isfinite(log_base + log_stray))).size:
         raise InputError(f"row {table.rows[lost[0]]} is too far from the base measure for float64")
     # The sampler never visits the padding, so wide buckets cost only memory.
-    rows = bucket(n, 256, 4)
+    rows = padded_size(n, 256, 4)
     encoded, log_base, log_stray = (
         pad_rows(x, rows) for x in (base._encoded(points), log_base, log_stray)
     )
@@ -134,7 +134,7 @@ def _uncollapsed(table: Table, choices: Choices) -> Problem:
     else:
         contaminant = custom.checked_measure("contaminant", contaminant, function, d)
         drawn = None if choices.plain else contaminant
-    rows, kernel = bucket(n, 32), custom.Uncollapsed.of(function, base, drawn)
+    rows, kernel = padded_size(n, 32), custom.Uncollapsed.of(function, base, drawn)
     fields = np.int32(n), pad_rows(table.values, rows), None, pad_rows(log_stray, rows), kernel
     return Problem(table, base, contaminant, Data._make(fields))
 

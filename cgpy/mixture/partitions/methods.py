@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from cgpy.errors import InputError
-from cgpy.mixture.partitions import summaries as partitions
+from cgpy.mixture.partitions import summaries
 from cgpy.mixture.partitions.loss import Samples, known_loss
 from cgpy.mixture.partitions.summaries import CredibleBall
 from cgpy.runtime.batching import thread_map
@@ -36,7 +36,7 @@ class PartitionMethods:
         """
         loss = known_loss(loss)
         if loss not in self._estimates:
-            found = self._for_each_set(lambda _, samples: partitions.point_estimate(samples, loss))
+            found = self._for_each_set(lambda _, samples: summaries.point_estimate(samples, loss))
             self._estimates[loss] = self._per_point(found, -1)
         return self._estimates[loss].copy()
 
@@ -50,12 +50,12 @@ class PartitionMethods:
 
     def uncertainty(self, loss: str = "vi") -> Float[np.ndarray, "*batch n"]:
         """Each point's posterior probability of belonging elsewhere than `partition()` puts it."""
-        return self._per_point(self._around_estimate(partitions.uncertainty, loss), np.nan)
+        return self._per_point(self._around_estimate(summaries.uncertainty, loss), np.nan)
 
     def credible_ball(self, level: float = 0.9, loss: str = "vi") -> CredibleBall:
         """The smallest ball around `partition(loss)` with posterior probability `level`."""
         tail_probabilities(level)
-        balls = self._around_estimate(partitions.credible_ball, loss, level, known_loss(loss))
+        balls = self._around_estimate(summaries.credible_ball, loss, level, known_loss(loss))
         radius = np.full(np.shape(self.n), np.nan)
         for index, ball in balls.items():
             radius[index] = ball.radius
@@ -73,7 +73,7 @@ class PartitionMethods:
                 f"the similarity matrix of {width:,} points would take {8e-9 * width**2:.0f} GB; "
                 "`partition()` and `uncertainty()` do not need it"
             )
-        found = self._for_each_set(lambda _, samples: partitions.similarity(samples))
+        found = self._for_each_set(lambda _, samples: summaries.similarity(samples))
         if () in found:
             return found[()]
         matrices = np.full((*np.shape(self.n), width, width), np.nan)

@@ -10,7 +10,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from cgpy.mixture.components.kernel import Count, Kernel, Scalar, Statistics
+from cgpy.mixture.components.kernel import Count, Kernel, Statistics
+from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import put, take, when
 
 CONTAMINANT = 0

@@ -17,10 +17,11 @@ from jaxtyping import Array, Bool, Float
 from numpyro.infer.hmc_util import IntegratorState, dual_averaging, velocity_verlet
 
 from cgpy.inference.hyperprior import Hyperprior
-from cgpy.mixture.components.kernel import Count, Scalar
+from cgpy.mixture.components.kernel import Count
 from cgpy.mixture.sampler.allocation import Allocation, sum_over_clusters
 from cgpy.numerics.special import log_rising
 from cgpy.priors import Prior
+from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import take
 
 LEAPFROG_STEPS = 3

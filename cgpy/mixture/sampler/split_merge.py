@@ -19,10 +19,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int
 
-from cgpy.mixture.components.kernel import Count, Scalar
+from cgpy.mixture.components.kernel import Count
 from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, Data, Table, swapped
 from cgpy.mixture.sampler.hashing import Seed, uniform
 from cgpy.priors import Prior
+from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import put, take, when
 
 FIRST, SECOND, UNION, EMPTY = range(4)

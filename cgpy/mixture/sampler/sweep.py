@@ -12,10 +12,11 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from cgpy.mixture.components.kernel import Count, Scalar
+from cgpy.mixture.components.kernel import Count
 from cgpy.mixture.sampler.allocation import Allocation, Data, moved
 from cgpy.mixture.sampler.weights import Urn, destination, weighed
 from cgpy.priors import Prior
+from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import put_rows, take, take_rows, when
 
 

@@ -17,9 +17,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from cgpy.mixture.components.kernel import Count, Scalar
+from cgpy.mixture.components.kernel import Count
 from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, Data
 from cgpy.priors import Prior
+from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.fusion import computed_once
 from cgpy.runtime.xla.in_place import take, take_rows
 from cgpy.runtime.xla.vector_math import exp

@@ -17,7 +17,7 @@ import numpyro.distributions as dist
 from jax import lax
 from jaxtyping import Array, Float
 
-from cgpy.numerics.derivatives import pointwise_reversible
+from cgpy.numerics.derivatives import with_entrywise_gradient
 from cgpy.numerics.special import expm1_over, log1p_over, log_gamma
 from cgpy.priors.families.gibbs import GibbsFamily, Values
 from cgpy.priors.families.pitman_yor import concentration, unit_uniform
@@ -99,7 +99,7 @@ def _walk(integrand: _Integrand) -> Float[Array, "3 ..."]:
 def _integrate(*arguments: Any) -> Float[Array, "3 ..."]:
     """The log of the integral, and n times each of the two step weights."""
     arrays = jnp.broadcast_arrays(*(jnp.asarray(value, dtype=float) for value in arguments))
-    return pointwise_reversible(lambda *arrays: _walk(_Integrand(*arrays)))(*arrays)
+    return with_entrywise_gradient(lambda *arrays: _walk(_Integrand(*arrays)))(*arrays)
 
 
 class GeneralizedGammaForm(GibbsFamily):

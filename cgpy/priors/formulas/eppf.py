@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from cgpy.numerics.peaked_sum import NODES, Scalar
+from cgpy.numerics.peaked_sum import NODES
 from cgpy.numerics.special import log_rising
 from cgpy.priors.formulas import expectations
-from cgpy.priors.formulas.singletons import Singletons, Sizes
+from cgpy.priors.formulas.singletons import Sizes, StructuralSingletons
 from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.precision import elementwise, is_traced
+from cgpy.runtime.types import Scalar
 
 _NEGLIGIBLE = 1e-24
 
@@ -45,7 +46,7 @@ def _seen(chances: Predictive, frequency: Scalar) -> Scalar:
     return jnp.where(frequency == 1, chances.singleton, (frequency - chances.sigma) * chances.unit)
 
 
-def log_blocks(sigma: Scalar, frequency: Array, species: Array) -> Float[Array, "..."]:
+def log_block_factors(sigma: Scalar, frequency: Array, species: Array) -> Float[Array, "..."]:
     """`species` times log (1 - sigma)_{frequency - 1}; rows of padding give 0."""
     return species * log_rising(1 - sigma, jnp.maximum(frequency - 1, 0))
 
@@ -53,17 +54,19 @@ def log_blocks(sigma: Scalar, frequency: Array, species: Array) -> Float[Array, 
 def log_weight(prior: Any, sizes: Sizes) -> Scalar:
     """The log EPPF less its blocks: log V(n, k) for a plain prior."""
     possible = (prior.beta < 1) | (sizes.k <= prior.family._most_species)
-    return jnp.where(possible, Singletons.of(prior, sizes).weigh()[0], -jnp.inf)
+    return jnp.where(possible, StructuralSingletons.of(prior, sizes).sum_over_j()[0], -jnp.inf)
 
 
 def structural_log_pmf(prior: Any, sizes: Sizes, j: Scalar) -> Scalar:
-    law = Singletons.of(prior, sizes)
+    law = StructuralSingletons.of(prior, sizes)
     possible = (j >= 0) & (j <= jnp.where(prior.beta < 1, sizes.m1, 0))
-    return jnp.where(possible, law.log_term(jnp.where(possible, j, 0)) - law.weigh()[0], -jnp.inf)
+    return jnp.where(
+        possible, law.log_term(jnp.where(possible, j, 0)) - law.sum_over_j()[0], -jnp.inf
+    )
 
 
 def structural_mean(prior: Any, sizes: Sizes) -> Scalar:
-    _, j, weights = Singletons.of(prior, sizes).weigh()
+    _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
     mean = jnp.sum(weights * j)
     # At beta = 1 the value is exactly 0, and the slope is not.
     return mean - jnp.where(prior.beta < 1, 0, jax.lax.stop_gradient(mean))
@@ -77,7 +80,7 @@ def predictive_given(prior: Any, sizes: Sizes, j: Any) -> Predictive:
 
 
 def predictive(prior: Any, sizes: Sizes) -> Predictive:
-    _, j, weights = Singletons.of(prior, sizes).weigh()
+    _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
     given = predictive_given(prior, sizes, j)
     ordinary = 1 - j / jnp.maximum(sizes.m1, 1)
     return given._replace(
@@ -95,7 +98,7 @@ def new_species_given(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: Scalar | N
 
 
 def new_species(prior: Any, sizes: Sizes, m: Scalar, r: Scalar | None) -> Scalar:
-    _, j, weights = Singletons.of(prior, sizes).weigh()
+    _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
 
     def given(j: Scalar, m: Scalar) -> Scalar:
         return new_species_given(prior, sizes.n - j, sizes.k - j, m, r)

@@ -10,9 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from cgpy.numerics.peaked_sum import Scalar, normalize, peaked_rule
+from cgpy.numerics.peaked_sum import normalize, peaked_rule
 from cgpy.numerics.special import log_binomial, log_rising
 from cgpy.priors.formulas.singletons import Nodes, complement
+from cgpy.runtime.types import Scalar
 
 
 def discrete_draws(prior: Any, m: Scalar) -> tuple[Nodes, Nodes]:
@@ -87,10 +88,10 @@ def _with_frequency_given(
         lambda i: _block(family, n + i * r, jnp.minimum(k + i, family._most_species), r)
     )(order - 1)
 
-    def moment(i: Scalar, factor: Scalar, log_blocks: Scalar) -> Nodes:
+    def moment(i: Scalar, factor: Scalar, log_block_factors: Scalar) -> Nodes:
         rest = jnp.maximum(steps - i * r, 0)
         log_ways = log_binomial(rest + r, r) + (i - 1) * log_binomial(rest + 2 * r, r)
-        log_moment = log_ways + log_blocks + _log_unmet(family, n, k, i, r, rest)
+        log_moment = log_ways + log_block_factors + _log_unmet(family, n, k, i, r, rest)
         return jnp.where(steps > i * r - 0.5, factor * jnp.exp(log_moment), 0)
 
     means, pairs = jax.vmap(moment)(order, jnp.cumprod(new), jnp.cumsum(log_block))

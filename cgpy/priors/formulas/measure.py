@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from cgpy.errors import InputError
-from cgpy.numerics.peaked_sum import Scalar
 from cgpy.priors.parameters import real_numbers
 from cgpy.runtime.precision import elementwise, is_traced
+from cgpy.runtime.types import Scalar
 
 _ROUNDING = 1e-6
 

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from cgpy.numerics.peaked_sum import Rule, Scalar, draw_index, normalize, peaked_rule
+from cgpy.numerics.peaked_sum import Rule, draw_index, normalize, peaked_rule
 from cgpy.numerics.special import log_binomial, log_rising
+from cgpy.runtime.types import Scalar
 
 if TYPE_CHECKING:
     from cgpy.priors.families.gibbs import GibbsFamily
@@ -34,7 +35,7 @@ def complement(beta: Any) -> Any:
     return rest + jnp.where(rest > 0, 0, jnp.finfo(rest.dtype).tiny ** 0.5)
 
 
-class FixedShare(NamedTuple):
+class FixedBeta(NamedTuple):
     """A known beta."""
 
     beta: Any
@@ -47,7 +48,7 @@ class FixedShare(NamedTuple):
         return (sizes.m1 - j) * complement(self.beta) / ((j + 1) * self.beta)
 
 
-class BetaShare(NamedTuple):
+class IntegratedBeta(NamedTuple):
     """beta ~ Beta(a, b), integrated out."""
 
     a: Any
@@ -62,8 +63,8 @@ class BetaShare(NamedTuple):
         return (sizes.m1 - j) * (self.b + j) / ((j + 1) * (self.a + sizes.n - j - 1))
 
 
-class UniformShare(NamedTuple):
-    """beta ~ Uniform(0, 1): `BetaShare(1, 1)` at half the cost."""
+class IntegratedUniformBeta(NamedTuple):
+    """beta ~ Uniform(0, 1): `IntegratedBeta(1, 1)` at half the cost."""
 
     def log_weight(self, sizes: Sizes, j: Array) -> Array:
         n, _, m1 = sizes
@@ -73,10 +74,10 @@ class UniformShare(NamedTuple):
         return (sizes.m1 - j) / (sizes.n - j)
 
 
-Share = FixedShare | BetaShare | UniformShare
+Share = FixedBeta | IntegratedBeta | IntegratedUniformBeta
 
 
-class Singletons(NamedTuple):
+class StructuralSingletons(NamedTuple):
     """The law of j for one sample; `share` is None for a plain prior, whose j is 0."""
 
     family: "GibbsFamily"
@@ -84,29 +85,29 @@ class Singletons(NamedTuple):
     sizes: Sizes
 
     @classmethod
-    def of(cls, prior: Any, sizes: Sizes) -> "Singletons":
-        return cls(prior.family, None if prior.family is prior else FixedShare(prior.beta), sizes)
+    def of(cls, prior: Any, sizes: Sizes) -> "StructuralSingletons":
+        return cls(prior.family, None if prior.family is prior else FixedBeta(prior.beta), sizes)
 
     def log_term(self, j: Array) -> Array:
         """log t(j)."""
         log_v = self.family.log_v(self.sizes.n - j, self.sizes.k - j)
         return log_v if self.share is None else log_v + self.share.log_weight(self.sizes, j)
 
-    def weigh(self, graded: bool = True) -> tuple[Scalar, Nodes, Nodes]:
+    def sum_over_j(self, whole_range: bool = True) -> tuple[Scalar, Nodes, Nodes]:
         """The log of the sum of t, and values of j with weights that give its expectations."""
         if self.share is None:
             return self.log_term(jnp.zeros(())), jnp.zeros(1), jnp.ones(1)
-        rule = self._rule(graded)
+        rule = self._rule(whole_range)
         log_total, weights = normalize(rule, self.log_term(rule.nodes))
         return log_total, rule.nodes, weights
 
-    def draw(self, key: PRNGKeyArray, graded: bool = True) -> Scalar:
+    def draw(self, key: PRNGKeyArray, whole_range: bool = True) -> Scalar:
         """An exact draw of j."""
         if self.share is None:
             return jnp.zeros(())
-        return draw_index(key, self._rule(graded), self.log_term)
+        return draw_index(key, self._rule(whole_range), self.log_term)
 
-    def _rule(self, graded: bool) -> Rule:
+    def _rule(self, whole_range: bool) -> Rule:
         family, share, sizes = lax.stop_gradient(self)
         assert share is not None
         # Species beyond a finite family's last must be structural.
@@ -117,5 +118,5 @@ class Singletons(NamedTuple):
             new = family.step_weights(sizes.n - j - 1, sizes.k - j - 1)[0]
             return share.ratio(sizes, j) / new
 
-        nodes, weights, *marks = peaked_rule(ratio, sizes.m1 - least, graded)
+        nodes, weights, *marks = peaked_rule(ratio, sizes.m1 - least, whole_range)
         return Rule(least + nodes, weights, *(least + mark for mark in marks))

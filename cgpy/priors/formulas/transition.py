@@ -14,11 +14,11 @@ import jax.numpy as jnp
 from jax.scipy.special import xlog1py
 from jaxtyping import Array, Float
 
-from cgpy.numerics.derivatives import reversible
+from cgpy.numerics.derivatives import with_forward_gradient
 from cgpy.numerics.grid_sum import Total, zoomed_sum
 from cgpy.numerics.interpolation import interpolated
-from cgpy.numerics.peaked_sum import Scalar
 from cgpy.numerics.special import expm1_over, log_binomial
+from cgpy.runtime.types import Scalar
 
 Steps = Float[Array, " steps"]
 
@@ -40,7 +40,7 @@ def _beyond(n: Scalar, steps: Array) -> Array:
     return jnp.log1p(jnp.maximum(steps - HORIZON, 0) / (n + HORIZON))
 
 
-@reversible
+@with_forward_gradient
 def log_avoid(parameters: tuple[Any, Scalar], n: Scalar, k: Scalar, steps: Steps) -> Steps:
     """`GibbsFamily._log_avoid`, for a family and a mass."""
     family, mass = parameters
@@ -54,7 +54,7 @@ def log_avoid(parameters: tuple[Any, Scalar], n: Scalar, k: Scalar, steps: Steps
     return jnp.minimum(within, 0) - mass * _beyond(n, steps)
 
 
-@reversible
+@with_forward_gradient
 def new_species(family: Any, n: Scalar, k: Scalar, steps: Steps) -> Float[Array, "2 steps"]:
     """`GibbsFamily._new_species`."""
     sigma = family.sigma
@@ -71,7 +71,7 @@ def new_species(family: Any, n: Scalar, k: Scalar, steps: Steps) -> Float[Array,
     return jnp.stack([mean + later, (variance * stretch + later) * stretch])
 
 
-@reversible
+@with_forward_gradient
 def species_log_pmf(prior: Any, n: Scalar, k: Scalar) -> Scalar:
     """log P(K_n = k): j ~ Binomial(n, 1 - beta) contaminants, and k - j species in the rest."""
     family, beta = prior.family, jnp.asarray(prior.beta, dtype=float)

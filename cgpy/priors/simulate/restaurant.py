@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError
-from cgpy.priors.formulas.singletons import Singletons, Sizes
+from cgpy.priors.formulas.singletons import Sizes, StructuralSingletons
 from cgpy.priors.parameters import real_numbers
 from cgpy.priors.simulate.spectra import LARGEST_SAMPLE, replicate_shape
 from cgpy.runtime.batching import thread_map
@@ -156,7 +156,9 @@ def seat(
 @elementwise
 def _draw_structural(prior: Any, sizes: Sizes, key: tuple[Array, Array]) -> Array:
     data = jnp.stack(key).astype(jnp.uint32)
-    return Singletons.of(prior, sizes).draw(jax.random.wrap_key_data(data, impl="threefry2x32"))
+    return StructuralSingletons.of(prior, sizes).draw(
+        jax.random.wrap_key_data(data, impl="threefry2x32")
+    )
 
 
 def _batch(samples: list[np.ndarray], shape: tuple[int, ...]) -> Spectrum:

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float, Int, UInt32
 from cgpy.errors import InputError
 from cgpy.runtime.batching import map_rows
 from cgpy.runtime.checks import whole_number, whole_numbers
-from cgpy.runtime.padding import bucket
+from cgpy.runtime.padding import padded_size
 from cgpy.runtime.precision import is_traced
 from cgpy.runtime.seeds import resolve_seed
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
@@ -123,7 +123,7 @@ def simulate(prior: Any, n: Any, seed: Any, replicates: int | None, fixed: bool)
         raise InputError(f"n can be at most {LARGEST_SAMPLE:,} in a simulation; got {n.max():,.0f}")
     wanted = replicate_shape((prior, n), replicates)
     count, largest = math.prod(wanted), int(n.max())
-    keys, plan = _keys(seed, count), _Plan(bucket(largest, _BLOCK, 4), bool(fixed))
+    keys, plan = _keys(seed, count), _Plan(padded_size(largest, _BLOCK, 4), bool(fixed))
     xp: Any = jnp if is_traced(prior, keys) else np
     spread = jax.tree.map(lambda x: xp.broadcast_to(xp.asarray(x, float), (count,)), (prior, n))
     # Distinct frequencies sum to at most n, so there are at most sqrt(2 n) of them.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cgpy.counts import whole_numbers
+from cgpy.counts import as_counts
 from cgpy.errors import InputError
 from cgpy.readers import limits
 from cgpy.readers.layouts.matrix import Matrix
@@ -71,8 +71,8 @@ def _name(name: Any) -> str:
 
 
 def _checked(species: list[str], samples: list[str], row: Any, column: Any, count: Any) -> Matrix:
-    row, column = (whole_numbers(index, noun="index") for index in (row, column))
+    row, column = (as_counts(index, noun="index") for index in (row, column))
     if not samples or np.any(row >= len(species)) or np.any(column >= len(samples)):
         raise InputError("It is not a valid BIOM table: the data do not fit the rows and columns.")
-    count = whole_numbers(count, lambda e: f"of {species[row[e]]!r} in {samples[column[e]]!r}")
+    count = as_counts(count, lambda e: f"of {species[row[e]]!r} in {samples[column[e]]!r}")
     return Matrix(samples, species, column, row, count)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cgpy.counts import Counts, whole_numbers
+from cgpy.counts import Counts, as_counts
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.layouts.detection import Layout
@@ -41,7 +41,7 @@ def counts_in(
                 f"The count {where} is {repr(blamed[:40]) if blamed else 'blank'}, not a number "
                 "(write 0 for an absence)."
             )
-        return whole_numbers(numbers, place)
+        return as_counts(numbers, place)
     except InputError as error:
         raise InputError(f"{error}{numerals.hint(blamed)}") from None
 

@@ -9,11 +9,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, UInt32
 
-from cgpy.inference.nuts import CARES, Care, Schedule, run_chain
+from cgpy.inference.nuts import STEP_TUNINGS, Schedule, StepTuning, run_chain
 from cgpy.inference.quadrature import whiten
-from cgpy.inference.whitening import Transport
-from cgpy.priors.formulas.singletons import Singletons
-from cgpy.runtime.batching import Progress, map_rows
+from cgpy.inference.whitening import Whitening
+from cgpy.priors.formulas.singletons import StructuralSingletons
+from cgpy.runtime.batching import map_rows
+from cgpy.runtime.progress import ProgressCallback
 from cgpy.runtime.seeds import substream
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 from cgpy.species.gibbs.chunks import Block
@@ -21,12 +22,14 @@ from cgpy.species.gibbs.model import Data, Free, Model, log_posterior
 
 _TARGET_ACCEPTANCE = 0.44
 
-Row = tuple[Data, Transport, UInt32[Array, "2"]]
+Row = tuple[Data, Whitening, UInt32[Array, "2"]]
 
 
-def nuts_chain(row: Row, model: Model, schedule: Schedule, care: Care) -> tuple[Array, Array]:
-    data, transport, key = row
-    return run_chain(lambda z: log_posterior(z, data, model), transport, key, schedule, care)
+def nuts_chain(
+    row: Row, model: Model, schedule: Schedule, tuning: StepTuning
+) -> tuple[Array, Array]:
+    data, whitening, key = row
+    return run_chain(lambda z: log_posterior(z, data, model), whitening, key, schedule, tuning)
 
 
 class _State(NamedTuple):
@@ -40,7 +43,7 @@ def gibbs_chain(row: Row, model: Model, schedule: Schedule) -> Float[Array, "dra
 
     During the warm-up each step size moves towards an acceptance rate of 0.44.
     """
-    data, transport, key = row
+    data, whitening, key = row
     keys = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"), 4)
     length, n = schedule.warmup + schedule.draws, data.sizes.n
 
@@ -68,20 +71,20 @@ def gibbs_chain(row: Row, model: Model, schedule: Schedule) -> Float[Array, "dra
         if model.share is not None:
             a, b = model.beta_shapes
             prior = prior.with_beta(jax.random.beta(beta_key, a + n - state.j, b + state.j))
-        j = Singletons.of(prior, data.sizes).draw(j_key, model.graded)
+        j = StructuralSingletons.of(prior, data.sizes).draw(j_key, model.whole_range)
         return _State(z, log_steps, j), model.quantities(prior, prior.beta, j)
 
     # Each chain starts two posterior sds out, with the j that is likely there.
     normals = jax.random.normal(keys[0], (length + 1, model.free))
-    z = transport.forward(2 * normals[-1:], jnp)[0][0]
-    j = model.singletons(model.hyperprior.constrain(z), data.sizes).draw(keys[1], model.graded)
+    z = whitening.forward(2 * normals[-1:], jnp)[0][0]
+    j = model.singletons(model.hyperprior.constrain(z), data.sizes).draw(keys[1], model.whole_range)
     noise = (
         jnp.arange(length),
         normals[:-1],
         jax.random.exponential(keys[2], (length, model.free)),
         jax.random.split(keys[3], length),
     )
-    start = _State(z, jnp.log(jnp.diagonal(transport.linear)), j)
+    start = _State(z, jnp.log(jnp.diagonal(whitening.linear)), j)
     return fused_if_possible(lambda *inputs: lax.scan(sweep, *inputs)[1])(start, noise)[
         schedule.warmup :
     ]
@@ -93,33 +96,33 @@ def run_chains(
     method: str,
     chains: int,
     schedule: Schedule,
-    progress: Progress,
+    progress: ProgressCallback,
 ) -> tuple[
     np.ndarray, Float[np.ndarray, "possible chains draws quantities"], Int[np.ndarray, " possible"]
 ]:
     """The block's samples that are possible under the prior, their draws and their divergences."""
-    model, (transport, possible) = block.model, block.start()
+    model, (whitening, possible) = block.model, block.start()
     samples = np.flatnonzero(possible)
     shape, divergences = (len(samples), chains, schedule.draws), np.zeros(len(samples), int)
     if not len(samples):
         return samples, np.empty((*shape, len(model.names))), divergences
 
-    transport = whiten(block.target, transport.take(samples), samples)
+    whitening = whiten(block.target, whitening.take(samples), samples)
     each = np.repeat(np.arange(len(samples)), chains)
     chain_keys = [
         substream(key, 0).integers(2**32, size=(chains, 2), dtype=np.uint32)
         for key in keys[samples]
     ]
-    rows = block.rows(samples[each]), transport.take(each), np.concatenate(chain_keys)
+    rows = block.rows(samples[each]), whitening.take(each), np.concatenate(chain_keys)
     if method == "gibbs":
         values = map_rows(gibbs_chain, rows, model, schedule, progress=progress)
         return samples, values.reshape(*shape, -1), divergences
 
     z, pending = np.empty((*shape, model.free)), np.arange(len(samples) if model.free else 0)
-    for care in CARES:
+    for tuning in STEP_TUNINGS:
         if len(pending):
             own = jax.tree.map(itemgetter(np.isin(each, pending)), rows)
-            drawn, diverged = map_rows(nuts_chain, own, model, schedule, care, progress=progress)
+            drawn, diverged = map_rows(nuts_chain, own, model, schedule, tuning, progress=progress)
             z[pending] = drawn.reshape(len(pending), *z.shape[1:])
             divergences[pending] = diverged.reshape(len(pending), -1).sum(1)
             pending = np.flatnonzero(divergences)

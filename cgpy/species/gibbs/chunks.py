@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from cgpy.inference.evaluation import Points, Target, block_size, evaluator
-from cgpy.inference.whitening import Transport, laplace
+from cgpy.inference.whitening import Whitening, laplace
 from cgpy.species.gibbs.model import Data, Model, complete, conditional_moments
 from cgpy.spectrum import Spectrum
 
@@ -32,7 +32,7 @@ class Block:
         # More lanes would cost seconds of compilation, and save milliseconds.
         return evaluator(complete, self.data, self.model, lanes=1)
 
-    def start(self) -> tuple[Transport, Bool[np.ndarray, " samples"]]:
+    def start(self) -> tuple[Whitening, Bool[np.ndarray, " samples"]]:
         """A normal approximation to each posterior, and whether the sample is possible at all."""
         return laplace(self.target, len(self.indices), self.model.free)
 
@@ -56,10 +56,10 @@ class Block:
 
 def split(batch: Spectrum, model: Model) -> list[Block]:
     """The blocks of a batch; empty samples are in none."""
-    graded, blocks = model.needs_grading(batch), []
+    whole_range, blocks = model.needs_whole_range(batch), []
     for kind in (False, True):
-        indices = np.flatnonzero((graded == kind) & (batch.n > 0))
+        indices = np.flatnonzero((whole_range == kind) & (batch.n > 0))
         for start in range(0, len(indices), block_size()):
             chosen = indices[start : start + block_size()]
-            blocks.append(Block(chosen, model.data(batch[chosen]), model.with_grading(kind)))
+            blocks.append(Block(chosen, model.data(batch[chosen]), model.with_whole_range(kind)))
     return blocks

@@ -9,9 +9,10 @@ from cgpy.errors import DataWarning, InputError
 from cgpy.inference.diagnostics import convergence_status, report
 from cgpy.inference.nuts import Schedule
 from cgpy.priors import Prior
-from cgpy.runtime.batching import Progress, thread_map
+from cgpy.runtime.batching import thread_map
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.precision import double_precision
+from cgpy.runtime.progress import Progress, ProgressCallback, no_progress, progress_callback
 from cgpy.runtime.seeds import Seed, resolve_seed
 from cgpy.species.gibbs.chains import run_chains
 from cgpy.species.gibbs.chunks import Block, split
@@ -34,7 +35,7 @@ def fit_species(
     warmup: int | None = None,
     draws: int = 1000,
     seed: Seed = None,
-    progress: Progress = None,
+    progress: Progress = False,
 ) -> SpeciesFit:
     """The posterior of a prior's free parameters and of the structural singletons.
 
@@ -58,12 +59,13 @@ def fit_species(
     seed, keys = resolve_seed(seed, len(batch))
 
     shape = (*sample.batch_shape, chains, schedule.draws, len(model.names))
-    if method == "quadrature":
-        status, results = _by_quadrature(batch, model, keys, shape, progress)
-    else:
-        status, values = _by_chains(batch, model, keys, method, chains, schedule, progress)
-        draws_by_name = zip(model.names, np.moveaxis(values.reshape(shape), -1, 0), strict=True)
-        results = {"draws": dict(draws_by_name)}
+    with progress_callback(progress, "parts") as callback:
+        if method == "quadrature":
+            status, results = _by_quadrature(batch, model, keys, shape, callback)
+        else:
+            status, values = _by_chains(batch, model, keys, method, chains, schedule, callback)
+            by_name = zip(model.names, np.moveaxis(values.reshape(shape), -1, 0), strict=True)
+            results = {"draws": dict(by_name)}
     status = per_sample(sample, status)
     report(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
     report(status, sample.names)
@@ -85,13 +87,13 @@ def _by_chains(
     method: str,
     chains: int,
     schedule: Schedule,
-    progress: Progress,
+    progress: ProgressCallback,
 ) -> tuple[np.ndarray, np.ndarray]:
     check_room(len(batch), chains * (schedule.warmup + schedule.draws))
     values = np.full((len(batch), chains, schedule.draws, len(model.names)), np.nan)
     status, blocks = failures(batch), split(batch, model)
     # Many blocks share the cores among themselves; a single one shares them among its chains.
-    outer, inner = (progress, None) if len(blocks) > 1 else (None, progress)
+    outer, inner = (progress, no_progress) if len(blocks) > 1 else (no_progress, progress)
 
     def run(block: Block) -> None:
         samples, own, divergences = run_chains(
@@ -106,7 +108,11 @@ def _by_chains(
 
 
 def _by_quadrature(
-    batch: Spectrum, model: Model, keys: np.ndarray, shape: tuple[int, ...], progress: Progress
+    batch: Spectrum,
+    model: Model,
+    keys: np.ndarray,
+    shape: tuple[int, ...],
+    progress: ProgressCallback,
 ) -> tuple[np.ndarray, dict[str, Any]]:
     exact, batch_shape = ExactPosterior(batch, model, progress), shape[:-3]
     log_mass, mean, sd, error, _ = exact.integrals

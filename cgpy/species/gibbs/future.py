@@ -14,12 +14,12 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import betaincinv
 
-from cgpy.numerics.peaked_sum import Scalar
-from cgpy.numerics.quantiles import count_quantile, even_uniforms
+from cgpy.numerics.quantiles import count_quantile, quasi_uniforms
 from cgpy.priors import Prior
 from cgpy.priors.formulas import expectations
 from cgpy.runtime.checks import LARGEST_COUNT
 from cgpy.runtime.precision import elementwise
+from cgpy.runtime.types import Scalar
 
 Values = Float[np.ndarray, " draws"]
 Outcomes = tuple[Values, Values]
@@ -36,7 +36,7 @@ class Draws(NamedTuple):
 
     @property
     def u(self) -> Values:
-        return even_uniforms(len(self.j))
+        return quasi_uniforms(len(self.j))
 
 
 def _count(moments: Callable[..., tuple[Scalar, Scalar, Scalar]]) -> Callable[..., Outcomes]:

@@ -11,10 +11,17 @@ from jaxtyping import Array, Bool, Float, UInt32
 from scipy.special import gammaln
 
 from cgpy.inference.hyperprior import Hyperprior
-from cgpy.numerics.peaked_sum import NODES, Scalar
+from cgpy.numerics.peaked_sum import NODES
 from cgpy.priors import Prior
-from cgpy.priors.formulas.eppf import log_blocks
-from cgpy.priors.formulas.singletons import BetaShare, Nodes, Singletons, Sizes, UniformShare
+from cgpy.priors.formulas.eppf import log_block_factors
+from cgpy.priors.formulas.singletons import (
+    IntegratedBeta,
+    IntegratedUniformBeta,
+    Nodes,
+    Sizes,
+    StructuralSingletons,
+)
+from cgpy.runtime.types import Scalar
 from cgpy.spectrum import Spectrum
 
 STRUCTURAL = "structural_singletons"
@@ -77,7 +84,7 @@ class BlockRows(NamedTuple):
         return cls(*jax.tree.leaves(batch.padded()))
 
     def __call__(self, sigma: Scalar) -> Scalar:
-        return jnp.sum(log_blocks(sigma, self.frequency, self.species))
+        return jnp.sum(log_block_factors(sigma, self.frequency, self.species))
 
 
 class Data(NamedTuple):
@@ -92,12 +99,12 @@ class Data(NamedTuple):
 class Model:
     """The free parameters z, and beta's law where it is integrated out.
 
-    `graded` picks the costlier sum over j that awkward samples need.
+    `whole_range` picks the costlier sum over j that awkward samples need.
     """
 
     hyperprior: Hyperprior
-    share: BetaShare | UniformShare | None
-    graded: bool = field(default=False, metadata={"static": True})
+    share: IntegratedBeta | IntegratedUniformBeta | None
+    whole_range: bool = field(default=False, metadata={"static": True})
 
     @staticmethod
     def of(prior: Prior) -> "Model":
@@ -105,7 +112,7 @@ class Model:
         shapes = hyperprior.conjugate_beta
         if shapes is None:
             return Model(hyperprior, None)
-        share = UniformShare() if shapes == (1, 1) else BetaShare(*shapes)
+        share = IntegratedUniformBeta() if shapes == (1, 1) else IntegratedBeta(*shapes)
         return Model(hyperprior.without_beta(), share)
 
     @property
@@ -121,7 +128,7 @@ class Model:
     @property
     def beta_shapes(self) -> tuple[Any, Any]:
         """(a, b) of the Beta distribution that is integrated out."""
-        return tuple(self.share) if isinstance(self.share, BetaShare) else (1.0, 1.0)
+        return tuple(self.share) if isinstance(self.share, IntegratedBeta) else (1.0, 1.0)
 
     def data(self, batch: Spectrum) -> Data:
         family = self.hyperprior.prior.family
@@ -133,24 +140,24 @@ class Model:
         blocks = BlockSeries if lowest >= 0 else BlockRows
         return Data(Sizes(*np.array([batch.n, batch.k, batch.m1], float)), blocks.of(batch))
 
-    def needs_grading(self, batch: Spectrum) -> Bool[np.ndarray, " samples"]:
+    def needs_whole_range(self, batch: Spectrum) -> Bool[np.ndarray, " samples"]:
         prior = self.hyperprior.prior
         if prior.family is prior:
             return np.zeros(len(batch), bool)
         regular = prior.family._single_peak and self.beta_shapes[1] % 1 == 0
         return (batch.m1 >= NODES) & ((batch.k - batch.m1 < _FEW_REPEATED) | (not regular))
 
-    def with_grading(self, graded: Any) -> "Model":
-        return replace(self, graded=bool(graded))
+    def with_whole_range(self, whole_range: Any) -> "Model":
+        return replace(self, whole_range=bool(whole_range))
 
-    def singletons(self, prior: Prior, sizes: Sizes) -> Singletons:
+    def singletons(self, prior: Prior, sizes: Sizes) -> StructuralSingletons:
         if self.share is None:
-            return Singletons.of(prior, sizes)
-        return Singletons(prior.family, self.share, sizes)
+            return StructuralSingletons.of(prior, sizes)
+        return StructuralSingletons(prior.family, self.share, sizes)
 
     def weigh(self, prior: Prior, data: Data) -> tuple[Scalar, Nodes, Nodes]:
         """The log EPPF, and values of j with weights that give its expectations."""
-        log_total, j, weights = self.singletons(prior, data.sizes).weigh(self.graded)
+        log_total, j, weights = self.singletons(prior, data.sizes).sum_over_j(self.whole_range)
         return log_total + data.blocks(prior.family.sigma), j, weights
 
     def quantities(self, prior: Prior, beta: Any, j: Any) -> Float[Array, " quantities"]:
@@ -187,5 +194,5 @@ def complete(point: tuple[Free, UInt32[Array, "2"]], data: Data, model: Model) -
     z, key = point
     prior = model.hyperprior.constrain(z)
     key = jax.random.wrap_key_data(key, impl="threefry2x32")
-    j = model.singletons(prior, data.sizes).draw(key, model.graded)
+    j = model.singletons(prior, data.sizes).draw(key, model.whole_range)
     return model.quantities(prior, prior.beta, j)

@@ -13,12 +13,12 @@ from cgpy.errors import DataWarning
 from cgpy.inference.diagnostics import OK, report
 from cgpy.inference.evaluation import Points
 from cgpy.inference.hyperprior import Hyperprior
-from cgpy.inference.whitening import Transport, laplace
-from cgpy.numerics.peaked_sum import Scalar
+from cgpy.inference.whitening import Whitening, laplace
 from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed
 from cgpy.runtime.batching import map_rows, thread_map
 from cgpy.runtime.precision import double_precision
+from cgpy.runtime.types import Scalar
 from cgpy.species.gibbs.chunks import Block, split
 from cgpy.species.gibbs.model import Data, Free, Model
 from cgpy.species.samples import as_batch, as_prior, caution, failures, per_sample
@@ -56,15 +56,15 @@ def empirical_bayes(sample: Spectrum, prior: Prior | None = None) -> PointFit:
     return _maximize(sample, prior._replace(**dict.fromkeys(free, flat)))
 
 
-def climb(row: tuple[Data, Transport], model: Model) -> Float[Array, " 2+quantities"]:
+def climb(row: tuple[Data, Whitening], model: Model) -> Float[Array, " 2+quantities"]:
     """L-BFGS in whitened coordinates: the last slope, the log EPPF, then the model's quantities."""
     # Importing optax would slow the start of every command, and few need it.
     import optax
 
-    data, transport = row
+    data, whitening = row
 
     def loss(u: Free) -> Scalar:
-        z = transport.forward(u[None], jnp)[0][0]
+        z = whitening.forward(u[None], jnp)[0][0]
         prior, log_hyperprior = model.hyperprior.evaluate(z, jacobian=False)
         value = -(log_hyperprior + model.weigh(prior, data)[0])
         return jnp.where(jnp.isfinite(value), value, jnp.inf)
@@ -89,7 +89,7 @@ def climb(row: tuple[Data, Transport], model: Model) -> Float[Array, " 2+quantit
     state = solver.init(u)
     if model.free:
         _, u, state = lax.while_loop(unfinished, step, (jnp.array(0), u, state))
-    prior = model.hyperprior.constrain(transport.forward(u[None], jnp)[0][0])
+    prior = model.hyperprior.constrain(whitening.forward(u[None], jnp)[0][0])
     found = model.quantities(prior, prior.beta, 0.0)
     return jnp.hstack([slope(state), model.weigh(prior, data)[0], found])
 
@@ -101,8 +101,8 @@ def _climb_block(block: Block) -> tuple[np.ndarray, np.ndarray]:
             2 * _START_SD**2
         )
 
-    transport, possible = laplace(proper, len(block.indices), block.model.free)
-    return block.indices[possible], map_rows(climb, (block.data, transport), block.model)[possible]
+    whitening, possible = laplace(proper, len(block.indices), block.model.free)
+    return block.indices[possible], map_rows(climb, (block.data, whitening), block.model)[possible]
 
 
 @double_precision

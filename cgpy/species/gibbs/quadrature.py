@@ -14,10 +14,11 @@ from cgpy.inference.diagnostics import OK
 from cgpy.inference.evaluation import evaluator
 from cgpy.inference.hyperprior import Hyperprior
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE, Integrals
-from cgpy.inference.whitening import Transport, laplace
-from cgpy.numerics.quantiles import even_uniforms
-from cgpy.runtime.batching import Progress, thread_map
+from cgpy.inference.whitening import Whitening, laplace
+from cgpy.numerics.quantiles import quasi_uniforms
+from cgpy.runtime.batching import thread_map
 from cgpy.runtime.precision import double_precision
+from cgpy.runtime.progress import ProgressCallback, no_progress
 from cgpy.runtime.seeds import substream
 from cgpy.species.gibbs.chunks import Block, split
 from cgpy.species.gibbs.model import Free, Model
@@ -70,13 +71,15 @@ class _Solved(NamedTuple):
     block: Block
     samples: np.ndarray
     integrals: Integrals
-    transport: Transport
+    whitening: Whitening
 
 
 class ExactPosterior:
     """The integrals of every sample of a batch; an empty or impossible sample has NaN."""
 
-    def __init__(self, batch: Spectrum, model: Model, progress: Progress = None) -> None:
+    def __init__(
+        self, batch: Spectrum, model: Model, progress: ProgressCallback = no_progress
+    ) -> None:
         if model.free > MOST_PARAMETERS:
             raise InputError(
                 f"quadrature integrates at most {MOST_PARAMETERS} parameters besides a beta with "
@@ -115,7 +118,7 @@ class ExactPosterior:
 
         def noise(index: int, columns: int) -> tuple[np.ndarray, np.random.Generator]:
             strata = (np.arange(LATTICE) + 0.5) / LATTICE
-            others = [even_uniforms(LATTICE, axis) for axis in range(1, columns)]
+            others = [quasi_uniforms(LATTICE, axis) for axis in range(1, columns)]
             return np.stack([strata, *others], 1), np.random.default_rng(0)
 
         return self._points(noise, (1, LATTICE), chosen)
@@ -125,10 +128,10 @@ class ExactPosterior:
         values = np.full((len(chosen), *shape, self.integrals.mean.shape[1]), np.nan)
 
         def fill(row: int) -> None:
-            (block, samples, integrals, transport), i = self._places[chosen[row]]
+            (block, samples, integrals, whitening), i = self._places[chosen[row]]
             u, stream = noise(chosen[row], block.model.free + 1)
             z = quadrature.invert(
-                block.target, transport.take([i]), samples[i], integrals.passes[i], u
+                block.target, whitening.take([i]), samples[i], integrals.passes[i], u
             )
             values[row] = block.complete(z[None], samples[i : i + 1], [stream]).reshape(*shape, -1)
 
@@ -137,12 +140,12 @@ class ExactPosterior:
 
 
 def _solve(block: Block) -> _Solved | None:
-    transport, possible = block.start()
+    whitening, possible = block.start()
     samples = np.flatnonzero(possible)
     if not len(samples):
         return None
     return _Solved(
-        block, samples, *quadrature.integrate(block.target, transport.take(samples), samples)
+        block, samples, *quadrature.integrate(block.target, whitening.take(samples), samples)
     )
 
 
@@ -156,5 +159,5 @@ def _log_hyperprior_mass(hyperprior: Hyperprior) -> float:
     if not hyperprior.is_restricted():
         return 0.0
     target = evaluator(_log_hyperprior, None, hyperprior)
-    transport, _ = laplace(target, 1, len(hyperprior.free))
-    return quadrature.integrate(target, transport, np.zeros(1, int))[0].log_mass[0]
+    whitening, _ = laplace(target, 1, len(hyperprior.free))
+    return quadrature.integrate(target, whitening, np.zeros(1, int))[0].log_mass[0]

@@ -14,7 +14,7 @@ from cgpy.priors.families.pitman_yor import PitmanYorForm
 from cgpy.results.posterior import DRAW_AXES, Estimate, Posterior, from_draws
 from cgpy.runtime.checks import tail_probabilities, whole_numbers
 from cgpy.species.checking import SpectrumCheck, check_each, gibbs_replicates
-from cgpy.species.gibbs import future as derived
+from cgpy.species.gibbs import future
 from cgpy.species.gibbs.model import STRUCTURAL
 from cgpy.species.gibbs.quadrature import Deferred
 from cgpy.species.questions import answer_each, grown_size, positions
@@ -68,10 +68,10 @@ class SpeciesFit(Posterior):
         """
         m = whole_numbers("m", m)
         if frequency is None:
-            estimate = self._estimate(derived.new_species, level, m)
+            estimate = self._estimate(future.new_species, level, m)
         else:
             frequency = whole_numbers("frequency", frequency, 1)
-            estimate = self._estimate(derived.new_with_frequency, level, m, frequency)
+            estimate = self._estimate(future.new_with_frequency, level, m, frequency)
         if self._misfit:
             warn(self._misfit)
         return estimate
@@ -91,7 +91,7 @@ class SpeciesFit(Posterior):
 
     def new_species_probability(self, *, level: float = 0.9) -> Estimate:
         """The population's share of unseen species: the chance that the next observation is new."""
-        return self._estimate(derived.unseen_mass, level)
+        return self._estimate(future.unseen_mass, level)
 
     def coverage(self, *, level: float = 0.9) -> Estimate:
         """The population's share of the species that have been seen, and can be seen again."""
@@ -100,7 +100,7 @@ class SpeciesFit(Posterior):
 
     def expected_spectrum(self, frequency: Any, *, level: float = 0.9) -> Estimate:
         """The species seen `frequency` times in a fresh sample of the same size."""
-        return self._estimate(derived.spectrum, level, whole_numbers("frequency", frequency, 1))
+        return self._estimate(future.spectrum, level, whole_numbers("frequency", frequency, 1))
 
     def structural_singletons(self, *, level: float = 0.9) -> Estimate:
         """The singletons that come from the contaminant measure."""
@@ -114,11 +114,11 @@ class SpeciesFit(Posterior):
 
     def disclosure_risk(self, population: Any, *, level: float = 0.9) -> Estimate:
         """The sample uniques that are also unique in a population of that size, sample included."""
-        return self._after(derived.still_unique, level, "population", population)
+        return self._after(future.still_unique, level, "population", population)
 
     def hapax_legomena(self, length: Any, *, level: float = 0.9) -> Estimate:
         """The species seen once when the sample has grown to `length` observations in all."""
-        return self._after(derived.singletons, level, "length", length)
+        return self._after(future.singletons, level, "length", length)
 
     def sample_needed(self, new_species: Any, *, level: float = 0.9) -> Estimate:
         """The further observations that it takes to find that many new species.
@@ -126,7 +126,7 @@ class SpeciesFit(Posterior):
         A draw under which 2^53 would not do counts as infinite, and makes the mean so.
         """
         target = whole_numbers("new_species", new_species, 1)
-        return self._estimate(derived.further_sample, level, target)
+        return self._estimate(future.further_sample, level, target)
 
     @property
     def _points(self) -> Named:
@@ -144,16 +144,16 @@ class SpeciesFit(Posterior):
         size = grown_size(name, size, self.sample)
         return self._estimate(lambda d, total: quantity(d, total - d.n[0] - d.j[0]), level, size)
 
-    def _draws_of(self, index: tuple[int, ...], most: int) -> derived.Draws:
+    def _draws_of(self, index: tuple[int, ...], most: int) -> future.Draws:
         """One sample's draws, thinned to a number at which their Monte Carlo error is small."""
         own = {name: values[index].ravel() for name, values in self._points.items()}
         keep = slice(None, None, -(-len(own[STRUCTURAL]) // most))
         prior = self.prior._replace(**{name: own[name][keep] for name in self.prior.parameters()})
         sample, j = self.sample[index[0]] if index else self.sample, own[STRUCTURAL][keep]
-        return derived.Draws(prior, j, sample.n - j, sample.k - j, sample.m1 - j)
+        return future.Draws(prior, j, sample.n - j, sample.k - j, sample.m1 - j)
 
     def _estimate(
-        self, quantity: Callable[..., derived.Outcomes], level: float, *arguments: np.ndarray
+        self, quantity: Callable[..., future.Outcomes], level: float, *arguments: np.ndarray
     ) -> Estimate:
         tail_probabilities(level)
         costly = arguments and not isinstance(self.prior.family, PitmanYorForm)

@@ -12,8 +12,8 @@ from cgpy.inference.diagnostics import OK, report
 from cgpy.priors import Contaminated, PitmanYor, Prior
 from cgpy.results.posterior import Estimate
 from cgpy.results.storage.encoding import Saveable
-from cgpy.runtime.batching import Progress
 from cgpy.runtime.checks import whole_number
+from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.seeds import Seed, resolve_seed, substream
 from cgpy.species.rare.fit import extrapolate
 from cgpy.species.samples import as_batch
@@ -74,7 +74,7 @@ def cross_validate(
     fraction: float = 0.8,
     splits: int = 100,
     seed: Seed = None,
-    progress: Progress = None,
+    progress: Progress = False,
 ) -> CrossValidation:
     """Predict the new species, singletons and doubletons of random test parts from the rest.
 
@@ -105,12 +105,12 @@ def cross_validate(
         parts.append(split.training_sample())
         truth.append([split.new_species(r) for r in FREQUENCIES.values()])
     training, predictions, status = Spectrum.stack(parts), {}, {}
-    for name, model in named.items():
-        means, status[name] = _forecast(model, training, n - size)
-        predictions[name] = dict(zip(FREQUENCIES, means.T, strict=True))
-        report(status[name], [f"{i} under {name}" for i in range(len(keys))])
-        if progress:
-            progress(len(predictions), len(named))
+    with progress_callback(progress, "models") as callback:
+        for name, model in named.items():
+            means, status[name] = _forecast(model, training, n - size)
+            predictions[name] = dict(zip(FREQUENCIES, means.T, strict=True))
+            report(status[name], [f"{i} under {name}" for i in range(len(keys))])
+            callback(len(predictions), len(named))
     return CrossValidation(
         training=training,
         m=n - size,

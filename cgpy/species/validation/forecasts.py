@@ -17,12 +17,12 @@ from cgpy.errors import InputError
 from cgpy.inference.diagnostics import OK
 from cgpy.inference.evaluation import Target, evaluator
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE
-from cgpy.inference.whitening import Transport, laplace, refit
-from cgpy.numerics.peaked_sum import Scalar
+from cgpy.inference.whitening import Whitening, laplace, refit
 from cgpy.priors import Prior
 from cgpy.priors.formulas import expectations
 from cgpy.runtime.batching import thread_map
 from cgpy.runtime.precision import double_precision
+from cgpy.runtime.types import Scalar
 from cgpy.species.gibbs.chunks import Block, split
 from cgpy.species.gibbs.model import Data, Free, Model
 from cgpy.species.rare.fit import fits
@@ -62,8 +62,8 @@ def by_prior(batch: Spectrum, m: int, prior: Prior) -> Forecasts:
 
     def solve(block: Block) -> None:
         target = evaluator(_conditional_means, block.data, (block.model, np.float64(m)))
-        transport, possible = laplace(target, len(block.indices), model.free)
-        found, settled = _integrate(target, transport, np.flatnonzero(possible))
+        whitening, possible = laplace(target, len(block.indices), model.free)
+        found, settled = _integrate(target, whitening, np.flatnonzero(possible))
         means[block.indices] = found
         status[block.indices[possible]] = "quadrature did not converge"
         status[block.indices[settled]] = OK
@@ -81,19 +81,19 @@ def _hermite(free: int, nodes: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _integrate(
-    target: Target, transport: Transport, active: np.ndarray
+    target: Target, whitening: Whitening, active: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Finer rules until no mean moves against its root, which is about its count's own sd.
 
     A fit's quadrature must also settle the sds and the evidence, which takes far more points.
     """
-    count, free = transport.center.shape
+    count, free = whitening.center.shape
     means, settled = np.full((count, len(FREQUENCIES)), np.nan), np.zeros(count, bool)
-    transport = transport.take(active)
+    whitening = whitening.take(active)
     for u, log_weights in (_hermite(free, nodes) for nodes in _NODES):
         if not len(active):
             break
-        z, log_slope = transport.forward(np.broadcast_to(u, (len(active), *u.shape)))
+        z, log_slope = whitening.forward(np.broadcast_to(u, (len(active), *u.shape)))
         values = target(z, active)
         usable = np.isfinite(values).all(-1, keepdims=True)
         values = np.where(usable, values, [-np.inf, 0, 0, 0])
@@ -101,7 +101,7 @@ def _integrate(
         new = (weights[..., None] * values[..., 1:]).sum(1)
         still = (np.abs(new - means[active]) <= TOLERANCE * np.sqrt(np.abs(new) + 1e-9)).all(1)
         means[active], settled[active] = new, still
-        transport, active = refit(transport, z, weights).take(~still), active[~still]
+        whitening, active = refit(whitening, z, weights).take(~still), active[~still]
     return means, settled
 
 

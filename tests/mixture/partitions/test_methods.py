@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cgpy import InputError
-from cgpy.mixture.partitions import summaries as partitions
+from cgpy.mixture.partitions import summaries
 from cgpy.mixture.partitions.methods import LARGEST_SIMILARITY, PartitionMethods
 from tests.mixture.partitions.twins import noisy
 
@@ -40,8 +40,8 @@ def test_a_batch_answers_as_its_sets_do_and_marks_what_it_lacks():
 
 
 def test_each_loss_is_searched_once_and_callers_cannot_spoil_the_result(monkeypatch):
-    searched, search = [], partitions.search
-    monkeypatch.setattr(partitions, "search", lambda *x: searched.append(x[1]) or search(*x))
+    searched, search = [], summaries.search
+    monkeypatch.setattr(summaries, "search", lambda *x: searched.append(x[1]) or search(*x))
     fit = single([1, 1, 1, 2, 2, 0])
     fit.partition()[:] = fit.credible_ball().center[:] = 9
     answers(fit)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cgpy
-from cgpy.mixture.partitions import search as partition_search
+from cgpy.mixture.partitions import search
 from cgpy.mixture.partitions.loss import Sampled, distances
 from cgpy.mixture.partitions.summaries import credible_ball, point_estimate, similarity, uncertainty
 from tests.mixture.partitions.twins import both_losses, noisy, together, twin_distances
@@ -53,7 +53,7 @@ def test_merges_and_splits_settle_many_independent_doubts(loss):
 
 @both_losses
 def test_no_move_of_one_point_improves_the_estimate(loss, monkeypatch):
-    monkeypatch.setattr(partition_search, "FEWEST_WATCHED", 2)
+    monkeypatch.setattr(search, "FEWEST_WATCHED", 2)
     samples = noisy(np.random.default_rng(3).integers(0, 4, (3, 40)), 30, 0.2, 3)
     labels, cost = point_estimate(samples, loss) + 1, Sampled(samples, loss).cost
     targets = [0, *np.flatnonzero(np.bincount(labels) > 1)]

@@ -7,7 +7,7 @@ import pytest
 
 import cgpy
 from cgpy.inference.hyperprior import Hyperprior
-from cgpy.runtime.xla import leaf_order as ordering
+from cgpy.runtime.xla import leaf_order
 from cgpy.runtime.xla.leaf_order import Ordered
 
 GATHER = dist.Distribution.gather_pytree_data_fields.__func__
@@ -19,13 +19,13 @@ def in_both_orders(monkeypatch):
         for reverse in (False, True):
             fields = classmethod(lambda cls, r=reverse: tuple(sorted(GATHER(cls), reverse=r)))
             monkeypatch.setattr(dist.Distribution, "gather_pytree_data_fields", fields)
-            ordering._permutation.cache_clear()
+            leaf_order._permutation.cache_clear()
             yield function()
 
     # Each check of an argument would compile.
     monkeypatch.setattr(dist.Distribution, "_validate_args", False)
     yield run
-    ordering._permutation.cache_clear()
+    leaf_order._permutation.cache_clear()
 
 
 def test_nested_distributions_flatten_one_way_and_come_back(in_both_orders):

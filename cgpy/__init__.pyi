@@ -1,0 +1,73 @@
+from . import plots, studies
+from .errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
+from .loading import load
+from .mixture import MixtureFit, NormalInverseGamma, NormalInverseWishart, PoissonGamma, fit_mixture
+from .priors import (
+    Contaminated,
+    Dirichlet,
+    FiniteDirichlet,
+    GibbsFamily,
+    Gnedin,
+    NormalizedGeneralizedGamma,
+    NormalizedInverseGaussian,
+    NormalizedStable,
+    PitmanYor,
+    parameter,
+)
+from .readers import read_counts, read_points
+from .results.posterior import Estimate
+from .species import SpeciesFit, fit_species
+from .species.accumulation import accumulation_curve
+from .species.classical import chao1, good_turing_coverage
+from .species.distribution import SpectrumDistribution
+from .species.gibbs.evidence import contamination_evidence
+from .species.gibbs.modes import empirical_bayes, posterior_mode
+from .species.rare.fit import extrapolate, fit_rare_species
+from .species.validation.cross_validation import cross_validate
+from .spectrum import Spectrum
+from .studies import Study, StudyResult
+
+__version__: str
+
+__all__ = [
+    "Contaminated",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Dirichlet",
+    "Estimate",
+    "FiniteDirichlet",
+    "GibbsFamily",
+    "Gnedin",
+    "InputError",
+    "MixtureFit",
+    "NormalInverseGamma",
+    "NormalInverseWishart",
+    "NormalizedGeneralizedGamma",
+    "NormalizedInverseGaussian",
+    "NormalizedStable",
+    "PitmanYor",
+    "PoissonGamma",
+    "PrecisionWarning",
+    "SpeciesFit",
+    "Spectrum",
+    "SpectrumDistribution",
+    "Study",
+    "StudyResult",
+    "accumulation_curve",
+    "chao1",
+    "contamination_evidence",
+    "cross_validate",
+    "empirical_bayes",
+    "extrapolate",
+    "fit_mixture",
+    "fit_rare_species",
+    "fit_species",
+    "good_turing_coverage",
+    "load",
+    "parameter",
+    "plots",
+    "posterior_mode",
+    "read_counts",
+    "read_points",
+    "studies",
+]
