@@ -15,7 +15,7 @@ from .priors import (
     parameter,
 )
 from .readers import read_counts, read_points
-from .results.posterior import Estimate
+from .results.estimate import Estimate
 from .species import SpeciesFit, fit_species
 from .species.accumulation import accumulation_curve
 from .species.classical import chao1, good_turing_coverage

@@ -12,6 +12,7 @@ from jaxtyping import Real
 from cgpy.counts import Counts, as_counts, check_total, samples_of, tally
 from cgpy.errors import InputError, warn
 from cgpy.runtime.padding import padded_size
+from cgpy.runtime.selection import positions, selected_names
 
 # A log EPPF is a sum of terms near n log n, so at this size float32 is off by about 0.01.
 LARGEST_FLOAT32_SAMPLE = 10_000
@@ -189,25 +190,11 @@ class Spectrum:
             raise IndexError("A batch has one axis; pass several samples as a list.")
         if not isinstance(self.frequency, np.ndarray) or isinstance(index, jax.core.Tracer):
             return jax.tree.map(lambda leaf: jax.numpy.asarray(leaf)[index], self)
-        chosen = self._positions(index)
-        names = tuple(self.names[i] for i in chosen) if self.names and chosen.ndim else None
+        chosen = positions(index, len(self), self.names)
+        names = selected_names(self.names, chosen)
         frequency, species = self.frequency[chosen], self.species[chosen]
         rows = 1 + int(species.nonzero()[-1].max(initial=0))
         return type(self)(_read_only(frequency[..., :rows]), _read_only(species[..., :rows]), names)
-
-    def _positions(self, index: Any) -> Any:
-        if not isinstance(index, slice) and np.asarray(index).dtype.kind in "UO":
-            index = np.vectorize(self._position, otypes=[int])(index)
-        chosen = np.arange(len(self))[index]
-        if chosen.ndim > 1:
-            raise IndexError("A batch has one axis, so an index can have at most one.")
-        return chosen
-
-    def _position(self, name: str) -> int:
-        names = self.names or ()
-        if names.count(name) != 1:
-            raise KeyError(f"{names.count(name) or 'No'} samples are named {str(name)!r}.")
-        return names.index(name)
 
     def __eq__(self, other: object) -> bool:
         """Whether the samples and names are the same; padding does not count."""

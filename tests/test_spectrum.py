@@ -159,7 +159,7 @@ def test_a_batch_is_a_sequence_of_samples():
     assert BATCH["c"].frequency.tolist() == [1, 2]
     assert Spectrum.stack(list(BATCH), names="abc") == BATCH
     assert Spectrum.stack([BATCH[:1], BATCH[1:]]) == BATCH
-    with pytest.raises(KeyError, match="No samples are named 'z'"):
+    with pytest.raises(KeyError, match="no members of the batch are named 'z'"):
         BATCH["z"]
     with pytest.raises(IndexError):
         BATCH[3]

@@ -10,7 +10,7 @@ from cgpy.cli import mixture, species
 from cgpy.cli.output import Answer
 from cgpy.cli.terminal import Report, number, table
 from cgpy.errors import DataWarning, InputError, warn
-from cgpy.inference import diagnostics
+from cgpy.inference.status import warn_unless_ok
 from cgpy.loading import load
 from cgpy.mixture import MixtureFit
 from cgpy.species import SpeciesFit
@@ -32,7 +32,7 @@ def answer(path: Path, sizes: list[int], plot: bool) -> Answer:
         raise InputError(f"{path} holds a {kind}, which has no summary: open it with cgpy.load")
     if isinstance(status := getattr(result, "status", None), str | np.ndarray):
         names = getattr(getattr(result, "sample", result), "names", None)
-        diagnostics.report(status, names, DataWarning)
+        warn_unless_ok(status, names, DataWarning)
     rows = result.summary().dropna(axis=1, how="all").reset_index().to_dict("records")
     return Answer({**source, "kind": kind, "summary": rows}, _describe, lambda: rows, result)
 

@@ -12,10 +12,10 @@ from cgpy.cli.posterior import LEVEL, model_of, named_prior, parameters_of
 from cgpy.cli.species_words import describe
 from cgpy.cli.terminal import Report
 from cgpy.errors import InputError, warn
-from cgpy.inference.diagnostics import OK
+from cgpy.inference.status import OK
 from cgpy.readers.counts import parse_counts
 from cgpy.readers.text.source import name_of
-from cgpy.results.posterior import Estimate
+from cgpy.results.estimate import Estimate
 from cgpy.species import SpeciesFit, fit_species
 from cgpy.species.checking import ALARM, SpectrumCheck
 from cgpy.species.classical import chao1, good_turing_coverage

@@ -1,15 +1,14 @@
 """Whether to trust a run: effective sample size, R-hat, Geweke's z, and the status they give."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float, Shaped
 from numpyro import diagnostics
 
-from cgpy.errors import ConvergenceWarning, warn
+from cgpy.inference.status import OK
 
-OK = "ok"
 LARGEST_R_HAT = 1.05
 SMALLEST_ESS = 100
 _SHORTEST = 8
@@ -78,21 +77,3 @@ def _status(names: list[str], draws: Shaped[np.ndarray, "names chains draws"], c
     if ess.min() < SMALLEST_ESS:
         faults.append(f"{names[ess.argmin()]} has only {ess.min():.0f} effective draws")
     return "; ".join(faults) + ": run more warm-up and draws" if faults else OK
-
-
-def report(
-    status: Any, names: Sequence[str] | None = None, category: type[Warning] = ConvergenceWarning
-) -> None:
-    """Warn once of every status that is not "ok"."""
-    if np.ndim(status) == 0:
-        if status != OK:
-            warn(str(status), category)
-        return
-    failed = [index for index, one in enumerate(status) if one != OK]
-    if failed:
-        first = repr(names[failed[0]]) if names else failed[0]
-        warn(
-            f"{len(failed)} of {len(status)} samples need a look; "
-            f"sample {first}: {status[failed[0]]}",
-            category,
-        )

@@ -9,7 +9,8 @@ import jax
 import numpy as np
 
 from cgpy.errors import InputError, warn
-from cgpy.inference.diagnostics import convergence_status, report
+from cgpy.inference.diagnostics import convergence_status
+from cgpy.inference.status import warn_unless_ok
 from cgpy.mixture.inputs.defaults import sparing
 from cgpy.mixture.inputs.points import aligned, checked, split, suspect_columns, tied_share
 from cgpy.mixture.inputs.presets import named_preset
@@ -120,7 +121,7 @@ def fit_mixture(
     fit = MixtureFit(**fields, prior=prior, kernel=kernel, seed=seed, stride=schedule.label_stride)
     _warn_if_scattered(fit)
     fit = fit if batched else fit[0]
-    report(fit.status, fit.names)
+    warn_unless_ok(fit.status, fit.names)
     return fit
 
 

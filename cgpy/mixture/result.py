@@ -1,10 +1,9 @@
 """The posterior of a mixture, for one data set or a batch."""
 
-import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from jax.tree_util import Partial
@@ -25,9 +24,12 @@ from cgpy.mixture.inputs.points import (
 from cgpy.mixture.partitions.methods import PartitionMethods
 from cgpy.mixture.predictive import Density, Draw, Members, Predictive, members_by_label
 from cgpy.priors import Prior
+from cgpy.results.arrays import select_arrays
+from cgpy.results.export import Variables
 from cgpy.results.posterior import Posterior
 from cgpy.runtime.checks import tail_probabilities, whole_number
 from cgpy.runtime.seeds import Seed, resolve_seed, substream
+from cgpy.runtime.selection import Positions
 
 FEWEST_DRAWS, MOST_DRAWS, DRAWN_LABELS = 64, 400, 2**22
 """Predictions use as many draws as hold so many labels, within these bounds."""
@@ -76,39 +78,37 @@ class MixtureFit(PartitionMethods, Posterior):
     base: Any
     contaminant: Any
 
-    def __len__(self) -> int:
-        if not self.batch_shape:
-            raise TypeError("this is the fit of one data set, not of a batch")
-        return self.batch_shape[0]
+    def _select(self, chosen: Positions) -> Self:
+        """The arrays are cut to the length of the largest data set that is chosen."""
+        n = np.asarray(self.n)[chosen]
+        longest = int(n.max(initial=0))
 
-    def __bool__(self) -> bool:
-        return True
+        def measures(of_each_set: tuple[object, ...]) -> object:
+            if chosen.ndim:
+                return tuple(of_each_set[position] for position in chosen)
+            return of_each_set[int(chosen)]
 
-    def __getitem__(self, index: int | str) -> "MixtureFit":
-        """One data set of a batch, by position or name."""
-        count = len(self)
-        if isinstance(index, str):
-            if index not in (names := self.names or ()):
-                raise KeyError(f"no data set is named {index!r}")
-            index = names.index(index)
-        if not -count <= (index := operator.index(index)) < count:
-            raise IndexError(f"there is no set {index} in a batch of {count}")
-        n = int(np.asarray(self.n)[index])
+        index = chosen if chosen.ndim else int(chosen)
         return replace(
-            self,
-            draws={name: values[index] for name, values in self.draws.items()},
-            status=str(self.status[index]),
-            seed=self.seed[index] if isinstance(self.seed, tuple) else self.seed,
-            names=None,
-            n=n,
-            points=self.points[index, :n],
-            rows=self.rows[index, :n],
-            outlier_probability=self.outlier_probability[index, :n],
-            labels=self.labels[index, ..., :n],
-            cluster_parameters={name: x[index] for name, x in self.cluster_parameters.items()},
-            base=self.base[index],
-            contaminant=self.contaminant[index],
+            super()._select(chosen),
+            n=n if chosen.ndim else longest,
+            points=self.points[index, :longest],
+            rows=self.rows[index, :longest],
+            outlier_probability=self.outlier_probability[index, :longest],
+            labels=self.labels[index, ..., :longest],
+            cluster_parameters=select_arrays(self.cluster_parameters, chosen),
+            base=measures(self.base),
+            contaminant=measures(self.contaminant),
         )
+
+    def _heading(self) -> dict[str, object]:
+        n, d = self.points.shape[-2:]
+        size = f"{n:,} in {d} {'column' if d == 1 else 'columns'}"
+        points = f"up to {size}" if self.batch_shape else size
+        return {"points": points, "prior": self.prior} | super()._heading()
+
+    def _observed(self) -> Variables:
+        return {"points": (("point", "column"), self.points)}
 
     @cached_property
     def outlier_score(self) -> Float[np.ndarray, "*batch n"]:

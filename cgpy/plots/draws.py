@@ -8,7 +8,8 @@ from cgpy.errors import InputError
 from cgpy.mixture import MixtureFit
 from cgpy.plots import canvas
 from cgpy.plots.canvas import INK, VERBATIM, Axes
-from cgpy.results.posterior import DRAW_AXES, Estimate, Posterior, from_draws
+from cgpy.results.estimate import Estimate, from_draws
+from cgpy.results.posterior import DRAW_AXES, Posterior
 from cgpy.species import SpeciesFit
 
 _BINS = 40
@@ -73,7 +74,10 @@ def _points(fit: Posterior) -> Mapping[str, np.ndarray]:
 
 
 def _chosen(fit: Posterior, name: str | None) -> str:
-    return varying(fit, "beta")[0] if name is None else fit._known(name)
+    if name is None:
+        return varying(fit, "beta")[0]
+    fit._require_quantity(name)
+    return name
 
 
 def _title(name: str) -> str:

@@ -6,33 +6,48 @@ from typing import Any
 import numpy as np
 
 from cgpy import __version__
+from cgpy.results.arrays import Arrays
 from cgpy.runtime.extras import require
 
 # ArviZ keeps the name "sample" for chains and draws stacked together.
-BATCH = "dataset"
+BATCH_AXIS = "dataset"
 
-Observed = Mapping[str, tuple[tuple[str, ...], np.ndarray]]
+Variables = Mapping[str, tuple[tuple[str, ...], np.ndarray]]
 """Arrays by name, each with the names of its axes after the batch's."""
 
 
 def to_arviz(
-    draws: Mapping[str, np.ndarray], observed: Observed, batch: Sequence[Any] | None, seed: Any
+    draws: Arrays,
+    sample_stats: Arrays,
+    observed: Variables,
+    labels: Sequence[str] | range | None,
+    seed: int | tuple[int, ...],
 ) -> Any:
-    """`batch` labels the samples of a batch, and is None for one sample."""
-    arviz, xarray = require("arviz", "arviz"), require("xarray", "arviz")
-    outer = () if batch is None else (BATCH,)
-    attrs = {"inference_library": "cgpy", "inference_library_version": __version__}
+    """`labels` name the data sets of a batch, and are None for one data set."""
+    arviz = require("arviz", "arviz")
+    xarray = require("xarray", "arviz")
+    batch_axes = () if labels is None else (BATCH_AXIS,)
+    attributes = {
+        "inference_library": "cgpy",
+        "inference_library_version": __version__,
+        "seed": str(seed),
+    }
 
-    def dataset(arrays: Observed) -> Any:
-        variables = {name: (outer + axes, np.array(x)) for name, (axes, x) in arrays.items()}
-        data = xarray.Dataset(variables, attrs=attrs | {"seed": str(seed)})
-        coords = {axis: np.arange(size) for axis, size in data.sizes.items()}
-        return data.assign_coords(coords | {axis: list(batch or ()) for axis in outer})
+    def dataset(variables: Variables) -> Any:
+        arrays = {name: (batch_axes + axes, np.array(x)) for name, (axes, x) in variables.items()}
+        data = xarray.Dataset(arrays, attrs=attributes)
+        coordinates = {axis: list(range(size)) for axis, size in data.sizes.items()}
+        return data.assign_coords(coordinates | {axis: list(labels or ()) for axis in batch_axes})
 
-    posterior = dataset({name: (("chain", "draw"), values) for name, values in draws.items()})
-    groups = {"posterior": posterior.transpose("chain", "draw", ...)}
+    def by_chain_and_draw(arrays: Arrays) -> Any:
+        variables = {name: (("chain", "draw"), values) for name, values in arrays.items()}
+        return dataset(variables).transpose("chain", "draw", ...)
+
+    groups = {"posterior": by_chain_and_draw(draws)}
     if observed:
         groups["observed_data"] = dataset(observed)
+    if sample_stats:
+        groups["sample_stats"] = by_chain_and_draw(sample_stats)
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)
     return xarray.DataTree.from_dict(groups)

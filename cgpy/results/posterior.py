@@ -1,141 +1,104 @@
-"""What every fit holds and can say of its draws."""
+"""A fit that holds posterior draws: their means, diagnostics and export to ArviZ."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float, Shaped
 
 from cgpy.errors import InputError
 from cgpy.inference import diagnostics
-from cgpy.results import display, export
-from cgpy.results.storage.encoding import Saveable
-from cgpy.runtime.checks import tail_probabilities
-from cgpy.spectrum import Spectrum
-
-if TYPE_CHECKING:
-    import pandas as pd
+from cgpy.inference.status import Status
+from cgpy.results import export
+from cgpy.results.arrays import select_arrays
+from cgpy.results.display import Summaries
+from cgpy.results.estimate import from_draws
+from cgpy.results.fit import Fit
+from cgpy.runtime.selection import Positions, selected_names
 
 DRAW_AXES = (-2, -1)
-_MOST_CHECKED = 64
 
-
-class Estimate(NamedTuple):
-    """A posterior mean and the two ends of a central interval; numbers, or arrays of one shape."""
-
-    mean: Any
-    lower: Any
-    upper: Any
-
-    def __repr__(self) -> str:
-        return display.of_tuple(self)
-
-
-def from_draws(values: Shaped[np.ndarray, "..."], level: float, axis: Any = -1) -> Estimate:
-    """The mean and the central interval of the draws along `axis`."""
-    lower, upper = np.quantile(values, tail_probabilities(level), axis, method="inverted_cdf")
-    return Estimate(values.mean(axis), lower, upper)
+Draws = Mapping[str, Shaped[np.ndarray, "*batch chains draws"]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Posterior(Saveable):
-    """Draws of shape batch + (chains, draws), and for each sample "ok" or what went wrong."""
+class Posterior(Fit):
+    """The draws of one data set, or of each data set of a batch.
 
-    draws: Mapping[str, Shaped[np.ndarray, "*batch chains draws"]]
-    status: Any
-    seed: Any
+    Attributes:
+        draws: Each quantity's draws, with the batch's shape followed by (chains, draws).
+        status: For each data set, "ok" or a sentence that says what went wrong.
+        seed: The seed of the run, or one for each data set.
+        names: The names of a batch's data sets, if they have any.
+        sample_stats: What HMC reported at each draw, such as `diverging`; empty without HMC.
+    """
+
+    draws: Draws
+    status: Status
+    seed: int | tuple[int, ...]
     names: tuple[str, ...] | None = None
+    sample_stats: Draws = field(default_factory=dict)
 
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        return np.shape(self.status)
+    def mean(self, name: str) -> Float[np.ndarray, "*batch"]:
+        """Give the posterior mean of one quantity.
 
-    def mean(self, name: str) -> Any:
-        """The posterior mean of one of `draws`, for each sample."""
-        return self.draws[self._known(name)].mean(DRAW_AXES)
+        Args:
+            name: One of the keys of `draws`, such as "sigma".
 
-    def summary(self, level: float = 0.9) -> "pd.DataFrame":
-        """Mean, sd, central interval, ESS, R-hat and Geweke's z: a row for each quantity.
-
-        A batch has the sample as the outer level of the index.
+        Returns:
+            A number for each data set.
         """
-        import pandas as pd
-
-        rows = {name: self._describe(name, level) for name in self.draws}
-        index: Any = pd.Index(list(rows), name="quantity")
-        if self.batch_shape:
-            samples = self.names or range(self.batch_shape[0])
-            index = pd.MultiIndex.from_product([samples, index], names=["sample", "quantity"])
-        columns = next(iter(rows.values()))
-        return pd.DataFrame(
-            {c: np.stack([row[c] for row in rows.values()], -1).ravel() for c in columns}, index
-        )
+        self._require_quantity(name)
+        return self.draws[name].mean(DRAW_AXES)
 
     def to_arviz(self) -> Any:
-        """The draws and the data, as ArviZ 0.x's `InferenceData` or 1.x's `DataTree`.
+        """Export the draws, the sampler's statistics and the data. It needs the "arviz" extra.
 
-        A batch has the further dimension "dataset". It needs the "arviz" extra.
+        Returns:
+            An `InferenceData` under ArviZ 0.x, or an `xarray.DataTree` under 1.x. Its groups are
+            `posterior`, `observed_data` and, after HMC, `sample_stats`. A batch has the further
+            dimension "dataset".
         """
-        batch = (self.names or range(self.batch_shape[0])) if self.batch_shape else None
-        return export.to_arviz(self.draws, self._observed(), batch, self.seed)
+        labels = (self.names or range(len(self))) if self.batch_shape else None
+        return export.to_arviz(self.draws, self.sample_stats, self._observed(), labels, self.seed)
 
-    def __repr__(self) -> str:
-        return self._page().text()
+    def _select(self, chosen: Positions) -> Self:
+        """This class's fields at `chosen`. A subclass selects its own fields after them."""
+        seed = self.seed
+        if isinstance(seed, tuple):
+            seed = tuple(seed[i] for i in chosen) if chosen.ndim else seed[int(chosen)]
+        return replace(
+            self,
+            draws=select_arrays(self.draws, chosen),
+            status=np.asarray(self.status, object)[chosen],
+            seed=seed,
+            names=selected_names(self.names, chosen),
+            sample_stats=select_arrays(self.sample_stats, chosen),
+        )
 
-    def __str__(self) -> str:
-        return self._page().text()
+    def _summaries(self, level: float) -> Summaries:
+        return {name: self._describe(name, level) for name in self.draws}
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+    def _estimates_to_show(self) -> dict[str, np.ndarray]:
+        return {name: self.mean(name) for name in self.draws}
 
-    def _repr_html_(self) -> str:
-        return self._page().html()
+    def _heading(self) -> dict[str, object]:
+        return {"seed": "one for each" if isinstance(self.seed, tuple) else self.seed}
 
-    def _page(self) -> display.Page:
-        title = type(self).__name__ + "".join(f", a batch of {x:,}" for x in self.batch_shape)
-        above = [title, *(f"{name}: {fact}" for name, fact in self._facts().items())]
-        if self.batch_shape:
-            means = {name: self.mean(name) for name in self.draws}
-            page = display.of_batch(above, means, self.names, np.asarray(self.status))
-        else:
-            rows = {name: self._describe(name, display.LEVEL) for name in self.draws}
-            page = display.of_one(above, rows, self.status)
-        # Showing a large batch must not start a long computation.
-        if np.size(self.status) <= _MOST_CHECKED and (misfit := self._misfit):
-            page.below.append(f"Note: {misfit}.")
-        return page
-
-    @cached_property
-    def _misfit(self) -> str:
-        """How the model misses the data, if a subclass can tell."""
-        return ""
-
-    def _facts(self) -> dict[str, Any]:
-        """What is shown above the table, of the fields that a subclass may have."""
-        facts = {name: getattr(self, name, None) for name in ("sample", "prior", "method")}
-        if "points" in (observed := self._observed()):
-            n, d = observed["points"][1].shape[-2:]
-            size = f"{'up to ' * len(self.batch_shape)}{n:,} in {d} column{'s' * (d != 1)}"
-            facts = {"points": size} | facts
-        facts["seed"] = "one for each" if isinstance(self.seed, tuple) else self.seed
-        return {name: fact for name, fact in facts.items() if fact is not None}
-
-    def _observed(self) -> export.Observed:
-        """The data, if a subclass holds them as `sample` or `points`."""
-        if isinstance(sample := getattr(self, "sample", None), Spectrum):
-            return {name: (("row",), getattr(sample, name)) for name in ("frequency", "species")}
-        points = getattr(self, "points", None)
-        return {} if points is None else {"points": (("point", "column"), points)}
+    def _observed(self) -> export.Variables:
+        """The data, as ArviZ's `observed_data`."""
+        return {}
 
     def _describe(self, name: str, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
+        """One quantity's row of the summary."""
         values = np.asarray(self.draws[name], dtype=float)
         mean, lower, upper = from_draws(values, level, DRAW_AXES)
+        # Measured from one of the draws, so that the sd of a fixed parameter is exactly 0.
+        offsets = values - values[..., :1, :1]
         return {
             "mean": mean,
-            # About a draw, so that a fixed parameter's is exactly 0.
-            "sd": (values - values[..., :1, :1]).std(DRAW_AXES),
+            "sd": offsets.std(DRAW_AXES),
             "lower": lower,
             "upper": upper,
             "ess": diagnostics.effective_sample_size(values),
@@ -143,7 +106,6 @@ class Posterior(Saveable):
             "geweke": diagnostics.geweke(values),
         }
 
-    def _known(self, name: str) -> str:
+    def _require_quantity(self, name: str) -> None:
         if name not in list(self.draws):
             raise InputError(f"this fit has no {name!r}; it has {', '.join(self.draws)}")
-        return name

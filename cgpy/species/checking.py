@@ -13,10 +13,10 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import chdtrc, exprel, kl_div, ndtri
 
-from cgpy.inference.diagnostics import OK
+from cgpy.inference.status import OK
 from cgpy.numerics.cumulants import whole_quantile
 from cgpy.numerics.quantiles import quasi_uniforms
-from cgpy.results.posterior import Estimate, from_draws
+from cgpy.results.estimate import Estimate, from_draws
 from cgpy.species.rare.model import RARE, Counts
 from cgpy.spectrum import Spectrum
 

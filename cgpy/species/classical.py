@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from cgpy.results.posterior import Estimate
+from cgpy.results.estimate import Estimate
 from cgpy.runtime.checks import tail_probabilities
 from cgpy.species.samples import as_batch
 from cgpy.spectrum import Spectrum

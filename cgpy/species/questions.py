@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from cgpy.errors import InputError
-from cgpy.results.posterior import Estimate
+from cgpy.results.estimate import Estimate
 from cgpy.runtime.batching import thread_map
 from cgpy.runtime.checks import whole_numbers
 from cgpy.spectrum import Spectrum
@@ -43,10 +43,3 @@ def grown_size(name: str, size: Any, sample: Spectrum) -> Float[np.ndarray, "...
             f"got {size.min():,.0f}"
         )
     return size
-
-
-def positions(sample: Spectrum, index: Any) -> Any:
-    """Where an index of a batch's fit points."""
-    if not sample.batch_shape:
-        raise TypeError("only the fit of a batch can be indexed; see .summary() and .predict(m)")
-    return sample._positions(index)

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Shaped
 
 from cgpy.errors import InputError
-from cgpy.inference.diagnostics import OK
+from cgpy.inference.status import OK
 from cgpy.priors import Contaminated, PitmanYor, Prior
 from cgpy.priors.prior import require_prior
 from cgpy.species.gibbs.model import Model

@@ -141,7 +141,8 @@ def analyse_mixture(
 
 
 def _estimates(fit: Any, names: list[str], level: float | None) -> dict[str, Any]:
-    from cgpy.results.posterior import DRAW_AXES, from_draws
+    from cgpy.results.estimate import from_draws
+    from cgpy.results.posterior import DRAW_AXES
 
     def estimate(name: str) -> Any:
         if level is None:

@@ -3,7 +3,8 @@ import pytest
 from scipy import signal, stats
 
 from cgpy import ConvergenceWarning
-from cgpy.inference.diagnostics import convergence_status, effective_sample_size, geweke, report
+from cgpy.inference.diagnostics import convergence_status, effective_sample_size, geweke
+from cgpy.inference.status import warn_unless_ok
 
 
 def chains(correlation, shape):
@@ -32,4 +33,4 @@ def test_each_fault_is_named_and_warned_of():
     assert "3 transitions diverged" in status[2]
     assert "too few" in convergence_status({"theta": good[:, :3]})
     with pytest.warns(ConvergenceWarning, match="2 of 4 samples need a look; sample 'b'"):
-        report(status, "abcd")
+        warn_unless_ok(status, "abcd")

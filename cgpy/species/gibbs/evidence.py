@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import expit, logit
 
 from cgpy.errors import DataWarning, InputError
-from cgpy.inference.diagnostics import OK, report
+from cgpy.inference.status import OK, warn_unless_ok
 from cgpy.priors import Contaminated, Prior
-from cgpy.results.display import of_tuple
+from cgpy.results.display import tuple_repr
 from cgpy.runtime.precision import double_precision
 from cgpy.species.gibbs.model import Model
 from cgpy.species.gibbs.quadrature import ExactPosterior
@@ -24,7 +24,7 @@ class Evidence(NamedTuple):
     status: Any
 
     def __repr__(self) -> str:
-        return of_tuple(self)
+        return tuple_repr(self)
 
 
 @double_precision
@@ -49,7 +49,7 @@ def contamination_evidence(
     status = per_sample(
         sample, np.where((slab.status == OK) & ~ruled_out, spike.status, slab.status)
     )
-    report(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
-    report(status, sample.names)
+    warn_unless_ok(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
+    warn_unless_ok(status, sample.names)
     factor = factor.reshape(sample.batch_shape)[()]
     return Evidence(expit(factor + logit(prior_probability)), factor, status)

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from cgpy.errors import DataWarning, InputError
-from cgpy.inference.diagnostics import convergence_status, report
+from cgpy.inference.diagnostics import convergence_status
 from cgpy.inference.nuts import Schedule
+from cgpy.inference.status import warn_unless_ok
 from cgpy.priors import Prior
+from cgpy.results.arrays import LazyArrays
 from cgpy.runtime.batching import thread_map
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.precision import double_precision
@@ -17,7 +19,7 @@ from cgpy.runtime.seeds import Seed, resolve_seed
 from cgpy.species.gibbs.chains import run_chains
 from cgpy.species.gibbs.chunks import Block, split
 from cgpy.species.gibbs.model import Model
-from cgpy.species.gibbs.quadrature import Deferred, ExactPosterior
+from cgpy.species.gibbs.quadrature import ExactPosterior
 from cgpy.species.gibbs.result import SpeciesFit
 from cgpy.species.samples import as_batch, as_prior, caution, check_room, failures, per_sample
 from cgpy.spectrum import Spectrum
@@ -67,8 +69,8 @@ def fit_species(
             by_name = zip(model.names, np.moveaxis(values.reshape(shape), -1, 0), strict=True)
             results = {"draws": dict(by_name)}
     status = per_sample(sample, status)
-    report(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
-    report(status, sample.names)
+    warn_unless_ok(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
+    warn_unless_ok(status, sample.names)
     return SpeciesFit(
         sample=sample,
         prior=prior,
@@ -119,8 +121,8 @@ def _by_quadrature(
     moments = np.stack([mean, sd], -1).reshape(*batch_shape, -1, 2)
     samples = np.arange(len(batch)).reshape(batch_shape)
     return exact.status, {
-        "draws": Deferred(model.names, partial(exact.draws, keys, shape[-3:-1]), samples),
-        "lattice": Deferred(model.names, exact.lattice, samples),
+        "draws": LazyArrays(model.names, partial(exact.draws, keys, shape[-3:-1]), samples),
+        "lattice": LazyArrays(model.names, exact.lattice, samples),
         "moments": dict(zip(model.names, np.moveaxis(moments, -2, 0), strict=True)),
         "log_marginal_likelihood": log_mass.reshape(batch_shape)[()],
         "error": error.reshape(batch_shape)[()],

@@ -10,9 +10,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from cgpy.errors import DataWarning
-from cgpy.inference.diagnostics import OK, report
 from cgpy.inference.evaluation import Points
 from cgpy.inference.hyperprior import Hyperprior
+from cgpy.inference.status import OK, warn_unless_ok
 from cgpy.inference.whitening import Whitening, laplace
 from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed
@@ -114,8 +114,8 @@ def _maximize(sample: Spectrum, prior: Prior) -> PointFit:
         status[indices] = np.where(
             rows[:, 0] < _SLOPE_ACCEPTED, OK, "the search found no maximum: there may be none"
         )
-    report(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
-    report(status := per_sample(sample, status), sample.names)
+    warn_unless_ok(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
+    warn_unless_ok(status := per_sample(sample, status), sample.names)
     _, log_likelihood, *columns = table.T if sample.batch_shape else table[0].tolist()
     found = dict(zip(model.names, columns, strict=True))
     best = prior._replace(**{name: found[name] for name in model.hyperprior.names})

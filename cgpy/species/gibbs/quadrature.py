@@ -1,8 +1,7 @@
 """The posterior by quadrature: moments at once, and draws when they are first asked for."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +9,10 @@ from jaxtyping import Array, Float, Int
 
 from cgpy.errors import InputError
 from cgpy.inference import quadrature
-from cgpy.inference.diagnostics import OK
 from cgpy.inference.evaluation import evaluator
 from cgpy.inference.hyperprior import Hyperprior
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE, Integrals
+from cgpy.inference.status import OK
 from cgpy.inference.whitening import Whitening, laplace
 from cgpy.numerics.quantiles import quasi_uniforms
 from cgpy.runtime.batching import thread_map
@@ -29,42 +28,6 @@ LATTICE = 4096
 
 Chosen = Int[np.ndarray, " chosen"]
 Points = Float[np.ndarray, "chosen chains draws quantities"]
-
-
-class Deferred(Mapping[str, np.ndarray]):
-    """Arrays by name, all made at the first use of any.
-
-    `make` gives the points of some samples, which have shape (samples, chains, draws, names).
-    """
-
-    def __init__(
-        self, names: tuple[str, ...], make: Callable[[Chosen], np.ndarray], samples: np.ndarray
-    ) -> None:
-        self._names, self._make, self._samples = names, make, samples
-
-    @cached_property
-    def _arrays(self) -> dict[str, np.ndarray]:
-        values = self._make(np.ravel(self._samples))
-        values = values.reshape(np.shape(self._samples) + values.shape[1:])
-        return dict(zip(self._names, np.moveaxis(values, -1, 0), strict=True))
-
-    def part(self, index: Any) -> Mapping[str, np.ndarray]:
-        """Those of some samples, without the cost of the others."""
-        if "_arrays" in vars(self):
-            return {name: array[index] for name, array in self.items()}
-        return Deferred(self._names, self._make, self._samples[index])
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self._arrays[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (self._arrays,)
 
 
 class _Solved(NamedTuple):

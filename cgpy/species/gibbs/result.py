@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float
@@ -11,13 +11,16 @@ from jaxtyping import Float
 from cgpy.errors import warn
 from cgpy.priors import Prior
 from cgpy.priors.families.pitman_yor import PitmanYorForm
-from cgpy.results.posterior import DRAW_AXES, Estimate, Posterior, from_draws
+from cgpy.results.arrays import select_arrays
+from cgpy.results.estimate import Estimate, from_draws
+from cgpy.results.export import Variables
+from cgpy.results.posterior import DRAW_AXES, Posterior
 from cgpy.runtime.checks import tail_probabilities, whole_numbers
+from cgpy.runtime.selection import Positions
 from cgpy.species.checking import SpectrumCheck, check_each, gibbs_replicates
 from cgpy.species.gibbs import future
 from cgpy.species.gibbs.model import STRUCTURAL
-from cgpy.species.gibbs.quadrature import Deferred
-from cgpy.species.questions import answer_each, grown_size, positions
+from cgpy.species.questions import answer_each, grown_size
 from cgpy.spectrum import Spectrum
 
 _MOST_DRAWS = 4096
@@ -51,7 +54,8 @@ class SpeciesFit(Posterior):
     def mean(self, name: str) -> Any:
         if self.moments is None:
             return super().mean(name)
-        return self.moments[self._known(name)][..., 0][()]
+        self._require_quantity(name)
+        return self.moments[name][..., 0][()]
 
     def _describe(self, name: str, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
         if self.moments is None:
@@ -165,27 +169,24 @@ class SpeciesFit(Posterior):
 
         return answer_each(answer, self._fitted, *arguments)
 
-    def __len__(self) -> int:
-        return len(self.sample)
+    def _select(self, chosen: Positions) -> Self:
+        fit = replace(super()._select(chosen), sample=self.sample[chosen])
+        if self.moments is None or self.lattice is None:
+            return fit
+        return replace(
+            fit,
+            log_marginal_likelihood=self.log_marginal_likelihood[chosen],
+            error=self.error[chosen],
+            moments=select_arrays(self.moments, chosen),
+            lattice=select_arrays(self.lattice, chosen),
+        )
 
-    def __bool__(self) -> bool:
-        return True
+    def _heading(self) -> dict[str, object]:
+        model = {"sample": self.sample, "prior": self.prior, "method": self.method}
+        return model | super()._heading()
 
-    def __getitem__(self, index: Any) -> "SpeciesFit":
-        """A sample's fit by position or name; a batch by a slice, a mask, positions or names."""
-        i = positions(self.sample, index)
-        sample = self.sample[i]
-
-        def own(value: Any) -> Any:
-            if isinstance(value, Deferred):
-                return value.part(i)
-            if isinstance(value, Mapping):
-                return {name: array[i] for name, array in value.items()}
-            return None if value is None else value[i]
-
-        parts = "draws", "status", "log_marginal_likelihood", "error", "moments", "lattice"
-        chosen = {name: own(getattr(self, name)) for name in parts}
-        if isinstance(self.seed, tuple):
-            seeds = np.array(self.seed, object)[i]
-            chosen["seed"] = tuple(seeds) if sample.batch_shape else seeds
-        return replace(self, sample=sample, names=sample.names, **chosen)
+    def _observed(self) -> Variables:
+        return {
+            "frequency": (("row",), self.sample.frequency),
+            "species": (("row",), self.sample.species),
+        }

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cgpy.errors import DataWarning
-from cgpy.inference.diagnostics import OK, report
-from cgpy.results.posterior import Estimate
+from cgpy.inference.status import OK, warn_unless_ok
+from cgpy.results.estimate import Estimate
 from cgpy.runtime.batching import map_rows
 from cgpy.runtime.precision import double_precision
 from cgpy.species.checking import ALARM
@@ -63,8 +63,8 @@ def announced_fits(sample: Spectrum, chunk: int | None = _CHUNK) -> Iterator[Rar
         yield fit
     notes = caution(batch, double_precision(Model.of)(as_prior(None)))
     notes[np.array(p_values) < ALARM / len(batch)] = _MISFIT
-    report(per_sample(sample, np.array(status, object)), sample.names)
-    report(per_sample(sample, notes), sample.names, DataWarning)
+    warn_unless_ok(per_sample(sample, np.array(status, object)), sample.names)
+    warn_unless_ok(per_sample(sample, notes), sample.names, DataWarning)
 
 
 def _fit(batch: Spectrum) -> RareSpeciesFit:

@@ -1,27 +1,28 @@
 """The result of `fit_rare_species`, and the questions that it answers."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float
 from scipy.special import chdtrc, kl_div
 
+from cgpy.inference.status import Status
 from cgpy.numerics.cumulants import whole_quantile
-from cgpy.results.posterior import Estimate
-from cgpy.results.storage.encoding import Saveable
+from cgpy.results.arrays import select_arrays
+from cgpy.results.display import Summaries
+from cgpy.results.estimate import Estimate
+from cgpy.results.fit import Fit
 from cgpy.runtime.checks import tail_probabilities, whole_numbers
+from cgpy.runtime.selection import Positions
 from cgpy.species.checking import SpectrumCheck, check_each
 from cgpy.species.classical import chao1, good_turing_coverage
-from cgpy.species.questions import answer_each, grown_size, positions
+from cgpy.species.questions import answer_each, grown_size
 from cgpy.species.rare import future
 from cgpy.species.rare.future import Outcomes, Unseen
 from cgpy.species.rare.model import RARE, Parameters, expected_counts, misfit
 from cgpy.spectrum import Spectrum
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _CHECK_THINNING = 8
 
@@ -29,7 +30,7 @@ Index = tuple[int, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class RareSpeciesFit(Saveable):
+class RareSpeciesFit(Fit):
     """The rare-species posterior of one sample or of each of a batch, as weighted points.
 
     Every `Estimate` has the batch's shape followed by that of the method's arguments. Its interval
@@ -39,7 +40,12 @@ class RareSpeciesFit(Saveable):
     sample: Spectrum
     points: Mapping[str, Float[np.ndarray, "*batch points"]]
     weights: Float[np.ndarray, "*batch points"]
-    status: Any
+    status: Status
+
+    @property
+    def names(self) -> tuple[str, ...] | None:
+        """The names of a batch's samples, if they have any."""
+        return self.sample.names
 
     @property
     def contamination_probability(self) -> Any:
@@ -79,13 +85,11 @@ class RareSpeciesFit(Saveable):
         advice = "its predictions may be poor"
         return check_each(self.sample, self._fitted, replicate, advice)
 
-    def summary(self, level: float = 0.9) -> "pd.DataFrame":
-        """A row for each figure, with Good and Turing's coverage and Chao1 for reference.
+    def _summaries(self, level: float) -> Summaries:
+        """With Good and Turing's coverage and Chao1 for reference.
 
-        The mean of `contaminated` is the probability of contamination. A batch has the sample as
-        the outer level of the index.
+        The mean of `contaminated` is the probability of contamination.
         """
-        import pandas as pd
 
         def of(value: Callable[[Parameters], np.ndarray]) -> Estimate:
             def answer(index: Index) -> Estimate:
@@ -103,12 +107,7 @@ class RareSpeciesFit(Saveable):
             "good_turing_coverage": good_turing_coverage(self.sample, level=level),
             "chao1": chao1(self.sample, level=level),
         }
-        index: Any = pd.Index(list(rows), name="quantity")
-        if self.sample.batch_shape:
-            samples = self.sample.names or range(len(self.sample))
-            index = pd.MultiIndex.from_product([samples, index], names=["sample", "quantity"])
-        table = np.stack(list(rows.values()), -1).reshape(3, -1).T
-        return pd.DataFrame(table, index, list(Estimate._fields))
+        return {name: estimate._asdict() for name, estimate in rows.items()}
 
     @property
     def _fitted(self) -> Any:
@@ -147,25 +146,17 @@ class RareSpeciesFit(Saveable):
 
         return answer_each(answer, self._fitted, *arguments)
 
-    def __len__(self) -> int:
-        return len(self.sample)
-
-    def __bool__(self) -> bool:
-        return True
-
-    def __getitem__(self, index: Any) -> "RareSpeciesFit":
-        """A sample's fit by position or name; a batch by a slice, a mask, positions or names."""
-        i = positions(self.sample, index)
-        points = {name: values[i] for name, values in self.points.items()}
-        return RareSpeciesFit(
-            sample=self.sample[i], points=points, weights=self.weights[i], status=self.status[i]
+    def _select(self, chosen: Positions) -> Self:
+        return replace(
+            self,
+            sample=self.sample[chosen],
+            points=select_arrays(self.points, chosen),
+            weights=self.weights[chosen],
+            status=np.asarray(self.status, object)[chosen],
         )
 
-    def __repr__(self) -> str:
-        text = f"RareSpeciesFit({self.sample!r}"
-        if self.sample.batch_shape:
-            return f"{text})"
-        return f"{text}, contamination_probability={self.contamination_probability:.2f})"
+    def _heading(self) -> dict[str, object]:
+        return {"sample": self.sample}
 
 
 def _weighted(weights: Any, means: Any, outcomes: Any, level: float) -> Estimate:

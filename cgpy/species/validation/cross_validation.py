@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Float
 
 from cgpy.errors import InputError
-from cgpy.inference.diagnostics import OK, report
+from cgpy.inference.status import OK, warn_unless_ok
 from cgpy.priors import Contaminated, PitmanYor, Prior
-from cgpy.results.posterior import Estimate
+from cgpy.results.estimate import Estimate
 from cgpy.results.storage.encoding import Saveable
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.progress import Progress, progress_callback
@@ -109,7 +109,7 @@ def cross_validate(
         for name, model in named.items():
             means, status[name] = _forecast(model, training, n - size)
             predictions[name] = dict(zip(FREQUENCIES, means.T, strict=True))
-            report(status[name], [f"{i} under {name}" for i in range(len(keys))])
+            warn_unless_ok(status[name], [f"{i} under {name}" for i in range(len(keys))])
             callback(len(predictions), len(named))
     return CrossValidation(
         training=training,

@@ -14,9 +14,9 @@ from jaxtyping import Array, Float, Shaped
 from scipy.special import softmax
 
 from cgpy.errors import InputError
-from cgpy.inference.diagnostics import OK
 from cgpy.inference.evaluation import Target, evaluator
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE
+from cgpy.inference.status import OK
 from cgpy.inference.whitening import Whitening, laplace, refit
 from cgpy.priors import Prior
 from cgpy.priors.formulas import expectations
