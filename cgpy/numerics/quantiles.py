@@ -4,6 +4,8 @@ The count is taken from Katz's family: binomial, Poisson or negative binomial, a
 below, at or above the mean.
 """
 
+from typing import Any
+
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -49,3 +51,17 @@ def quasi_uniforms(size: int, axis: int = 0) -> Float[np.ndarray, " size"]:
     """Points that fill (0, 1) evenly, and jointly so with those of another `axis` (0 to 3)."""
     step = ((1 + 5**0.5) / 2, 2**0.5, 3**0.5, 7**0.5)[axis]
     return np.arange(1, size + 1) * step % 1
+
+
+def skewed_quantile(mean: Any, variance: Any, third: Any, score: Any) -> Any:
+    """Wilson and Hilferty's cube at a normal score; `third` is cumulant 3 over cumulant 2."""
+    sd = np.sqrt(np.maximum(variance, 0))
+    bend = third / np.maximum(6 * sd, np.abs(third) + 1e-300)
+    w = score - bend
+    return mean + sd * w * (1 + bend * w * (1 + bend * w / 3))
+
+
+def whole_quantile(mean: Any, variance: Any, most: Any, score: Any) -> Any:
+    """That of a count up to `most`, as skewed as a binomial, Poisson or negative binomial one."""
+    third = 2 * variance / np.maximum(mean, 1e-300) - 1
+    return np.clip(np.floor(skewed_quantile(mean, variance, third, score) + 0.5), 0, most)

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from scipy.special import ndtri
 
 from cgpy.errors import InputError, warn
-from cgpy.numerics.cumulants import skewed_quantile
+from cgpy.numerics.quantiles import skewed_quantile
 from cgpy.numerics.special import rising_slope
 from cgpy.runtime.checks import LARGEST_COUNT, tail_probabilities, whole_numbers
 from cgpy.runtime.padding import padded_size

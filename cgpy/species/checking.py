@@ -14,8 +14,7 @@ from jaxtyping import Bool, Float
 from scipy.special import chdtrc, exprel, kl_div, ndtri
 
 from cgpy.inference.status import OK
-from cgpy.numerics.cumulants import whole_quantile
-from cgpy.numerics.quantiles import quasi_uniforms
+from cgpy.numerics.quantiles import quasi_uniforms, whole_quantile
 from cgpy.results.estimate import Estimate, from_draws
 from cgpy.species.rare.model import RARE, Counts
 from cgpy.spectrum import Spectrum

@@ -1,12 +1,16 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import ndtri
 
-from cgpy.numerics.quantiles import count_quantile
+from cgpy.numerics.quantiles import count_quantile, skewed_quantile, whole_quantile
 from cgpy.runtime.precision import elementwise
 
 quantile = elementwise(count_quantile)
 U = np.array([0.012, 0.051, 0.32, 0.52, 0.81, 0.949, 0.991])
+FINE_U = (np.arange(2000) + 0.5) / 2000
+LAWS = [stats.poisson(mean) for mean in (0.01, 0.3, 1, 4, 1e6)]
+LAWS += [stats.binom(50, 0.98), stats.binom(6, 0.5), stats.binom(1, 0.1), stats.nbinom(3, 0.1)]
 
 
 @pytest.mark.parametrize(
@@ -33,3 +37,16 @@ def test_wide_counts_are_within_a_count_and_a_fiftieth_of_an_sd(law):
 
 def test_a_count_that_is_zero_for_certain():
     assert not quantile(0.0, 0.0, U).any()
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_a_counts_quantiles_are_off_by_under_three_points_of_probability(law):
+    counts = whole_quantile(law.mean(), law.var(), law.support()[1], ndtri(FINE_U))
+    assert np.all((law.cdf(counts - 1) - 0.03 < FINE_U) & (law.cdf(counts) + 0.03 > FINE_U))
+
+
+def test_the_cube_follows_a_gamma_law_and_a_constant():
+    law = stats.gamma(4, scale=1e-6)
+    quantiles = skewed_quantile(law.mean(), law.var(), 2e-6, ndtri(FINE_U))
+    np.testing.assert_allclose(law.cdf(quantiles), FINE_U, atol=2e-3)
+    assert np.all(skewed_quantile(7.0, 0.0, -1.0, ndtri(FINE_U)) == 7)

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import exprel, gammaln, ndtri
 
-from cgpy.numerics.cumulants import skewed_quantile, whole_quantile
+from cgpy.numerics.quantiles import skewed_quantile, whole_quantile
 from cgpy.species.rare.importance_sampling import lattice
 from cgpy.species.rare.model import COORDINATES, DRIFT_MEAN, DRIFT_SD, Parameters
 

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from scipy.special import chdtrc, kl_div
 
 from cgpy.inference.status import Status
-from cgpy.numerics.cumulants import whole_quantile
+from cgpy.numerics.quantiles import whole_quantile
 from cgpy.results.arrays import select_arrays
 from cgpy.results.display import Summaries
 from cgpy.results.estimate import Estimate
