@@ -1,1 +1,1 @@
-"""Special functions, peaked sums, and the rules of precision and randomness."""
+"""Mathematics that knows nothing of the models: special functions, long sums and quantiles."""

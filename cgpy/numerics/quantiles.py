@@ -1,10 +1,17 @@
-"""Quantiles of a count from its mean and variance.
+"""Approximate quantiles from a few moments, and evenly spread probabilities to take them at.
 
-The count is taken from Katz's family: binomial, Poisson or negative binomial, as the variance is
-below, at or above the mean.
+A count of a given mean and variance is taken from Katz's family. It is binomial, Poisson or
+negative binomial, as its dispersion d = variance / mean is below, at or above 1:
+
+    P(x + 1) / P(x) = (mean + (d - 1) x) / (d (x + 1)),    third cumulant = (2 d - 1) variance.
+
+Wilson and Hilferty's approximation gives the quantile of a skewed law from the normal quantile z.
+With b = skewness / 6 and w = z - b, it is
+
+    mean + sd ((1 + b w)^3 - 1) / (3 b)  =  mean + sd (w + b w^2 + b^2 w^3 / 3).
+
+`count_quantile` is for JAX kernels. The other functions are NumPy, and have nothing to compile.
 """
-
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,56 +19,82 @@ from jax import lax
 from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
 
-from cgpy.runtime.types import Scalar
+from cgpy.runtime.types import Numeric, Scalar
 
-_TERMS = 128
+# Up to this variance, a quantile is found by adding up this many probabilities.
 _LARGEST_SUMMED_VARIANCE = 36.0
+_SUMMED_TERMS = 128
+# Keeps a denominator from being zero.
+_TINY = 1e-300
+# No whole combination of these is a whole number, so their multiples fill a cube evenly.
+_IRRATIONAL_STEPS = ((1 + 5**0.5) / 2, 2**0.5, 3**0.5, 7**0.5)
 
 
 def count_quantile(mean: Scalar, variance: Scalar, u: Scalar) -> Scalar:
-    """The u-quantile: by adding up probabilities, or if wide by Wilson and Hilferty's cube."""
-    dispersion = jnp.maximum(variance / jnp.maximum(mean, 1e-300), 1e-9)
-    sd, z = jnp.sqrt(variance), ndtri(u)
-    third = (2 * dispersion - 1) / jnp.maximum(6 * sd, 1)
-    w = z - third
-    wide = jnp.round(mean + sd * (w + third * w**2 + third**2 * w**3 / 3))
-    narrow = _summed(mean, dispersion, u)
-    return jnp.maximum(jnp.where(variance > _LARGEST_SUMMED_VARIANCE, wide, narrow), 0)
+    """The u-quantile of Katz's law: by its probabilities if narrow, else Wilson and Hilferty's."""
+    dispersion = jnp.maximum(variance / jnp.maximum(mean, _TINY), 1e-9)
+    sd = jnp.sqrt(variance)
+    b = (2 * dispersion - 1) / jnp.maximum(6 * sd, 1)
+    w = ndtri(u) - b
+    if_wide = jnp.round(mean + sd * (w + b * w**2 + b**2 * w**3 / 3))
+    if_narrow = _summed_quantile(mean, dispersion, u)
+    return jnp.maximum(jnp.where(variance > _LARGEST_SUMMED_VARIANCE, if_wide, if_narrow), 0)
 
 
-def _summed(mean: Scalar, dispersion: Scalar, u: Scalar) -> Scalar:
-    # A binomial needs a whole number of trials; the nearest keeps the mean exactly.
-    trials = jnp.maximum(jnp.round(mean / (1 - dispersion)), jnp.ceil(mean - 1e-9))
-    failure = jnp.maximum(1 - mean / jnp.maximum(trials, 1), 1e-12)
-    first = jnp.maximum(jnp.floor(mean) - _TERMS // 4, 0)
-    x = first + jnp.arange(_TERMS)
-    binomial = jnp.maximum(trials - x, 0) * (1 - failure) / failure
-    ratios = jnp.where(dispersion < 1, binomial, (mean + (dispersion - 1) * x) / dispersion)
-    log_terms = _running_sum(jnp.log(ratios / (x + 1)))
-    terms = jnp.exp(log_terms - jnp.max(log_terms))
-    return first + jnp.sum(_running_sum(terms)[1:] < u * jnp.sum(terms))
+def skewed_quantile(
+    mean: Numeric, variance: Numeric, third: Numeric, score: Numeric
+) -> Float[np.ndarray, "..."]:
+    """Wilson and Hilferty's quantile, which is smooth in its arguments. They broadcast.
+
+    Args:
+        mean, variance: The first two cumulants.
+        third: The third cumulant divided by the variance.
+        score: z, the standard normal quantile of the wanted probability.
+    """
+    sd = np.sqrt(np.maximum(variance, 0))
+    # b is held within [-1, 1], so that it stays finite as the variance goes to 0.
+    b = third / np.maximum(6 * sd, np.abs(third) + _TINY)
+    w = score - b
+    return mean + sd * w * (1 + b * w * (1 + b * w / 3))
 
 
-def _running_sum(values: Float[Array, " size"]) -> Float[Array, " size"]:
-    """The sum of the values before each; on the CPU a scan is far quicker than `cumsum`."""
-    return lax.scan(lambda total, value: (total + value, total), jnp.zeros(()), values)[1]
+def whole_quantile(
+    mean: Numeric, variance: Numeric, most: Numeric, score: Numeric
+) -> Float[np.ndarray, "..."]:
+    """`skewed_quantile` with the skewness of Katz's law, rounded to a count from 0 to `most`."""
+    third = 2 * variance / np.maximum(mean, _TINY) - 1
+    quantile = skewed_quantile(mean, variance, third, score)
+    return np.clip(np.floor(quantile + 0.5), 0, most)
 
 
 def quasi_uniforms(size: int, axis: int = 0) -> Float[np.ndarray, " size"]:
-    """Points that fill (0, 1) evenly, and jointly so with those of another `axis` (0 to 3)."""
-    step = ((1 + 5**0.5) / 2, 2**0.5, 3**0.5, 7**0.5)[axis]
-    return np.arange(1, size + 1) * step % 1
+    """Points that fill (0, 1) evenly: the fractional parts of the multiples of an irrational.
+
+    Each `axis`, from 0 to 3, has its own irrational. Together they fill a square or cube evenly.
+    """
+    return np.arange(1, size + 1) * _IRRATIONAL_STEPS[axis] % 1
 
 
-def skewed_quantile(mean: Any, variance: Any, third: Any, score: Any) -> Any:
-    """Wilson and Hilferty's cube at a normal score; `third` is cumulant 3 over cumulant 2."""
-    sd = np.sqrt(np.maximum(variance, 0))
-    bend = third / np.maximum(6 * sd, np.abs(third) + 1e-300)
-    w = score - bend
-    return mean + sd * w * (1 + bend * w * (1 + bend * w / 3))
+def _summed_quantile(mean: Scalar, dispersion: Scalar, u: Scalar) -> Scalar:
+    """The u-quantile of Katz's law, from its probabilities at the counts around the mean."""
+    # A binomial needs a whole number of trials. The nearest is taken, and the chance of failure
+    # is then set to keep the mean exact.
+    trials = jnp.maximum(jnp.round(mean / (1 - dispersion)), jnp.ceil(mean - 1e-9))
+    failure = jnp.maximum(1 - mean / jnp.maximum(trials, 1), 1e-12)
+
+    first = jnp.maximum(jnp.floor(mean) - _SUMMED_TERMS // 4, 0)
+    x = first + jnp.arange(_SUMMED_TERMS)
+    if_binomial = jnp.maximum(trials - x, 0) * (1 - failure) / failure
+    otherwise = (mean + (dispersion - 1) * x) / dispersion
+    ratios = jnp.where(dispersion < 1, if_binomial, otherwise) / (x + 1)
+
+    log_masses = _sums_before(jnp.log(ratios))
+    masses = jnp.exp(log_masses - jnp.max(log_masses))
+    cumulative_mass = _sums_before(masses)[1:]
+    return first + jnp.sum(cumulative_mass < u * jnp.sum(masses))
 
 
-def whole_quantile(mean: Any, variance: Any, most: Any, score: Any) -> Any:
-    """That of a count up to `most`, as skewed as a binomial, Poisson or negative binomial one."""
-    third = 2 * variance / np.maximum(mean, 1e-300) - 1
-    return np.clip(np.floor(skewed_quantile(mean, variance, third, score) + 0.5), 0, most)
+def _sums_before(values: Float[Array, " size"]) -> Float[Array, " size"]:
+    """The sum of the values before each. On the CPU a scan is far quicker than `cumsum`."""
+    _, sums = lax.scan(lambda total, value: (total + value, total), jnp.zeros(()), values)
+    return sums

@@ -1,12 +1,20 @@
 """Rising factorials that keep their digits where a difference of log-gammas loses them all.
 
-Each moves its argument up by `_SHIFT` steps and applies Stirling's series there, with the large
-terms cancelled by hand. Arguments broadcast, and counts need not be whole.
+    (x)_n = x (x + 1) ... (x + n - 1) = Gamma(x + n) / Gamma(x)
+
+Each function moves its argument up by 8 steps, with Gamma(y + 1) = y Gamma(y), to where Stirling's
+series is accurate:
+
+    log Gamma(y) = (y - 1/2) log y - y + log(2 pi) / 2 + c(y),
+    c(y) = sum_i B_2i / (2i (2i - 1) y^(2i - 1)),    with the Bernoulli numbers B.
+
+In a difference, the large terms are cancelled algebraically before anything is rounded. Arguments
+broadcast, and counts need not be whole.
 """
 
 import math
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,136 +22,67 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+from cgpy.runtime.types import Numeric
 from cgpy.runtime.xla.vector_math import log, polynomial
 
-_SHIFT = 8
-# B_2i / (2i (2i - 1)); the first term left out is below 1e-15 from 8 up.
-_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
-_DIGAMMA = tuple((2 * i + 1) * coefficient for i, coefficient in enumerate(_STIRLING))
+_STEPS_UP = 8
+# The coefficients of c(y). From y = 8 up, the first term that is left out is below 1e-15.
+_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 360360, 1 / 156)
+# Those of -c'(y), which is y^-2 times a polynomial in y^-2.
+_DIGAMMA_SERIES = tuple((2 * i + 1) * term for i, term in enumerate(_STIRLING_SERIES))
 
-
-def _same_rank(*values: ArrayLike) -> list[Array]:
-    """Float arrays that broadcast under strict rank promotion, each still of its own size."""
-    rank = max(map(jnp.ndim, values))
-    return [jnp.array(value, dtype=float, ndmin=rank) for value in values]
-
-
-def _correction(inverse: Array) -> Array:
-    """log Gamma(y) - (y - 1/2) log y + y - log(2 pi) / 2, from 1 / y."""
-    return inverse * polynomial(_STIRLING, inverse * inverse)
+# Taylor's series of log(1 + x) / x, of (exp(x) - 1) / x, and of (x - log(1 + x)) / x^2.
+_LOG1P_OVER_SERIES = tuple((-1) ** i / (i + 1) for i in range(8))
+_EXPM1_OVER_SERIES = tuple(1 / math.factorial(i + 1) for i in range(7))
+_LOG1P_REMAINDER_SERIES = tuple((-1) ** i / (i + 2) for i in range(9))
 
 
 def log1p_over(x: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """log(1 + x) / x, smooth through 0."""
-    small = jnp.abs(x) < 1e-2
-    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
-    series = polynomial(tuple((-1) ** i / (i + 1) for i in range(8)), near)
-    return jnp.where(small, series, jnp.log1p(far) / far)
+    # Each branch gets a harmless argument where it is not used, or its gradient would be NaN.
+    is_small = jnp.abs(x) < 1e-2
+    small_x = jnp.where(is_small, x, 0.0)
+    large_x = jnp.where(is_small, 1.0, x)
+    series = polynomial(_LOG1P_OVER_SERIES, small_x)
+    return jnp.where(is_small, series, jnp.log1p(large_x) / large_x)
 
 
 def expm1_over(x: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """(exp(x) - 1) / x, smooth through 0."""
-    small = jnp.abs(x) < 1e-2
-    near, far = jnp.where(small, x, 0.0), jnp.where(small, 1.0, x)
-    series = polynomial(tuple(1 / math.factorial(i + 1) for i in range(7)), near)
-    return jnp.where(small, series, jnp.expm1(far) / far)
-
-
-def _skipped(x: Array, step: ArrayLike, inverse: Array) -> Array:
-    """The `_SHIFT` factors x, x + step, ..., each scaled by `inverse` so that none overflows."""
-    first, gap = x * inverse, step * inverse
-    # Each factor and its mirror image make the outermost pair's product, plus a multiple of gap^2.
-    outer, square = first * (first + (_SHIFT - 1) * gap), gap * gap
-    pairs = (outer + i * (_SHIFT - 1 - i) * square for i in range(1, _SHIFT // 2))
-    return math.prod(pairs, start=outer)
-
-
-@jax.jit
-def log_rising(x: ArrayLike, n: ArrayLike, step: ArrayLike = 1.0) -> Float[Array, "..."]:
-    """log of x (x + step) ... (x + (n - 1) step), for step >= 0, x > 0 and x + n step > 0.
-
-    With step 1 it is log Gamma(x + n) - log Gamma(x). It is smooth in `step` down to 0. An array
-    of n with one x costs half as much as an array of x.
-    """
-    return _log_rising(*_same_rank(x, n, step))
-
-
-def _log_quotient(growth: Array, ratio: Array) -> tuple[Array, Array]:
-    """q = log(ratio) / growth and (1 - q) / growth, where ratio = 1 + growth; smooth through 0."""
-    small = jnp.abs(growth) < 2e-2
-    near, ratio = jnp.where(small, growth, 0.0), jnp.where(small, 2.0, ratio)
-    series = polynomial(tuple((-1) ** i / (i + 2) for i in range(9)), near)
-    # Dividing by the rounded ratio's own excess cancels that rounding (Kahan's log1p).
-    over = log(ratio) / (ratio - 1)
-    return (
-        jnp.where(small, 1 - near * series, over),
-        jnp.where(small, series, (1 - over) / (ratio - 1)),
-    )
-
-
-@jax.custom_jvp
-def _log_rising(x: Array, n: Array, step: Array) -> Array:
-    end = x + n * step
-    base, top = x + _SHIFT * step, end + _SHIFT * step
-    low, high = 1 / base, 1 / top
-    growth = n * step * low
-    over, bend = _log_quotient(growth, top * low)
-    return (
-        n * (jnp.log(base) - growth * bend + (n - _SHIFT - 0.5) * step * low * over)
-        + (_correction(step * high) - _correction(step * low))
-        - log(_skipped(end, step, high) / _skipped(x, step, low))
-    )
-
-
-@partial(_log_rising.defjvp, symbolic_zeros=True)
-def _log_rising_jvp(primals: tuple[Array, ...], tangents: tuple[Any, ...]) -> tuple[Array, Array]:
-    """The sums of 1 / (x + i step) and i / (x + i step) in closed form, at half autodiff's cost."""
-    x, n, step = primals
-    end = x + n * step
-    base, top = x + _SHIFT * step, end + _SHIFT * step
-    low, high = 1 / base, 1 / top
-    growth = n * step * low
-    over, bend = _log_quotient(growth, top * low)
-    series = [inverse**2 * polynomial(_DIGAMMA, (step * inverse) ** 2) for inverse in (low, high)]
-    shifted = n * low * over + growth * high / 2 + step * (series[0] - series[1])
-    early, late = ([1 / (first + i * step) for i in range(_SHIFT)] for first in (x, end))
-    slopes = (
-        shifted + (sum(early) - sum(late)),
-        jnp.log(top) - step * (high / 2 + step * series[1] + sum(late)),
-        n * (n * low * bend - high / 2 - sum(late))
-        + _SHIFT * shifted
-        - base * (series[0] - series[1])
-        + sum(i * (early[i] - late[i]) for i in range(1, _SHIFT)),
-    )
-    terms = [
-        s * t for s, t in zip(slopes, tangents, strict=True) if not isinstance(t, SymbolicZero)
-    ]
-    return _log_rising(x, n, step), sum(terms[1:], terms[0])
+    is_small = jnp.abs(x) < 1e-2
+    small_x = jnp.where(is_small, x, 0.0)
+    large_x = jnp.where(is_small, 1.0, x)
+    series = polynomial(_EXPM1_OVER_SERIES, small_x)
+    return jnp.where(is_small, series, jnp.expm1(large_x) / large_x)
 
 
 @jax.jit
 def log_gamma(x: ArrayLike) -> Float[Array, "..."]:
-    """log Gamma(x) for x > 0, at a fraction of the cost of `gammaln`."""
+    """log Gamma(x) for x > 0, at a fraction of the cost of `gammaln`.
+
+    With y = x + 8, it is (x - 1/2) log y - y + log(2 pi) / 2 + c(y) - log((x)_8 / y^8).
+    """
     x = jnp.asarray(x, dtype=float)
-    top = x + _SHIFT
-    inverse = 1 / top
-    stirling = (x - 0.5) * jnp.log(top) - top + 0.5 * math.log(2 * math.pi) + _correction(inverse)
-    return stirling - jnp.log(_skipped(x, 1.0, inverse))
+    y = x + _STEPS_UP
+    inverse_y = 1 / y
+    leading_terms = (x - 0.5) * jnp.log(y) - y + 0.5 * math.log(2 * math.pi)
+    return leading_terms + _correction(inverse_y) - jnp.log(_first_factors(x, 1.0, inverse_y))
 
 
-def log_binomial(n: Any, r: Any) -> Float[Array, "..."]:
-    """log of n choose r, for 0 <= r <= n."""
-    fewer = jnp.minimum(r, n - r)
-    return log_rising(n - fewer + 1, fewer) - log_gamma(fewer + 1)
+def log_binomial(n: Numeric, r: Numeric) -> Float[Array, "..."]:
+    """The log of n choose r, for 0 <= r <= n."""
+    smaller = jnp.minimum(r, n - r)
+    return log_rising(n - smaller + 1, smaller) - log_gamma(smaller + 1)
 
 
-def _correction_slope(y: Array, shift: Array) -> Array:
-    """(correction at y + shift - correction at y) / shift, by a divided-difference Horner rule."""
-    u, v = 1 / y, 1 / (y + shift)
-    value, slope = jnp.full_like(u, _STIRLING[-1]), jnp.zeros_like(u)
-    for coefficient in _STIRLING[-2::-1]:
-        value, slope = value * u * u + coefficient, slope * v * v + value
-    return -u * v * (value + v * (u + v) * slope)
+@jax.jit
+def log_rising(x: ArrayLike, n: ArrayLike, step: ArrayLike = 1.0) -> Float[Array, "..."]:
+    """The log of x (x + step) ... (x + (n - 1) step), for step >= 0, x > 0 and x + n step > 0.
+
+    With step 1 it is log (x)_n. It is smooth in `step` down to 0. An array of n with one x costs
+    half as much as an array of x.
+    """
+    return _log_rising(*_same_rank(x, n, step))
 
 
 @jax.jit
@@ -152,18 +91,167 @@ def rising_slope(x: ArrayLike, shift: ArrayLike, n: ArrayLike) -> Float[Array, "
 
     It keeps its relative accuracy when n or `shift` is tiny against x. At shift = 0 it is
     1 / x + ... + 1 / (x + n - 1).
+
+    With s = shift, y = x + 8 and r(z) = n / (z (z + n + s)), it is 1 / s times
+
+        sum_{i < 8} log(1 + s r(x + i))
+        + s log(1 + n / (y + s)) + n log(1 + s / (y + n)) - (y - 1/2) log(1 + s r(y))
+        + c(y + n + s) - c(y + n) - c(y + s) + c(y).
     """
     x, shift, n = _same_rank(x, shift, n)
-    # The slope is symmetric in its two ends; from the lower one, every term below is positive.
-    x, shift = jnp.where(shift < 0, x + shift, x), jnp.where(shift < 0, -shift, shift)
-    steps = jnp.arange(_SHIFT, dtype=x.dtype).reshape((-1,) + (1,) * x.ndim)
-    first = n[None] / ((x[None] + steps) * ((x + n + shift)[None] + steps))
-    y = x + _SHIFT
-    mixed = n / (y * (y + shift + n))
+    # The slope is symmetric in x and x + shift. From the lower one, every logarithm is positive.
+    x = jnp.where(shift < 0, x + shift, x)
+    shift = jnp.where(shift < 0, -shift, shift)
+
+    i = jnp.arange(_STEPS_UP, dtype=x.dtype).reshape((-1,) + (1,) * x.ndim)
+    r_at_steps = n[None] / ((x[None] + i) * ((x + n + shift)[None] + i))
+    y = x + _STEPS_UP
+    r_at_y = n / (y * (y + shift + n))
     return (
-        jnp.sum(first * log1p_over(shift[None] * first), axis=0)
+        jnp.sum(r_at_steps * log1p_over(shift[None] * r_at_steps), axis=0)
         + jnp.log1p(n / (y + shift))
         + n / (y + n) * log1p_over(shift / (y + n))
-        - (y - 0.5) * mixed * log1p_over(shift * mixed)
+        - (y - 0.5) * r_at_y * log1p_over(shift * r_at_y)
         + (_correction_slope(y + n, shift) - _correction_slope(y, shift))
     )
+
+
+class _RisingParts(NamedTuple):
+    """What `_log_rising` and its derivatives share.
+
+    Attributes:
+        end: x + n step.
+        a, b: x and `end`, each moved up by 8 steps.
+        inverse_a, inverse_b: 1 / a and 1 / b.
+        growth: g = b / a - 1 = n step / a.
+        quotient: log(1 + g) / g.
+        remainder: (g - log(1 + g)) / g^2.
+    """
+
+    end: Array
+    a: Array
+    b: Array
+    inverse_a: Array
+    inverse_b: Array
+    growth: Array
+    quotient: Array
+    remainder: Array
+
+
+def _rising_parts(x: Array, n: Array, step: Array) -> _RisingParts:
+    end = x + n * step
+    a = x + _STEPS_UP * step
+    b = end + _STEPS_UP * step
+    inverse_a = 1 / a
+    inverse_b = 1 / b
+    growth = n * step * inverse_a
+    quotient, remainder = _log1p_quotients(growth, b * inverse_a)
+    return _RisingParts(end, a, b, inverse_a, inverse_b, growth, quotient, remainder)
+
+
+@jax.custom_jvp
+def _log_rising(x: Array, n: Array, step: Array) -> Array:
+    """`log_rising` by Stirling's series at a / step and b / step, in the terms of `_RisingParts`:
+
+        n (log a - g remainder + (n - 8 - 1/2) (step / a) quotient)
+        + c(b / step) - c(a / step)
+        - log prod_{i < 8} ((end + i step) / b) / ((x + i step) / a).
+
+    Nothing in it is divided by the step.
+    """
+    end, a, _, inverse_a, inverse_b, growth, quotient, remainder = _rising_parts(x, n, step)
+    log_per_factor = (
+        jnp.log(a) - growth * remainder + (n - _STEPS_UP - 0.5) * step * inverse_a * quotient
+    )
+    corrections = _correction(step * inverse_b) - _correction(step * inverse_a)
+    steps_up = _first_factors(end, step, inverse_b) / _first_factors(x, step, inverse_a)
+    return n * log_per_factor + corrections - log(steps_up)
+
+
+@partial(_log_rising.defjvp, symbolic_zeros=True)
+def _log_rising_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    """The derivatives in closed form, which costs half as much as automatic differentiation.
+
+    by x:     sum_{i < n} 1 / (x + i step)
+    by n:     log step + digamma(x / step + n)
+    by step:  sum_{i < n} i / (x + i step)
+    """
+    x, n, step = primals
+    end, a, b, inverse_a, inverse_b, growth, quotient, remainder = _rising_parts(x, n, step)
+    # -c'(a / step) / step^2, and the same at b.
+    series_a = inverse_a**2 * polynomial(_DIGAMMA_SERIES, (step * inverse_a) ** 2)
+    series_b = inverse_b**2 * polynomial(_DIGAMMA_SERIES, (step * inverse_b) ** 2)
+    # The sum of 1 / (a + i step) over i < n.
+    sum_from_a = n * inverse_a * quotient + growth * inverse_b / 2 + step * (series_a - series_b)
+    # The terms that moving up by 8 steps has dropped at the start, and added at the end.
+    dropped = [1 / (x + i * step) for i in range(_STEPS_UP)]
+    added = [1 / (end + i * step) for i in range(_STEPS_UP)]
+
+    by_x = sum_from_a + (sum(dropped) - sum(added))
+    by_n = jnp.log(b) - step * (inverse_b / 2 + step * series_b + sum(added))
+    by_step = (
+        n * (n * inverse_a * remainder - inverse_b / 2 - sum(added))
+        + _STEPS_UP * sum_from_a
+        - a * (series_a - series_b)
+        + sum(i * (dropped[i] - added[i]) for i in range(1, _STEPS_UP))
+    )
+    # JAX gives a SymbolicZero as the tangent of an argument that is held constant.
+    first_change, *other_changes = (
+        derivative * tangent
+        for derivative, tangent in zip((by_x, by_n, by_step), tangents, strict=True)
+        if not isinstance(tangent, SymbolicZero)
+    )
+    return _log_rising(x, n, step), sum(other_changes, first_change)
+
+
+def _log1p_quotients(g: Array, ratio: Array) -> tuple[Array, Array]:
+    """log(1 + g) / g and (g - log(1 + g)) / g^2, smooth through 0. `ratio` is 1 + g, rounded."""
+    is_small = jnp.abs(g) < 2e-2
+    small_g = jnp.where(is_small, g, 0.0)
+    ratio = jnp.where(is_small, 2.0, ratio)
+    small_remainder = polynomial(_LOG1P_REMAINDER_SERIES, small_g)
+    # Dividing by ratio - 1 in place of g cancels the rounding of the ratio (Kahan's log1p).
+    large_quotient = log(ratio) / (ratio - 1)
+    quotient = jnp.where(is_small, 1 - small_g * small_remainder, large_quotient)
+    remainder = jnp.where(is_small, small_remainder, (1 - large_quotient) / (ratio - 1))
+    return quotient, remainder
+
+
+def _first_factors(x: Array, step: ArrayLike, scale: Array) -> Array:
+    """x (x + step) ... (x + 7 step), with each factor times `scale` so that it cannot overflow."""
+    first = x * scale
+    gap = step * scale
+    # Factors i and 7 - i multiply to the product of the outermost pair, plus i (7 - i) gap^2.
+    outermost_pair = first * (first + (_STEPS_UP - 1) * gap)
+    gap_squared = gap * gap
+    product = outermost_pair
+    for i in range(1, _STEPS_UP // 2):
+        product = product * (outermost_pair + i * (_STEPS_UP - 1 - i) * gap_squared)
+    return product
+
+
+def _correction(inverse_y: Array) -> Array:
+    """c(y), from 1 / y."""
+    return inverse_y * polynomial(_STIRLING_SERIES, inverse_y * inverse_y)
+
+
+def _correction_slope(y: Array, shift: Array) -> Array:
+    """(c(y + shift) - c(y)) / shift, without the subtraction.
+
+    Write c(y) = u P(u^2) with u = 1 / y, and v = 1 / (y + shift). Horner's rule gives both P(u^2)
+    and the divided difference (P(v^2) - P(u^2)) / (v^2 - u^2).
+    """
+    u = 1 / y
+    v = 1 / (y + shift)
+    value = jnp.full_like(u, _STIRLING_SERIES[-1])
+    divided_difference = jnp.zeros_like(u)
+    for coefficient in reversed(_STIRLING_SERIES[:-1]):
+        divided_difference = divided_difference * v * v + value
+        value = value * u * u + coefficient
+    return -u * v * (value + v * (u + v) * divided_difference)
+
+
+def _same_rank(*values: ArrayLike) -> list[Array]:
+    """Float arrays that broadcast under strict rank promotion, each still of its own size."""
+    rank = max(map(jnp.ndim, values))
+    return [jnp.array(value, dtype=float, ndmin=rank) for value in values]
