@@ -1,8 +1,13 @@
-"""Small loops compiled to one CPU kernel, instead of one dispatch for each operation."""
+"""Control over which operations XLA compiles together, into one kernel.
 
-from collections.abc import Callable
+On the CPU, XLA dispatches each operation of a loop separately, which costs far more than a small
+operation itself. `fused` makes the whole loop one kernel. `computed_once` does the opposite for one
+array, whose arithmetic XLA would otherwise copy into every kernel that uses it.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +15,15 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
-# The attributes below are XLA's own and undocumented, so only versions known to read them get them.
+# The inputs of a kernel, with None in place of each empty array.
+_Operands = Sequence[Array | None]
+_FlatFunction = Callable[[_Operands], list[Array]]
+
 SUPPORTED = (0, 10) <= jax.__version_info__[:2] <= (0, 12)
+"""Whether this version of JAX is known to read the undocumented XLA attributes used here."""
+
 WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512} if SUPPORTED else None
 """Compiler options for a kernel of vector loops. By default XLA leaves AVX-512 unused."""
 
@@ -25,7 +35,8 @@ def fused(function: Function) -> Function:
     `vmap`, on other devices and on untested versions of JAX it is the plain function.
     Differentiate inside it, not through it.
 
-    Keep these outside it. On JAX 0.10 they fail to compile; on 0.12 sorts and calls unfuse it.
+    Keep the following outside it. On JAX 0.10 they fail to compile, and on 0.12 a sort or a library
+    call leaves the function unfused.
 
     - A scatter: `x.at[indices]` with an array of indices, or the gradient of `x[indices]`.
       A scalar index is fine, and so is a gather.
@@ -40,53 +51,63 @@ def fused(function: Function) -> Function:
         return function
 
     @wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: object) -> object:
         # Tracing first turns closed-over values into arguments, as `custom_vmap` requires.
-        traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        traced, result_shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        inputs = [*traced.consts, *jax.tree.leaves(arguments)]
+        constant_count = len(traced.consts)
 
-        inputs, split = [*traced.consts, *jax.tree.leaves(arguments)], len(traced.consts)
-
-        # XLA 0.10 aborts on a parameter that nothing uses once the kernel is optimised. So each
-        # parameter is also a result, and empty arrays, which XLA optimises away, are not passed.
+        # XLA 0.10 aborts on an operand that nothing uses once the kernel is optimised. So each
+        # operand is also returned, and empty arrays, which XLA optimises away, are made inside.
         @jax.jit
-        def plain(passed: list[Any]) -> list[Any]:
+        def flat_function(operands: _Operands) -> list[Array]:
             values = [
-                jnp.zeros(jnp.shape(given), jnp.result_type(given)) if value is None else value
-                for given, value in zip(inputs, passed, strict=True)
+                _empty_like(original) if operand is None else operand
+                for original, operand in zip(inputs, operands, strict=True)
             ]
-            results = jax.core.eval_jaxpr(traced.jaxpr, values[:split], *values[split:])
-            return [*results, *lax.optimization_barrier(jax.tree.leaves(passed))]
+            constants = values[:constant_count]
+            results = jax.core.eval_jaxpr(traced.jaxpr, constants, *values[constant_count:])
+            return [*results, *lax.optimization_barrier(jax.tree.leaves(operands))]
 
-        # Without the barrier XLA moves a constant into the kernel, and leaves its parameter unused.
-        passed = lax.optimization_barrier([value if jnp.size(value) else None for value in inputs])
-        results = _as_one_kernel(plain)(passed)
-        return jax.tree.unflatten(jax.tree.structure(shapes), results[: len(traced.out_avals)])
+        operands = [value if jnp.size(value) else None for value in inputs]
+        # Without the barrier XLA moves a constant into the kernel, and leaves its operand unused.
+        outputs = _as_one_kernel(flat_function)(lax.optimization_barrier(operands))
+        results = outputs[: len(traced.out_avals)]
+        return jax.tree.unflatten(jax.tree.structure(result_shapes), results)
 
     return cast(Function, call)
 
 
 def computed_once(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     """x, which XLA then stores instead of repeating the arithmetic behind it for each use."""
-    # XLA never repeats a division, and 0.10 drops an optimisation barrier too early to serve.
+    # XLA never repeats a division, and cannot tell that this one changes nothing. An optimisation
+    # barrier would not do: XLA 0.10 drops it before it decides what to repeat.
     return x / jnp.where(jnp.isnan(x), 2, 1)
 
 
-def _as_one_kernel(plain: Callable[..., list[Any]]) -> Callable[..., list[Any]]:
+def _empty_like(empty: Array) -> Array:
+    return jnp.zeros(jnp.shape(empty), jnp.result_type(empty))
+
+
+def _as_one_kernel(function: _FlatFunction) -> _FlatFunction:
+    """Mark the call of a jitted function as one kernel: on the CPU, and unless it is batched."""
     from jax.experimental.xla_metadata import set_xla_metadata
 
-    def marked(*arguments: Any) -> list[Any]:
+    def marked(operands: _Operands) -> list[Array]:
         # Marking the results marks the one call that makes them, and no call nested in it.
-        return set_xla_metadata(plain(*arguments), xla_cpu_small_call="true", inlineable="false")
+        return set_xla_metadata(function(operands), xla_cpu_small_call="true", inlineable="false")
 
     @custom_vmap
-    def kernel(*arguments: Any) -> list[Any]:
-        return lax.platform_dependent(*arguments, cpu=marked, default=plain)
+    def kernel(operands: _Operands) -> list[Array]:
+        return lax.platform_dependent(operands, cpu=marked, default=function)
 
     @kernel.def_vmap
-    def unmarked(size: int, batched: Any, *arguments: Any) -> tuple[list[Any], list[bool]]:
+    def unmarked(
+        batch_size: int, is_batched: Sequence[object], operands: _Operands
+    ) -> tuple[list[Array], list[bool]]:
         # Batching turns an indexed update into a scatter, which a marked call cannot hold.
-        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(batched))
-        results = jax.vmap(plain, axes, axis_size=size)(*arguments)
+        axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(is_batched))
+        results = jax.vmap(function, axes, axis_size=batch_size)(operands)
         return results, [True] * len(results)
 
     return kernel

@@ -1,7 +1,11 @@
-"""Reading and changing the state of a loop, in the forms that XLA does without copying it."""
+"""Reading and changing the state of a loop, in the forms that XLA does without copying it.
+
+The state is a pytree, and a row is an entry of the first axis of every array in it. No index may be
+negative: unlike `array[index]`, these functions spend no operations on counting from the end.
+"""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,43 +15,54 @@ from jaxtyping import Array, ArrayLike
 Tree = TypeVar("Tree")
 
 
-def take(tree: Any, index: ArrayLike) -> Any:
-    """Row `index` >= 0 of every leaf."""
-    return jax.tree.map(
-        lambda leaf: lax.dynamic_index_in_dim(
-            leaf, jnp.asarray(index), keepdims=False, allow_negative_indices=False
-        ),
-        tree,
-    )
+class _Pending(NamedTuple, Generic[Tree]):
+    """The state of the loop in `when`."""
+
+    tree: Tree
+    needs_change: ArrayLike
 
 
-def put(tree: Tree, index: ArrayLike, row: Any) -> Tree:
-    """`tree` with row `index` >= 0 of every leaf replaced."""
-    return jax.tree.map(
-        lambda leaf, value: lax.dynamic_update_index_in_dim(
-            leaf, jnp.asarray(value, leaf.dtype), index, 0, allow_negative_indices=False
-        ),
-        tree,
-        row,
-    )
+def take(tree: Tree, index: ArrayLike) -> Tree:
+    """`array[index]`, for every array of the tree."""
+
+    def take_from(array: Array) -> Array:
+        return lax.dynamic_index_in_dim(
+            array, jnp.asarray(index), keepdims=False, allow_negative_indices=False
+        )
+
+    return jax.tree.map(take_from, tree)
 
 
-def take_rows(tree: Any, start: ArrayLike, count: int) -> Any:
-    """`count` rows of every leaf, from `start` >= 0 on."""
-    return jax.tree.map(
-        lambda leaf: lax.dynamic_slice_in_dim(leaf, start, count, allow_negative_indices=False),
-        tree,
-    )
+def put(tree: Tree, index: ArrayLike, row: object) -> Tree:
+    """The tree after `array[index] = value`, for every array and its value in the pytree `row`."""
+
+    def put_into(array: Array, value: ArrayLike) -> Array:
+        value = jnp.asarray(value, array.dtype)
+        return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+    return jax.tree.map(put_into, tree, row)
+
+
+def take_rows(tree: Tree, start: ArrayLike, count: int) -> Tree:
+    """`array[start : start + count]`, for every array of the tree."""
+
+    def take_from(array: Array) -> Array:
+        return lax.dynamic_slice_in_dim(array, start, count, allow_negative_indices=False)
+
+    return jax.tree.map(take_from, tree)
 
 
 def put_rows(array: Array, start: ArrayLike, rows: Array) -> Array:
-    """`array` with the rows from `start` >= 0 on replaced."""
+    """The array after `array[start : start + len(rows)] = rows`."""
     return lax.dynamic_update_slice_in_dim(array, rows, start, 0, allow_negative_indices=False)
 
 
 def when(condition: ArrayLike, change: Callable[[Tree], Tree], tree: Tree) -> Tree:
-    """`change(tree)` if the condition holds, else `tree`."""
-    # A loop of one turn or none works in place, where `lax.cond` would copy every leaf.
-    return lax.while_loop(
-        lambda carry: carry[1], lambda carry: (change(carry[0]), False), (tree, condition)
-    )[0]
+    """`change(tree)` if the condition holds, and otherwise `tree`."""
+
+    def change_once(state: _Pending[Tree]) -> _Pending[Tree]:
+        return _Pending(change(state.tree), needs_change=False)
+
+    # A loop that runs once or not at all works in place, where `lax.cond` would copy every array.
+    start = _Pending(tree, needs_change=condition)
+    return lax.while_loop(lambda state: state.needs_change, change_once, start).tree
