@@ -1,4 +1,8 @@
-"""The file of a saved result: a zip archive of one JSON header and of arrays in NumPy's format."""
+"""The file of a saved result: a zip archive of one JSON header and of arrays in NumPy's format.
+
+The header, `result.json`, names the format and its version, and holds the result as `nodes.py`
+describes. The arrays are `0.npy`, `1.npy` and so on, and the header refers to them by number.
+"""
 
 import json
 import math
@@ -9,7 +13,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 import numpy as np
@@ -17,36 +21,54 @@ from numpy.lib import format as npy
 
 from cgpy import __version__
 from cgpy.errors import InputError
+from cgpy.results.storage.nodes import Json
 
 FORMAT = "cgpy result"
 VERSION = 1
-"""It rises only when an older release would misread a file; a new field or class is no cause."""
+"""It rises only when an older release would misread a file, not for a new field or class."""
 HEADER = "result.json"
-HEADER_GROWTH = 16
-"""JSON takes about so many times its size once it is parsed."""
 ARRAY_KINDS = "biufcSU"
+"""NumPy's codes for the arrays that a file may hold: booleans, numbers, bytes and text."""
 
 Location = str | os.PathLike[str]
 
+# Once it is parsed, JSON takes about this many times its size in memory.
+_PARSED_JSON_GROWTH = 16
+_ZIP_SIGNATURE = b"PK"
+
 # What zipfile, json and NumPy raise on broken bytes, and the decoder on a header of another shape.
-_DAMAGE = (
-    *(BadZipFile, zlib.error, EOFError, OSError, RuntimeError),
-    *(ValueError, LookupError, TypeError, AttributeError, OverflowError),
+_SIGNS_OF_DAMAGE = (
+    BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    OverflowError,
 )
 
 
-def write(path: Location, result: Any, arrays: Sequence[np.ndarray]) -> None:
-    """Write the JSON value `result` and its arrays. The file appears whole or not at all."""
+def write(path: Location, result: Json, arrays: Sequence[np.ndarray]) -> None:
+    """Write an encoded result and its arrays. The file appears whole or not at all."""
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__, "result": result}
-    with _replacing(_path(path)) as file, ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as out:
-        out.writestr(HEADER, json.dumps(header, allow_nan=False))
+    with (
+        _replacing(_checked_path(path)) as file,
+        ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as zip_file,
+    ):
+        zip_file.writestr(HEADER, json.dumps(header, allow_nan=False))
         for number, array in enumerate(arrays):
-            with out.open(f"{number}.npy", "w", force_zip64=array.nbytes > 2**30) as member:
-                npy.write_array(member, array, (1, 0), allow_pickle=False)
+            # zipfile must be told in advance if a member may outgrow the sizes of a plain zip.
+            is_large = array.nbytes > 2**30
+            with zip_file.open(f"{number}.npy", "w", force_zip64=is_large) as member:
+                npy.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A temporary file, which takes the place of `path` once it is written without an error."""
     target = Path(os.path.realpath(path))
     temporary = target.parent / f".cgpy-{secrets.token_hex(8)}.tmp"
     try:
@@ -68,41 +90,52 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 class Archive:
-    """An open file of a known version. It unpacks no more than it declares."""
+    """An open file of a version that this release reads.
 
-    def __init__(self, members: ZipFile, name: str, max_gb: float) -> None:
-        self._members, entries = members, members.infolist()
+    It never unpacks more than the sizes that the zip archive declares, which are checked first.
+
+    Attributes:
+        result: The encoded result.
+    """
+
+    def __init__(self, zip_file: ZipFile, name: str, max_gb: float) -> None:
+        entries = zip_file.infolist()
+        self._zip_file = zip_file
         self._unread = {entry.filename: entry for entry in entries}
-        packings = {entry.compress_type for entry in entries}
-        if HEADER not in self._unread or packings - {ZIP_STORED, ZIP_DEFLATED}:
-            raise _foreign(name)
-        entry = self._unread.pop(HEADER)
-        arrays = sum(other.file_size for other in self._unread.values())
-        if (size := (HEADER_GROWTH * entry.file_size + arrays) / 1e9) > max_gb:
+        known_compression = all(x.compress_type in (ZIP_STORED, ZIP_DEFLATED) for x in entries)
+        if HEADER not in self._unread or not known_compression:
+            raise _not_a_result(name)
+
+        header_entry = self._unread.pop(HEADER)
+        array_bytes = sum(entry.file_size for entry in self._unread.values())
+        size_gb = (_PARSED_JSON_GROWTH * header_entry.file_size + array_bytes) / 1e9
+        if size_gb > max_gb:
             raise InputError(
-                f"{name} would unpack to {size:.3g} GB, over the limit of {max_gb:g} GB; "
-                "if the memory is there, pass a larger `max_gb` to `cgpy.load`"
+                f"{name} would unpack to {size_gb:.3g} GB, over the limit of {max_gb:g} GB; "
+                "if you have that much memory, pass a larger `max_gb` to `cgpy.load`"
             )
-        with members.open(entry) as member:
-            header = json.loads(member.read(entry.file_size))
+
+        with zip_file.open(header_entry) as member:
+            header = json.loads(member.read(header_entry.file_size))
         if not isinstance(header, dict) or header.get("format") != FORMAT:
-            raise _foreign(name)
+            raise _not_a_result(name)
         if header["version"] > VERSION:
             raise InputError(
                 f"{name} was saved by a newer cgpy ({header.get('written_by')!r:.30}, format "
                 f"{header['version']}); this one, {__version__}, reads up to format {VERSION}. "
                 "Upgrade cgpy to open it"
             )
-        self.result = header["result"]
+        self.result: Json = header["result"]
 
     def array(self, number: int) -> np.ndarray:
-        """Each array can be had once."""
+        """Read an array. Each can be read only once, or a header could get round the size limit."""
         entry = self._unread.pop(f"{number}.npy")
-        with self._members.open(entry) as member:
+        with self._zip_file.open(entry) as member:
+            # NumPy allocates whatever shape the array's own header states, so check that first.
             npy.read_magic(member)
             shape, _, dtype = npy.read_array_header_1_0(member)
-            size = math.prod(shape) * dtype.itemsize
-            if dtype.kind not in ARRAY_KINDS or member.tell() + size != entry.file_size:
+            stated_size = member.tell() + math.prod(shape) * dtype.itemsize
+            if dtype.kind not in ARRAY_KINDS or stated_size != entry.file_size:
                 raise ValueError(f"{entry.filename} is not a plain array of its stated size")
             member.seek(0)
             return npy.read_array(member, allow_pickle=False)
@@ -110,33 +143,36 @@ class Archive:
 
 @contextmanager
 def opened(path: Location, max_gb: float) -> Iterator[Archive]:
-    """The archive. Whatever goes wrong in reading it, here or in the block, is an `InputError`."""
-    path = _path(path)
+    """Open a file. A failure to read it, here or in the `with` body, becomes an `InputError`."""
+    path = _checked_path(path)
     try:
         file = path.open("rb")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     with file:
         try:
-            if not (start := file.read(2)):
+            first_bytes = file.read(len(_ZIP_SIGNATURE))
+            if not first_bytes:
                 raise InputError(f"{path} is empty")
-            if not b"PK".startswith(start):
-                raise _foreign(str(path))
-            with ZipFile(file) as members:
-                yield Archive(members, str(path), max_gb)
+            # A file that ends within the signature counts as truncated.
+            if not _ZIP_SIGNATURE.startswith(first_bytes):
+                raise _not_a_result(str(path))
+            with ZipFile(file) as zip_file:
+                yield Archive(zip_file, str(path), max_gb)
         except InputError:
+            # It is a ValueError, but already says what is wrong.
             raise
         except MemoryError as error:
             raise InputError(f"{path} does not fit in memory") from error
-        except _DAMAGE as error:
+        except _SIGNS_OF_DAMAGE as error:
             raise InputError(f"{path} is truncated or damaged: copy or save it again") from error
 
 
-def _path(path: Location) -> Path:
+def _checked_path(path: Location) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name; got {type(path).__name__}")
     return Path(path).expanduser()
 
 
-def _foreign(name: str) -> InputError:
+def _not_a_result(name: str) -> InputError:
     return InputError(f"{name} is not a result that cgpy saved")
