@@ -1,4 +1,4 @@
-"""The command's private store of compiled code, which spares later runs the compilation."""
+"""The `cgpy` command's cache of compiled code, which spares later runs the compilation."""
 
 import os
 import stat
@@ -9,13 +9,18 @@ from platformdirs import user_cache_path
 
 
 def configure(enabled: bool) -> None:
-    """Point JAX at the cache, or turn caching off. The process is the command's own to set up."""
+    """Point JAX at the cache, or turn caching off.
+
+    This changes settings of the whole process, so it is for the command and never for the library.
+    """
     import jax
 
     # Kernels lower and compile sooner without a Python traceback on every operation.
     jax.config.update("jax_traceback_in_locations_limit", 0)
-    # A folder that the user has already given to JAX is their choice.
-    folder = (os.environ.get("JAX_COMPILATION_CACHE_DIR") or private_folder()) if enabled else None
+    folder = None
+    if enabled:
+        # A folder that the user has already given to JAX is taken as it is.
+        folder = os.environ.get("JAX_COMPILATION_CACHE_DIR") or private_folder()
     jax.config.update("jax_enable_compilation_cache", folder is not None)
     if folder is not None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
@@ -25,7 +30,7 @@ def configure(enabled: bool) -> None:
 
 
 def private_folder() -> Path | None:
-    """The cache's folder, or None if it cannot be had for this user alone.
+    """The cache's folder, or None if it cannot be made or is not this user's alone.
 
     JAX runs the code that it finds there, so nobody else may be able to write to it.
     """
@@ -35,7 +40,7 @@ def private_folder() -> Path | None:
         status = folder.stat()
     except (OSError, RuntimeError):
         return None
-    open_to_others = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-    if os.name == "posix" and (status.st_uid != os.getuid() or open_to_others):
+    others_can_write = status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+    if os.name == "posix" and (status.st_uid != os.getuid() or others_can_write):
         return None
     return folder

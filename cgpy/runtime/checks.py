@@ -1,38 +1,39 @@
 """Checks of the numbers that users pass as options."""
 
-from typing import Any
-
 import numpy as np
 from jaxtyping import Float
 
 from cgpy.errors import InputError
 
 LARGEST_COUNT = 2**53
+"""Beyond this, float64 no longer holds every whole number."""
 
 
-def whole_number(name: str, value: Any, minimum: int = 0) -> int:
-    """`value` as an int; 1e6 will do, 2.5 will not."""
+def whole_number(name: str, value: object, minimum: int = 0) -> int:
+    """The option called `name` as an int. 1e6 is accepted, and 2.5 raises `InputError`."""
     values = whole_numbers(name, value, minimum)
     if values.ndim:
         raise InputError(f"{name} must be one whole number; got an array of shape {values.shape}")
     return int(values)
 
 
-def whole_numbers(name: str, value: Any, minimum: int = 0) -> Float[np.ndarray, "..."]:
-    """`value` as an array of whole floats, from `minimum` to 2^53, where floats stop counting."""
+def whole_numbers(name: str, value: object, minimum: int = 0) -> Float[np.ndarray, "..."]:
+    """The option called `name` as floats, which must be whole numbers from `minimum` to 2^53."""
     try:
         values = np.asarray(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a whole number; got {value!r}") from None
-    wrong = ~((values >= minimum) & (values <= LARGEST_COUNT) & (values == np.floor(values)))
-    if wrong.any():
-        got = "None" if value is None else f"{values[wrong].flat[0]:g}"
+    is_valid = (values >= minimum) & (values <= LARGEST_COUNT) & (values == np.floor(values))
+    if not is_valid.all():
+        first_invalid = values[~is_valid].flat[0]
+        # NumPy has turned None into NaN.
+        got = "None" if value is None else f"{first_invalid:g}"
         raise InputError(f"{name} must be a whole number from {minimum} to 2^53; got {got}")
     return values
 
 
 def tail_probabilities(level: float) -> tuple[float, float]:
-    """The two probabilities that bound a central interval."""
+    """The probabilities below the two ends of a central interval: 0.05 and 0.95 for 0.9."""
     if not isinstance(level, int | float | np.floating) or not 0 < level < 1:
         raise InputError(f"level must lie strictly between 0 and 1, such as 0.9; got {level!r}")
     return (1 - level) / 2, (1 + level) / 2
