@@ -244,7 +244,7 @@ class Spectrum:
         return SpectrumRows(frequency[species > 0], species[species > 0])
 
     def _samples(self) -> list[Self]:
-        return list(self) if self.batch_shape else [self]
+        return [self[i] for i in range(len(self))] if self.batch_shape else [self]
 
     def __len__(self) -> int:
         if not self.batch_shape:

@@ -127,7 +127,7 @@ def _log_coefficient(
     return log_at_saddle + jnp.log(jnp.where(exact, integral, gaussian_approximation))
 
 
-def _saddle_point(sigma: Scalar, x: Terms, opened: Terms, repeats: Terms) -> tuple[Terms, Terms]:
+def _saddle_point(sigma: Numeric, x: Terms, opened: Terms, repeats: Terms) -> tuple[Terms, Terms]:
     """The log odds of t0, and the second derivative of log(f(t) t^-m) in the log odds there.
 
     With odds = t / (1 - t), v = -log(1 - t) and repeats = m - l, the saddle point solves
