@@ -20,8 +20,8 @@ from cgpy.errors import warn
 from cgpy.runtime.batching import thread_count, use_device, vectorized
 from cgpy.studies.design import Design
 from cgpy.studies.run.compute import Chunk, Outcome, compute
-from cgpy.studies.run.helper import Helper, Lost
 from cgpy.studies.run.plan import Plan
+from cgpy.studies.run.worker_process import Helper, Lost
 
 SECONDS_ALONE = 0.3
 _BYTES_FOR_A_PROCESS = 2**30
