@@ -45,7 +45,7 @@ def _study(folder: Path) -> Any:
 
     if not (folder / "study.json").is_file():
         raise InputError(f"{folder} is a folder that holds no study")
-    seed = (Store(folder).stored() or {})["seed"]
+    seed = Store(folder).read_specification()["seed"]
     if not (file := folder / "table.csv").is_file():
         raise InputError(f"{folder} has no table.csv yet: `cgpy study` writes it when it finishes")
     try:

@@ -1,4 +1,9 @@
-"""A study's folder: its specification, a file for each chunk, and the tables of the last run."""
+"""A study's folder: its specification, a file for each chunk, and the tables of the last run.
+
+study.json                 the number of the format, and the `Specification`
+chunks/*.npz               the finished `Rows` of one chunk each
+table.csv, summary.csv     the tables of the last run that finished
+"""
 
 import io
 import json
@@ -14,105 +19,146 @@ import numpy as np
 from cgpy.errors import InputError, warn
 from cgpy.studies.fingerprint import Specification, differences
 from cgpy.studies.result import StudyResult
-from cgpy.studies.run.compute import Rows
+from cgpy.studies.run.chunks import Rows
 
 FORMAT = 1
-_TEXTS = ("status", "error", "columns")
-_KEYS = {"seed", "python", "simulator", "analysis", "grid", "settings"}
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """After any crash, `path` is whole or is as it was."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        advice = "finished chunks are kept, and the same command goes on from them"
-        raise OSError(error.errno, f"cannot write {path} ({error.strerror}); {advice}") from None
-    finally:
-        partial.unlink(missing_ok=True)
+# NumPy would pickle these arrays of Python strings, so a chunk holds them as the bytes of JSON.
+_TEXT_FIELDS = ("status", "error", "columns")
+_ERRORS_OF_A_DAMAGED_CHUNK = (
+    ValueError,
+    KeyError,
+    TypeError,
+    EOFError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
 
 
 class Store:
+    """Reads and writes one study's folder."""
+
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self._folder = Path(folder).expanduser()
-        self._index, self._chunks = self._folder / "study.json", self._folder / "chunks"
-        self._added: set[Path] = set()
+        self._specification_file = self._folder / "study.json"
+        self._chunk_folder = self._folder / "chunks"
+        self._table_file = self._folder / "table.csv"
+        self._summary_file = self._folder / "summary.csv"
+        self._chunks_written: set[Path] = set()
 
-    def stored(self) -> Specification | None:
-        """The specification of the study in the folder, if there is one."""
-        if not self._index.exists():
-            if self._folder.exists() and (
-                not self._folder.is_dir()
-                or any(not path.name.startswith(".") for path in self._folder.iterdir())
-            ):
-                raise InputError(f"{self._folder} exists and holds no study: name a new folder")
-            return None
+    def holds_study(self) -> bool:
+        """Whether a study was begun here. A folder that holds something else is refused."""
+        if self._specification_file.exists():
+            return True
+        if self._folder.exists() and not _is_empty_folder(self._folder):
+            raise InputError(f"{self._folder} exists and holds no study: name a new folder")
+        return False
+
+    def read_specification(self) -> Specification:
+        """The specification of the study that was begun here."""
+        damaged = InputError(f"{self._specification_file} is damaged, or is not a study's")
         try:
-            found = json.loads(self._index.read_bytes())
-            version = found["format"]
+            stored = json.loads(self._specification_file.read_bytes())
+            version = stored["format"]
         except (ValueError, KeyError, TypeError):
-            found, version = {}, FORMAT
+            raise damaged from None
         if version != FORMAT:
             raise InputError(
                 f"{self._folder} is stored in format {version}, and this cgpy reads format {FORMAT}"
             )
-        if not found.keys() >= _KEYS:
-            raise InputError(f"{self._index} is damaged, or is not a study's")
-        return found
+        if not stored.keys() >= Specification.__required_keys__:
+            raise damaged
+        return stored
 
     def open(self, specification: Specification) -> None:
         """Begin this study here, or check that it is the one that was begun."""
-        if self.stored() is None:
+        if not self.holds_study():
             self._folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._index, json.dumps({"format": FORMAT} | specification).encode())
-        if changes := list(differences(self.stored() or {}, specification)):
+            text = json.dumps({"format": FORMAT, **specification})
+            _write_atomically(self._specification_file, text.encode())
+        changes = list(differences(self.read_specification(), specification))
+        if changes:
             raise InputError(
                 f"{self._folder} holds another study: {'; '.join(changes)}. "
                 "Nothing was changed: undo that, or name a new folder"
             )
-        self._chunks.mkdir(exist_ok=True)
+        self._chunk_folder.mkdir(exist_ok=True)
 
-    def add(self, rows: Rows) -> None:
-        arrays = rows._asdict()
-        texts = json.dumps({name: arrays.pop(name).tolist() for name in _TEXTS}).encode()
-        content = io.BytesIO()
-        np.savez(content, texts=np.frombuffer(texts, np.uint8), **arrays)
-        write_atomically(path := self._chunks / f"{uuid.uuid4().hex}.npz", content.getvalue())
-        self._added.add(path)
-
-    @property
-    def has_tables(self) -> bool:
-        return all((self._folder / f"{name}.csv").is_file() for name in ("table", "summary"))
-
-    def write_tables(self, result: StudyResult) -> None:
-        texts = {"table": result.table.to_csv(index=False), "summary": result.summary().to_csv()}
-        for name, text in texts.items():
-            path, content = self._folder / f"{name}.csv", text.encode(errors="replace")
-            # So that a finished study can be read from a folder that is not ours to write.
-            if not path.is_file() or path.read_bytes() != content:
-                write_atomically(path, content)
-
-    def withdraw(self) -> None:
-        """Leave the folder free for another study, if it holds only the chunks that `add` wrote."""
-        if set(self._chunks.iterdir()) == self._added:
-            for path in self._added:
-                path.unlink()
-            self._chunks.rmdir()
-            self._index.unlink()
-
-    def __iter__(self) -> Iterator[Rows]:
-        for path in sorted(self._chunks.glob("*.npz")):
+    def read_chunks(self) -> Iterator[Rows]:
+        """The rows of each stored chunk. A damaged chunk is left out, with a warning."""
+        for path in sorted(self._chunk_folder.glob("*.npz")):
             try:
-                with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as file:
-                    arrays = dict(file)
-                texts = json.loads(arrays.pop("texts").tobytes())
-                rows = Rows(**arrays, **{name: np.array(texts[name], object) for name in _TEXTS})
-            except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+                rows = _decode_chunk(path.read_bytes())
+            except _ERRORS_OF_A_DAMAGED_CHUNK:
                 warn(f"{path} is damaged and can be deleted; its replicates are computed again")
             else:
                 yield rows
+
+    def write_chunk(self, rows: Rows) -> None:
+        """Keep a chunk's rows in a new file."""
+        path = self._chunk_folder / f"{uuid.uuid4().hex}.npz"
+        _write_atomically(path, _encode_chunk(rows))
+        self._chunks_written.add(path)
+
+    @property
+    def has_tables(self) -> bool:
+        """Whether a run has written both tables."""
+        return self._table_file.is_file() and self._summary_file.is_file()
+
+    def write_tables(self, result: StudyResult) -> None:
+        """Write the table and the summary as CSV."""
+        texts = {
+            self._table_file: result.table.to_csv(index=False),
+            self._summary_file: result.summary().to_csv(),
+        }
+        for path, text in texts.items():
+            content = text.encode(errors="replace")
+            # An unchanged table is left alone, so that a finished study can be read from a folder
+            # that the user may not write to.
+            if not path.is_file() or path.read_bytes() != content:
+                _write_atomically(path, content)
+
+    def discard_if_first_run(self) -> None:
+        """Leave the folder free for another study, unless it has chunks from another run."""
+        if set(self._chunk_folder.iterdir()) == self._chunks_written:
+            for path in self._chunks_written:
+                path.unlink()
+            self._chunk_folder.rmdir()
+            self._specification_file.unlink()
+
+
+def _is_empty_folder(path: Path) -> bool:
+    """Hidden files do not count: a crash can leave a partly written one behind."""
+    return path.is_dir() and all(entry.name.startswith(".") for entry in path.iterdir())
+
+
+def _encode_chunk(rows: Rows) -> bytes:
+    arrays = rows._asdict()
+    texts = {name: arrays.pop(name).tolist() for name in _TEXT_FIELDS}
+    text_bytes = np.frombuffer(json.dumps(texts).encode(), np.uint8)
+    content = io.BytesIO()
+    np.savez(content, texts=text_bytes, **arrays)
+    return content.getvalue()
+
+
+def _decode_chunk(content: bytes) -> Rows:
+    with np.load(io.BytesIO(content), allow_pickle=False) as file:
+        arrays = dict(file)
+    texts = json.loads(arrays.pop("texts").tobytes())
+    text_arrays = {name: np.array(texts[name], object) for name in _TEXT_FIELDS}
+    return Rows(**arrays, **text_arrays)
+
+
+def _write_atomically(path: Path, content: bytes) -> None:
+    """Write a file so that, after any crash, it is either whole or as it was."""
+    temporary = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with temporary.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(path)
+    except OSError as error:
+        advice = "finished chunks are kept, and the same command goes on from them"
+        raise OSError(error.errno, f"cannot write {path} ({error.strerror}); {advice}") from None
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,9 +1,8 @@
 """A study on Dask. Rows come back to the caller, so the workers need no shared disk."""
 
 import re
-from contextlib import ExitStack
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import cloudpickle
 
@@ -11,71 +10,119 @@ from cgpy import __version__
 from cgpy.errors import InputError
 from cgpy.runtime.extras import require
 from cgpy.studies.design import Design
-from cgpy.studies.run.compute import Chunk, Failure, Outcome, compute, tabulate
+from cgpy.studies.run.chunks import Chunk, Failure, Outcome, tabulate
+from cgpy.studies.run.compute import compute
 from cgpy.studies.run.plan import Plan
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+# An address has a port, unless the scheduler is in this process.
+_SCHEDULER_ADDRESS = re.compile(r"^inproc://|:\d+(/|$)")
+# One chunk to compute, and one ready for when that is done.
+_CHUNKS_FOR_EACH_THREAD = 2
+
 # Loaded once on each worker, so that a user's jitted functions keep their compiled code.
-_load = lru_cache(4)(cloudpickle.loads)
+_load_study = lru_cache(maxsize=4)(cloudpickle.loads)
 
 
-def run_on_cluster(design: Design, seed: int, plan: Plan, client: Any) -> None:
+def run_on_cluster(design: Design, seed: int, plan: Plan, client: "Client | str") -> None:
+    """Compute all the plan's chunks through a Dask client, or the scheduler at an address."""
     distributed = require("distributed", "dask")
     if not isinstance(client, str | distributed.Client):
         raise InputError(f"client must be a Dask Client or a scheduler's address; got {client!r}")
-    if isinstance(client, str) and not re.search(r"^inproc://|:\d+(/|$)", client):
+    if isinstance(client, str) and not _SCHEDULER_ADDRESS.search(client):
         raise InputError(f"a scheduler's address must read tcp://HOST:PORT; got {client!r}")
     try:
-        pickled = cloudpickle.dumps((design, seed))
+        pickled_study = cloudpickle.dumps((design, seed))
     except Exception as error:
         raise InputError(f"the study cannot be pickled for Dask's workers: {error}") from None
 
-    with ExitStack() as stack:
-        if isinstance(client, str):
-            client = stack.enter_context(distributed.Client(client, set_as_default=False))
-        _drive(distributed, client, pickled, plan)
+    if isinstance(client, str):
+        with distributed.Client(client, set_as_default=False) as connected:
+            _ClusterRun(connected, pickled_study, plan).run()
+    else:
+        _ClusterRun(client, pickled_study, plan).run()
 
 
-def _drive(distributed: Any, client: Any, pickled: bytes, plan: Plan) -> None:
-    # A task's result, unlike scattered data, is made again when its worker dies.
-    study = client.submit(bytes, pickled, pure=False)
-    running: dict[Any, Chunk] = {}
-    arrivals = distributed.as_completed(loop=client.loop)
-    suspects: list[Chunk] = []
-
-    def submit(chunk: Chunk) -> None:
-        running[future := client.submit(study_chunk, study, __version__, chunk, pure=False)] = chunk
-        arrivals.add(future)
-
-    try:
-        while plan.unfinished:
-            slots = max(1, sum(client.nthreads().values()))
-            while len(running) < 2 * slots and (chunk := plan.take(slots)) is not None:
-                submit(chunk)
-            # Dask blames every task that a dead worker held, so a suspect is tried on its own.
-            if on_trial := not running:
-                submit(suspects.pop())
-            chunk = running.pop(future := next(arrivals))
-            try:
-                plan.finish(future.result())
-            except distributed.KilledWorker as error:
-                if error.task != future.key:
-                    study = client.submit(bytes, pickled, pure=False)
-                    plan.give_back(chunk)
-                elif half := len(chunk.scenarios) // 2:
-                    for part in (slice(half), slice(half, None)):
-                        plan.give_back(Chunk(chunk.scenarios[part], chunk.replicates[part]))
-                elif on_trial:
-                    plan.finish(
-                        Outcome(tabulate(chunk, [Failure("every worker that ran it died")]))
-                    )
-                else:
-                    suspects.append(chunk)
-    finally:
-        client.cancel([study, *running])
-
-
-def study_chunk(study: bytes, version: str, chunk: Chunk) -> Outcome:
+def study_chunk(pickled_study: bytes, version: str, chunk: Chunk) -> Outcome:
+    """The task that a Dask worker runs. `version` is that of the caller's cgpy."""
     if version != __version__:
         raise InputError(f"a worker has cgpy {__version__}, and the study was started on {version}")
-    design, seed = _load(study)
+    design, seed = _load_study(pickled_study)
     return compute(design, seed, chunk)
+
+
+class _ClusterRun:
+    """Keeps a cluster supplied with chunks, and finds any replicate that kills its workers.
+
+    Dask gives up on a task after several workers have died with it. But it blames every task that
+    a dead worker held, so a blamed chunk is halved until it is a single row. That row is a suspect:
+    it is recorded as failed only if it also kills its workers while nothing else is running.
+    """
+
+    def __init__(self, client: "Client", pickled_study: bytes, plan: Plan) -> None:
+        from distributed import as_completed
+
+        self._client = client
+        self._pickled_study = pickled_study
+        self._plan = plan
+        self._study = self._send_study()
+        self._running: dict[Future, Chunk] = {}
+        self._completed = as_completed(loop=client.loop)
+        self._suspects: list[Chunk] = []
+
+    def run(self) -> None:
+        try:
+            while self._plan.unfinished:
+                self._supply_workers()
+                suspect_runs_alone = not self._running
+                if suspect_runs_alone:
+                    self._submit(self._suspects.pop())
+                self._collect_one(suspect_runs_alone)
+        finally:
+            self._client.cancel([self._study, *self._running])
+
+    def _send_study(self) -> "Future":
+        # A task's result, unlike scattered data, is made again when its worker dies.
+        return self._client.submit(bytes, self._pickled_study, pure=False)
+
+    def _supply_workers(self) -> None:
+        # Counted each time, since workers may join or die during the run.
+        threads = max(1, sum(self._client.nthreads().values()))
+        while len(self._running) < _CHUNKS_FOR_EACH_THREAD * threads:
+            chunk = self._plan.take(workers=threads)
+            if chunk is None:
+                return
+            self._submit(chunk)
+
+    def _submit(self, chunk: Chunk) -> None:
+        future = self._client.submit(study_chunk, self._study, __version__, chunk, pure=False)
+        self._running[future] = chunk
+        self._completed.add(future)
+
+    def _collect_one(self, ran_alone: bool) -> None:
+        """Wait for the next chunk to end, and pass its outcome to the plan."""
+        from distributed import KilledWorker
+
+        future = next(self._completed)
+        chunk = self._running.pop(future)
+        try:
+            self._plan.finish(future.result())
+        except KilledWorker as error:
+            if error.task != future.key:
+                # Dask blamed the task that holds the study, and not this chunk.
+                self._study = self._send_study()
+                self._plan.give_back(chunk)
+            elif len(chunk.scenarios) > 1:
+                self._give_back_in_halves(chunk)
+            elif ran_alone:
+                failure = Failure("every worker that ran it died")
+                self._plan.finish(Outcome(tabulate(chunk, [failure])))
+            else:
+                self._suspects.append(chunk)
+
+    def _give_back_in_halves(self, chunk: Chunk) -> None:
+        half = len(chunk.scenarios) // 2
+        self._plan.give_back(Chunk(chunk.scenarios[:half], chunk.replicates[:half]))
+        self._plan.give_back(Chunk(chunk.scenarios[half:], chunk.replicates[half:]))

@@ -1,7 +1,8 @@
 """The work that is left, cut into chunks as workers ask for it.
 
-A chunk holds data sets of one shape. The first of a shape holds one, which shows its cost; later
-ones grow to last about `SECONDS`, as far as the memory budget allows.
+A chunk holds data sets of one shape, which means that they agree on every static factor. The first
+chunk of a shape holds one data set, which shows its cost. Later ones grow to last about
+`_TARGET_SECONDS`, as far as the memory budget allows.
 """
 
 from collections import defaultdict
@@ -10,120 +11,171 @@ from dataclasses import dataclass
 from threading import RLock
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Int
 
-from cgpy.studies.design import Design, Indices
-from cgpy.studies.run.compute import Chunk, Outcome, Rows
+from cgpy.studies.design import Design
+from cgpy.studies.run.chunks import Chunk, Outcome, Rows
 
-SECONDS = 2.0
-_GROWTH = 4
-_LARGEST = 2**14
+_TARGET_SECONDS = 2.0
+# The most by which a chunk can be larger than the one that was timed.
+_LARGEST_GROWTH = 4
+_LARGEST_CHUNK = 2**14
 
 
 @dataclass
-class _Group:
-    """The data sets of one shape that are yet to be handed out."""
+class _Queue:
+    """The data sets of one shape that are yet to be handed out.
 
-    sources: Indices
-    replicates: Indices
+    Attributes:
+        sources, replicates: Each data set's source scenario (see `Design`) and its replicate.
+        bytes_each: The memory that one data set needs, as declared or as measured.
+        size_for_time: The data sets that the next chunk may hold, going by the last one's time.
+    """
+
+    sources: Int[np.ndarray, " data_sets"]
+    replicates: Int[np.ndarray, " data_sets"]
     bytes_each: float
-    size: float = 1
+    size_for_time: float = 1
 
 
 class Plan:
-    """Safe to use from several threads. `keep` is given each chunk's rows as they arrive."""
+    """Hands out chunks and takes their outcomes. It is safe to use from several threads.
+
+    Args:
+        design: The study's design.
+        to_compute: Which replicates of which scenarios are needed.
+        chunk_size: The data sets in every chunk, or None to go by time and memory.
+        memory: The bytes that a chunk may take.
+        keep: Called with each chunk's rows as they arrive, and the number of rows then unfinished.
+
+    Attributes:
+        unfinished: The number of rows that are waiting or being computed.
+    """
 
     def __init__(
         self,
         design: Design,
-        wanted: Bool[np.ndarray, "scenarios replicates"],
+        to_compute: Bool[np.ndarray, "scenarios replicates"],
         chunk_size: int | None,
         memory: float,
-        keep: Callable[[Rows], None],
+        keep: Callable[[Rows, int], None],
     ) -> None:
-        self._design, self._wanted, self._keep = design, wanted, keep
-        self._chunk_size, self._memory = chunk_size, memory
-        self._lock, self._vectorized = RLock(), False
-        self._returned: list[Chunk] = []
-        self.unfinished = int(wanted.sum())
+        self.unfinished = int(to_compute.sum())
+        self._design = design
+        self._to_compute = to_compute
+        self._chunk_size = chunk_size
+        self._memory = memory
+        self._keep = keep
+        self._lock = RLock()
+        self._workers_are_vectorized = False
+        self._given_back: list[Chunk] = []
 
-        self._sharing = defaultdict(list)
+        self._scenarios_of_source: dict[int, list[int]] = defaultdict(list)
         for scenario, source in enumerate(design.source):
-            self._sharing[source].append(scenario)
-        by_shape = defaultdict(list)
-        for source in self._sharing:
-            scenario = design.scenarios[source]
-            by_shape[design.simulator.shape(scenario), design.analysis.shape(scenario)].append(
-                source
-            )
-        self._groups = [self._group(sources) for sources in by_shape.values()]
-        self._group_of = {
-            source: group
-            for group, sources in zip(self._groups, by_shape.values(), strict=True)
-            for source in sources
-        }
+            self._scenarios_of_source[source].append(scenario)
 
-    def _group(self, sources: list[int]) -> _Group:
-        design = self._design
-        # Replicate by replicate, so that each chunk has its share of cheap and dear scenarios.
-        needed = np.array([self._wanted[self._sharing[source]].any(0) for source in sources])
-        replicates, which = np.nonzero(needed.T)
-        bytes_each = max(
-            design.simulator.bytes_each(design.scenarios[source])
-            + sum(design.analysis.bytes_each(design.scenarios[i]) for i in self._sharing[source])
-            for source in sources
-        )
-        return _Group(np.array(sources)[which], replicates, bytes_each)
+        sources_of_shape = defaultdict(list)
+        for source in self._scenarios_of_source:
+            simulator_shape = design.simulator.static_levels(design.scenarios[source])
+            analysis_shape = design.analysis.static_levels(design.scenarios[source])
+            sources_of_shape[simulator_shape, analysis_shape].append(source)
+
+        self._queues: list[_Queue] = []
+        self._queue_of_source: dict[int, _Queue] = {}
+        for sources in sources_of_shape.values():
+            queue = self._new_queue(sources)
+            self._queues.append(queue)
+            self._queue_of_source.update(dict.fromkeys(sources, queue))
 
     @property
-    def waiting(self) -> int:
-        """How many more chunks there could be."""
+    def most_chunks_left(self) -> int:
+        """How many more chunks could be handed out, if each new one held a single data set."""
         with self._lock:
-            return len(self._returned) + sum(len(group.sources) for group in self._groups)
+            return len(self._given_back) + sum(len(queue.sources) for queue in self._queues)
 
     def take(self, workers: int) -> Chunk | None:
-        """The next chunk, or None if all are handed out."""
+        """The next chunk for one of that many workers, or None if all are handed out."""
         with self._lock:
-            if self._returned:
-                return self._returned.pop()
-            group = next((group for group in self._groups if len(group.sources)), None)
-            if group is None:
+            if self._given_back:
+                return self._given_back.pop()
+            queue = next((queue for queue in self._queues if len(queue.sources)), None)
+            if queue is None:
                 return None
-            size = self._size(group, workers)
-            sources, group.sources = np.split(group.sources, [size])
-            replicates, group.replicates = np.split(group.replicates, [size])
+            size = self._next_size(queue, workers)
+            sources, queue.sources = np.split(queue.sources, [size])
+            replicates, queue.replicates = np.split(queue.replicates, [size])
         rows = [
             (scenario, replicate)
             for source, replicate in zip(sources, replicates, strict=True)
-            for scenario in self._sharing[source]
-            if self._wanted[scenario, replicate]
+            for scenario in self._scenarios_of_source[source]
+            if self._to_compute[scenario, replicate]
         ]
-        return Chunk(*np.array(rows).T)
-
-    def _size(self, group: _Group, workers: int) -> int:
-        if self._chunk_size:
-            return self._chunk_size
-        # Chunks shrink towards the end, so that the workers finish together.
-        share = self.waiting / (workers if self._vectorized else 2 * workers - 1)
-        size = min(group.size, self._memory / max(group.bytes_each, 1), _LARGEST)
-        # Powers of two, so that a function compiled for each batch size compiles a few times.
-        return min(2 ** int(np.log2(max(size, 1))), 2 ** int(np.ceil(np.log2(max(share, 1)))))
+        row_scenarios, row_replicates = np.array(rows).T
+        return Chunk(row_scenarios, row_replicates)
 
     def give_back(self, chunk: Chunk) -> None:
-        """A chunk whose worker was lost."""
+        """Take back a chunk whose worker died, to hand it out again."""
         with self._lock:
-            self._returned.append(chunk)
+            self._given_back.append(chunk)
 
     def finish(self, outcome: Outcome) -> None:
+        """Keep a chunk's rows, and size later chunks of its shape by its time and memory."""
         rows = outcome.rows
         sources = self._design.source[rows.scenarios]
-        count = len(set(zip(sources, rows.replicates, strict=True)))
+        data_set_count = len(set(zip(sources, rows.replicates, strict=True)))
         with self._lock:
-            self._keep(rows)
-            self.unfinished -= len(sources)
-            group, self._vectorized = self._group_of[sources[0]], outcome.vectorized
-            # An analysis works on a copy of its data.
-            group.bytes_each = max(group.bytes_each, 2 * outcome.data_bytes)
-            # On an accelerator a full chunk takes little longer than a single replicate.
-            paced = count * min(_GROWTH, SECONDS / max(outcome.seconds, 1e-9))
-            group.size = _LARGEST if outcome.vectorized else paced
+            # The rows count as finished only once they are kept, which can fail.
+            still_unfinished = self.unfinished - len(rows.scenarios)
+            self._keep(rows, still_unfinished)
+            self.unfinished = still_unfinished
+            self._workers_are_vectorized = outcome.vectorized
+
+            queue = self._queue_of_source[sources[0]]
+            # Twice, since an analysis works on a copy of its data.
+            queue.bytes_each = max(queue.bytes_each, 2 * outcome.data_bytes)
+            if outcome.vectorized:
+                # On an accelerator a full chunk takes little longer than a single replicate.
+                queue.size_for_time = _LARGEST_CHUNK
+            else:
+                growth = _TARGET_SECONDS / max(outcome.seconds, 1e-9)
+                queue.size_for_time = data_set_count * min(_LARGEST_GROWTH, growth)
+
+    def _new_queue(self, sources: list[int]) -> _Queue:
+        """The data sets of those sources that some row still needs."""
+        is_needed = np.array(
+            [self._to_compute[self._scenarios_of_source[source]].any(axis=0) for source in sources]
+        )
+        # Replicate by replicate, so that each chunk has its share of cheap and costly scenarios.
+        replicates, source_positions = np.nonzero(is_needed.T)
+        bytes_each = max(map(self._declared_bytes, sources))
+        return _Queue(np.array(sources)[source_positions], replicates, bytes_each)
+
+    def _declared_bytes(self, source: int) -> float:
+        """The memory that the functions declare for one data set and all its analyses."""
+        design = self._design
+        simulation = design.simulator.bytes_each(design.scenarios[source])
+        scenarios = [design.scenarios[i] for i in self._scenarios_of_source[source]]
+        return simulation + sum(map(design.analysis.bytes_each, scenarios))
+
+    def _next_size(self, queue: _Queue, workers: int) -> int:
+        """The number of data sets in the next chunk.
+
+        It is a power of two, so that a function that compiles for each batch size does so only a
+        few times.
+        """
+        if self._chunk_size:
+            return self._chunk_size
+        size_for_memory = self._memory / max(queue.bytes_each, 1)
+        limit = min(queue.size_for_time, size_for_memory, _LARGEST_CHUNK)
+        # Chunks shrink towards the end, so that the workers finish together.
+        shares = workers if self._workers_are_vectorized else 2 * workers - 1
+        share = self.most_chunks_left / shares
+        return min(_power_of_two_below(limit), _power_of_two_above(share))
+
+
+def _power_of_two_below(size: float) -> int:
+    return 2 ** int(np.log2(max(size, 1)))
+
+
+def _power_of_two_above(size: float) -> int:
+    return 2 ** int(np.ceil(np.log2(max(size, 1))))

@@ -29,8 +29,8 @@ def test_processes_give_the_same_table_under_the_callers_jax_options(tmp_path, e
         return toy.analyse_in_company(x, seed, scale, tmp_path, 2)
 
     assert_frame_equal(toy.study(analysis=analyse).run(workers=2).table, expected, check_exact=True)
-    (helper,) = {int(path.name) for path in tmp_path.iterdir()} - {os.getpid()}
-    assert has_ended(helper)
+    (worker,) = {int(path.name) for path in tmp_path.iterdir()} - {os.getpid()}
+    assert has_ended(worker)
 
 
 def test_the_work_of_a_process_that_dies_is_done_by_another(tmp_path, expected):
@@ -66,7 +66,7 @@ toy.study(analysis=toy.analyse_in_company, settings=settings).run(workers=2)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_busy_helper_ends_with_its_parent(tmp_path, stop):
+def test_a_busy_worker_process_ends_with_its_parent(tmp_path, stop):
     # A shell that runs the tests in the background makes its children ignore SIGINT.
     script = f"import signal; signal.signal(signal.SIGINT, signal.default_int_handler){ENDLESS}"
     command, root = [sys.executable, "-c", script, tmp_path], Path(__file__).parents[3]
