@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from cgpy import __version__
-from cgpy.cli import reading
+from cgpy.cli import options as reading
 from cgpy.cli.output import Output
 from cgpy.cli.study import study
 from cgpy.runtime import cache

@@ -9,8 +9,8 @@ import numpy as np
 
 from cgpy.cli.output import Answer
 from cgpy.cli.posterior import LEVEL, model_of, named_prior, parameters_of
-from cgpy.cli.species_words import describe
 from cgpy.cli.terminal import Report
+from cgpy.cli.words.species import describe
 from cgpy.errors import InputError, warn
 from cgpy.inference.status import OK
 from cgpy.readers.counts import parse_counts

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import cgpy
-from cgpy.cli import species_words
 from cgpy.cli.app import Family
 from cgpy.cli.posterior import FAMILIES, model_of, named_prior, with_span
+from cgpy.cli.words import species as species_words
 from tests.results.made_up import species_fit
 
 TRUTH = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)

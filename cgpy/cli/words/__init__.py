@@ -1,0 +1,1 @@
+"""Reports in plain words, which is what a command prints without --json or --csv."""
