@@ -1,4 +1,8 @@
-"""The `cgpy` command: parse arguments, call the library, print."""
+"""The `cgpy` command: parse arguments, call the library, print.
+
+`app` declares the commands, and each has a module that does its work. That gathers the figures in
+a report (`reports`), which `output` prints as JSON, as CSV or in words (`words`).
+"""
 
 import gc
 import os
@@ -9,7 +13,7 @@ from collections.abc import Sequence
 import typer
 
 from cgpy.cli.app import app
-from cgpy.cli.terminal import as_flags, complain, erase_progress
+from cgpy.cli.terminal import as_flags, erase_progress, print_error
 from cgpy.errors import InputError
 from cgpy.runtime.extras import MissingExtraError
 
@@ -18,33 +22,37 @@ def main() -> None:
     """Run the command in a process of its own."""
     # Importing JAX makes millions of lasting objects, which the default would scan over and over.
     gc.set_threshold(200_000, 20, 100)
-    signal.signal(signal.SIGINT, _stop)
+    signal.signal(signal.SIGINT, _exit_at_once)
     code = run(sys.argv[1:])
+    # Likewise, this spares the interpreter a last scan as it exits.
     gc.freeze()
     sys.exit(code)
 
 
-def _stop(*_: object) -> None:
-    """Leave at once: an exception would wait for the chains that other threads are running."""
+def _exit_at_once(*_: object) -> None:
+    """Handle Ctrl-C. An exception would wait for the chains that other threads are running."""
     erase_progress()
-    os._exit(130)
+    os._exit(128 + signal.SIGINT)
 
 
 def run(arguments: Sequence[str]) -> int:
-    """Run the command and return its exit code. Any failure is one line on standard error."""
+    """Run the command and return its exit code: 2 for a wrong usage, and 1 for another failure.
+
+    Any failure is one line on standard error.
+    """
     try:
         return app(arguments or ["--help"], prog_name="cgpy", standalone_mode=False) or 0
     except typer.TyperException as error:
-        complain(f"{error.format_message()} (See --help.)")
+        print_error(f"{error.format_message()} (See --help.)")
         return 2
     except InputError as error:
-        complain(as_flags(str(error)))
+        print_error(as_flags(str(error)))
     except MemoryError:
-        complain("Out of memory: use fewer --draws or --chains, or a smaller file.")
+        print_error("Out of memory: use fewer --draws or --chains, or a smaller file.")
     except (MissingExtraError, OSError) as error:
-        complain(str(error))
+        print_error(str(error))
     except Exception as error:
         if os.environ.get("CGPY_DEBUG"):
             raise
-        complain(f"Unexpected {type(error).__name__}: {error} (CGPY_DEBUG=1 shows where.)")
+        print_error(f"Unexpected {type(error).__name__}: {error} (CGPY_DEBUG=1 shows where.)")
     return 1

@@ -1,13 +1,47 @@
-"""The options that say how to read a file. Each is the readers' argument of the same name."""
+"""The commands' options: the type, the check and the help of each."""
 
-from typing import Annotated, Literal
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+Keywords = dict[str, Any]
+"""Options on their way to a function of the library, as its keyword arguments."""
+
+_BYTES_IN_UNIT = {"k": 2**10, "m": 2**20, "g": 2**30}
+
+
+def given(**options: object) -> Keywords:
+    """The options that were set; the library holds the defaults of the rest."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def parse_size(text: str) -> int:
+    """A number of observations, which may be written as 1e6."""
+    mistake = BadParameter(f"{text!r} is not a whole number from 1 to 9e15.")
+    try:
+        value = float(text)
+    except ValueError:
+        raise mistake from None
+    if not (1 <= value < 2**53 and value.is_integer()):
+        raise mistake
+    return int(value)
+
+
+def parse_bytes(text: str) -> int:
+    """The bytes in a size such as 500M, 1.5 GB or 2GiB."""
+    match = re.fullmatch(r"(?P<amount>\d+\.?\d*) ?(?P<unit>[kmg])(i?b)?", text.lower())
+    if match is None:
+        raise BadParameter(f"{text!r} is not a size such as 500M or 2G.")
+    return int(float(match["amount"]) * _BYTES_IN_UNIT[match["unit"]])
+
 
 File = Annotated[
     str, Argument(metavar="FILE", help="CSV, TSV, .xlsx or another format; - for standard input.")
 ]
 
+# How to read counts. Each is the argument of `read_counts` with the same name.
 Kind = Annotated[
     Literal["labels", "counts", "spectrum", "table", "words"] | None,
     Option(help="The file's layout; detected by default."),
@@ -29,11 +63,13 @@ IgnoreCase = Annotated[
     bool, Option("--ignore-case", help="Join labels that differ only in letter case.")
 ]
 
+# How to read points, by `read_points`.
 Columns = Annotated[
     str | None, Option(metavar="NAMES", help="Columns to use: names or numbers, with commas.")
 ]
 DropMissing = Annotated[bool, Option("--drop-missing", help="Leave out rows with a missing value.")]
 
+# How to read any table.
 Header = Annotated[
     bool | None, Option("--header/--no-header", help="Whether the first row names the columns.")
 ]
@@ -44,3 +80,63 @@ Delimiter = Annotated[
 Decimal = Annotated[str | None, Option(metavar="NAME", help="The decimal mark: point or comma.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The encoding, such as cp1251.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet: name or number.")]
+
+# The model, and how to fit it.
+Family = Annotated[
+    Literal["pitman-yor", "dirichlet", "stable", "generalized-gamma", "inverse-gaussian", "gnedin"],
+    Option(
+        metavar="NAME",
+        help="The prior's family: pitman-yor, dirichlet, stable, generalized-gamma, "
+        "inverse-gaussian or gnedin.",
+    ),
+]
+Method = Annotated[
+    Literal["quadrature", "nuts", "gibbs"], Option(help="How to find the posterior.")
+]
+Kernel = Annotated[
+    Literal["full", "diagonal", "poisson"] | None,
+    Option(help="A cluster's law: Gaussian with a full or a diagonal covariance, or counts."),
+]
+Preset = Annotated[
+    Literal["cpy1", "cpy2", "plain", "stars"] | None,
+    Option(help="The measures of one of the paper's analyses."),
+]
+Plain = Annotated[bool, Option("--plain", help="Fit the model without contamination.")]
+Chains = Annotated[int | None, Option(min=1, metavar="N", help="Number of chains.")]
+Warmup = Annotated[int | None, Option(min=0, metavar="N", help="Warm-up iterations a chain.")]
+Draws = Annotated[int | None, Option(min=4, metavar="N", help="Draws kept from each chain.")]
+Thin = Annotated[int | None, Option(min=1, metavar="N", help="Sweeps for each draw.")]
+Seed = Annotated[int | None, Option(min=0, metavar="N", help="Repeats a run; fresh by default.")]
+
+# What to report, and where.
+Predict = Annotated[
+    list[int] | None,
+    Option(parser=parse_size, metavar="M", help="Predict new species in M more observations."),
+]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Csv = Annotated[bool, Option("--csv", help="Print CSV: a row for each sample or point.")]
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw an overview: .png, .pdf or .svg.")]
+Save = Annotated[Path | None, Option(metavar="FILE", help="Keep the fit, for `cgpy show`.")]
+
+# How to run a study.
+Folder = Annotated[
+    Path | None, Option(metavar="PATH", help="Where results go; by default FILE's name.study.")
+]
+Replicates = Annotated[
+    int | None, Option(min=1, metavar="N", help="In place of the file's number.")
+]
+Workers = Annotated[
+    int | None, Option(min=1, metavar="N", help="By default one for each core or GPU.")
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
+]
+Memory = Annotated[
+    int | None, Option(parser=parse_bytes, metavar="SIZE", help="For a worker's chunk, such as 2G.")
+]
+RetryFailed = Annotated[bool, Option("--retry-failed", help="Compute failed replicates again.")]
+
+# For every command.
+NoCache = Annotated[
+    bool, Option("--no-cache", envvar="CGPY_NO_CACHE", help="Keep no compiled code between runs.")
+]

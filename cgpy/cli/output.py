@@ -6,32 +6,53 @@ import json
 import math
 import tempfile
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import typer
 
-from cgpy.cli.terminal import Report, as_flags, printable, sentence
+from cgpy.cli.terminal import as_flags, print_lines, printable, sentence
 from cgpy.errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
 from cgpy.runtime.extras import require
 
-PICTURES = (".png", ".pdf", ".svg")
+if TYPE_CHECKING:
+    from cgpy.mixture import MixtureFit
+    from cgpy.species import SpeciesFit
+
+Row = Mapping[str, object]
+"""One row of a table, by the names of the columns."""
+
+_PICTURE_SUFFIXES = (".png", ".pdf", ".svg")
+# A spreadsheet takes a cell that starts with one of these, or its full-width form, as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
 class Answer(NamedTuple):
-    """The report that JSON gives whole, the same in words and as rows, and the fit behind it."""
+    """A command's result, in each form in which it can be printed.
 
-    report: Report
-    describe: Callable[[Report], Iterable[str]]
-    rows: Callable[[], list[Report]]
-    fit: Any = None
+    Attributes:
+        report: All the figures, for --json.
+        words: Makes the lines of the report in plain words.
+        rows: Makes the rows for --csv.
+        fit: What --save and --plot use, if the result is a fit that they can take.
+        status: A status that the rows have no column for. With --csv it becomes a note.
+    """
+
+    report: Mapping[str, object]
+    words: Callable[[], Iterable[str]]
+    rows: Callable[[], Sequence[Row]]
+    fit: "SpeciesFit | MixtureFit | None" = None
+    status: str = "ok"
 
 
 @dataclass(frozen=True)
 class Output:
-    """It refuses at once whatever would otherwise fail only after the fit."""
+    """The output options of a command that reads the file `source`.
+
+    They are checked at once, so that a mistake in them does not show only after a long fit.
+    """
 
     source: str
     json: bool = False
@@ -42,56 +63,70 @@ class Output:
     def __post_init__(self) -> None:
         if self.json and self.csv:
             raise typer.BadParameter("give --json or --csv, not both.")
-        if self.plot and self.plot.suffix.lower() not in PICTURES:
-            raise typer.BadParameter(f"the name after --plot must end in {', '.join(PICTURES)}.")
-        taken = [] if self.source == "-" else [Path(self.source).expanduser()]
-        for path in filter(None, (self.save, self.plot)):
-            _check_writable(path.expanduser(), taken)
-            taken.append(path.expanduser())
+        if self.plot and self.plot.suffix.lower() not in _PICTURE_SUFFIXES:
+            suffixes = ", ".join(_PICTURE_SUFFIXES)
+            raise typer.BadParameter(f"the name after --plot must end in {suffixes}.")
+        in_use = [] if self.source == "-" else [Path(self.source).expanduser()]
+        for path in (self.save, self.plot):
+            if path is not None:
+                _check_writable(path.expanduser(), in_use)
+                in_use.append(path.expanduser())
         if self.plot:
             require("matplotlib", "plots")
 
     def publish(self, analyse: Callable[[], Answer]) -> None:
         """Run an analysis and give its answer, with the library's warnings as notes."""
-        ours = (ConvergenceWarning, DataWarning, PrecisionWarning)
         with warnings.catch_warnings(record=True) as caught:
-            for category in ours:
+            for category in (ConvergenceWarning, DataWarning, PrecisionWarning):
                 warnings.simplefilter("always", category)
             answer = analyse()
-            # Each fit's status already tells of its convergence.
-            notes = (str(w.message) for w in caught if issubclass(w.category, ours[1:]))
-            answer.report["notes"] = [sentence(as_flags(note)) for note in dict.fromkeys(notes)]
             # Neither a closed pipe nor a full disk may cost both the printed and the saved result.
             try:
-                self._print(answer)
+                self._print(answer, _as_notes(caught))
             finally:
-                if self.save:
-                    answer.fit.save(self.save)
-                if self.plot:
-                    _draw(answer.fit, self.plot.expanduser())
+                self._write_files(answer)
 
-    def _print(self, answer: Answer) -> None:
-        report = answer.report
-        notes = [f"Note: {note}" for note in report["notes"]]
+    def _print(self, answer: Answer, notes: list[str]) -> None:
+        note_lines = [f"Note: {note}" for note in notes]
         if self.json:
-            typer.echo(json.dumps(_plain(report), allow_nan=False))
+            report = {**answer.report, "notes": notes}
+            typer.echo(json.dumps(_in_json_types(report), allow_nan=False))
         elif self.csv:
             typer.echo(as_csv(answer.rows()), nl=False)
-            if report.get("status", "ok") != "ok":
-                notes.append(f"Do not rely on this run: {sentence(report['status'])}")
-            for note in notes:
-                typer.echo(printable(note), err=True)
+            if answer.status != "ok":
+                note_lines.append(f"Do not rely on this run: {sentence(answer.status)}")
+            for line in note_lines:
+                typer.echo(printable(line), err=True)
         else:
-            typer.echo("\n".join(map(printable, [*answer.describe(report), *notes])))
+            print_lines([*answer.words(), *note_lines])
+
+    def _write_files(self, answer: Answer) -> None:
+        if answer.fit is None:
+            return
+        if self.save:
+            answer.fit.save(self.save)
+        if self.plot:
+            _write_overview(answer.fit, self.plot.expanduser())
 
 
-def _check_writable(path: Path, taken: list[Path]) -> None:
-    for other in taken:
-        same = path.exists() and other.exists() and path.samefile(other)
-        if same or path.resolve() == other.resolve():
+def _as_notes(caught: list[warnings.WarningMessage]) -> list[str]:
+    """Each distinct warning about the data or the precision. The status tells of convergence."""
+    messages = [
+        str(warning.message)
+        for warning in caught
+        if issubclass(warning.category, DataWarning | PrecisionWarning)
+    ]
+    return [sentence(as_flags(message)) for message in dict.fromkeys(messages)]
+
+
+def _check_writable(path: Path, in_use: list[Path]) -> None:
+    for other in in_use:
+        is_same_file = path.exists() and other.exists() and path.samefile(other)
+        if is_same_file or path.resolve() == other.resolve():
             raise InputError(f"cannot write {path}: this command already reads or writes that file")
     if str(path) == "-" or (path.exists() and not path.is_file()):
         raise InputError(f"cannot write {path}: it is not an ordinary file")
+    # Try the folder and the file, in ways that change neither.
     try:
         tempfile.TemporaryFile(dir=path.resolve().parent).close()
         if path.exists():
@@ -100,35 +135,47 @@ def _check_writable(path: Path, taken: list[Path]) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _draw(fit: Any, path: Path) -> None:
+def _write_overview(fit: "SpeciesFit | MixtureFit", path: Path) -> None:
     from cgpy.plots import overview
 
-    figure, picture = require("matplotlib.figure", "plots").Figure(), io.BytesIO()
-    overview(fit, figure=figure).savefig(picture, format=path.suffix[1:].lower(), dpi=130)
+    figure = overview(fit, figure=require("matplotlib.figure", "plots").Figure())
+    # Drawn in memory first, so that a failure leaves an older picture as it was.
+    picture = io.BytesIO()
+    figure.savefig(picture, format=path.suffix.removeprefix(".").lower(), dpi=130)
     path.write_bytes(picture.getvalue())
 
 
-def _plain(value: Any) -> Any:
-    """A report in JSON's own types, where a number that does not exist is null."""
-    value = value.tolist() if hasattr(value, "tolist") else value
+def _in_json_types(value: object) -> object:
+    """A report, or a part of one, in JSON's own types. A number that is not finite is None."""
+    # This finds NumPy's arrays and scalars without importing it.
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _in_json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [_in_json_types(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
-def as_csv(rows: list[Report]) -> str:
+def as_csv(rows: Sequence[Row]) -> str:
+    """The rows as CSV, under a line with the names of the columns."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows(map(_cell, row) for row in [*rows[:1], *(row.values() for row in rows)])
+    if rows:
+        writer.writerow(map(_csv_cell, rows[0].keys()))
+    for row in rows:
+        writer.writerow(map(_csv_cell, row.values()))
     return text.getvalue()
 
 
-def _cell(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    value = _plain(value)
+def _csv_cell(value: object) -> object:
+    value = _in_json_types(value)
+    if isinstance(value, bool):
+        return int(value)
     if not isinstance(value, str):
-        return int(value) if isinstance(value, bool) else value
+        return value
     text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(tuple("=+-@\uff1d\uff0b\uff0d\uff20")) else text
+    # An apostrophe keeps a spreadsheet from running a name as a formula.
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text

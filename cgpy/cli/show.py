@@ -1,43 +1,53 @@
 """`cgpy show`: the report of a saved result, or the summary of a study's folder."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from cgpy.cli import mixture, species
-from cgpy.cli.output import Answer
-from cgpy.cli.terminal import Report, number, table
+from cgpy.cli.output import Answer, Row
+from cgpy.cli.terminal import number, table
 from cgpy.errors import DataWarning, InputError, warn
-from cgpy.inference.status import warn_unless_ok
+from cgpy.inference.status import OK, warn_unless_ok
 from cgpy.loading import load
 from cgpy.mixture import MixtureFit
+from cgpy.results.fit import Fit
 from cgpy.species import SpeciesFit
 
+if TYPE_CHECKING:
+    from cgpy.studies import StudyResult
 
-def answer(path: Path, sizes: list[int], plot: bool) -> Answer:
+
+def answer(path: Path, sizes: list[int], wants_plot: bool) -> Answer:
+    """The report that `cgpy species` or `cgpy mixture` would give, or else the result's summary."""
     path = path.expanduser()
-    result, source = _study(path) if path.is_dir() else load(path), {"file": str(path)}
+    result = _read_study(path) if path.is_dir() else load(path)
     if isinstance(result, SpeciesFit):
-        return species.answer(result, source | {"read_as": "a saved fit"}, sizes)
+        return species.answer(result, str(path), read_as="a saved fit", sizes=sizes)
+
     kind = type(result).__name__
+    mixture_fit = result if isinstance(result, MixtureFit) else None
     if sizes:
         raise InputError(f"--predict needs a saved SpeciesFit, and {path} holds a {kind}")
-    if plot and not isinstance(result, MixtureFit):
+    if wants_plot and mixture_fit is None:
         raise InputError(f"--plot needs a SpeciesFit or a MixtureFit, and {path} holds a {kind}")
-    if isinstance(result, MixtureFit) and not result.batch_shape:
-        return mixture.answer(result, source)
-    if not hasattr(result, "summary"):
-        raise InputError(f"{path} holds a {kind}, which has no summary: open it with cgpy.load")
-    if isinstance(status := getattr(result, "status", None), str | np.ndarray):
-        names = getattr(getattr(result, "sample", result), "names", None)
-        warn_unless_ok(status, names, DataWarning)
+    if mixture_fit is not None and not mixture_fit.batch_shape:
+        return mixture.answer(mixture_fit, str(path))
+
+    # What is left is another fit, a cross-validation or a study. Each has a summary.
+    if isinstance(result, Fit):
+        warn_unless_ok(result.status, result.names, DataWarning)
     rows = result.summary().dropna(axis=1, how="all").reset_index().to_dict("records")
-    return Answer({**source, "kind": kind, "summary": rows}, _describe, lambda: rows, result)
+    return Answer(
+        report={"file": str(path), "kind": kind, "summary": rows},
+        words=lambda: _describe(path, kind, rows),
+        rows=lambda: rows,
+        fit=mixture_fit,
+    )
 
 
-def _study(folder: Path) -> Any:
+def _read_study(folder: Path) -> "StudyResult":
+    """The last finished run, from its table.csv: the study's own functions are not at hand."""
     import pandas as pd
 
     from cgpy.studies import StudyResult
@@ -46,25 +56,37 @@ def _study(folder: Path) -> Any:
     if not (folder / "study.json").is_file():
         raise InputError(f"{folder} is a folder that holds no study")
     seed = Store(folder).read_specification()["seed"]
-    if not (file := folder / "table.csv").is_file():
+    file = folder / "table.csv"
+    if not file.is_file():
         raise InputError(f"{folder} has no table.csv yet: `cgpy study` writes it when it finishes")
     try:
+        # Only an empty cell is missing: "NA" can be a factor's value.
         rows = pd.read_csv(
             file, keep_default_na=False, na_values=[""], float_precision="round_trip"
         )
         rows["error"] = rows["error"].fillna("")
-        factors = tuple(rows.columns[: list(rows.columns).index("replicate")])
+        columns = list(rows.columns)
+        factors = tuple(columns[: columns.index("replicate")])
     except (ValueError, KeyError):
         raise InputError(f"{file} is damaged: `cgpy study` writes it again") from None
     rows = rows.fillna(dict.fromkeys(factors, ""))
-    if doubtful := int((rows["status"] != "ok").sum()):
+
+    doubtful = int((rows["status"] != OK).sum())
+    if doubtful:
         warn(f"{doubtful:,} of {len(rows):,} replicates failed or need a look: see {file}")
     return StudyResult(rows, factors, seed)
 
 
-def _describe(report: Report) -> Iterator[str]:
-    rows = report["summary"]
-    yield f"Read {report['file']} as a {report['kind']}."
+def _describe(path: Path, kind: str, rows: Sequence[Row]) -> Iterator[str]:
+    yield f"Read {path} as a {kind}."
     yield ""
-    cells = [[number(x) if isinstance(x, float) else str(x) for x in row.values()] for row in rows]
-    yield from table([list(rows[0]), *cells]) if rows else ["It has no estimates."]
+    if not rows:
+        yield "It has no estimates."
+        return
+    headings = list(rows[0].keys())
+    cells = [[_cell(value) for value in row.values()] for row in rows]
+    yield from table([headings, *cells])
+
+
+def _cell(value: object) -> str:
+    return number(value) if isinstance(value, float) else str(value)

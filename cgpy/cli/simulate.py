@@ -11,7 +11,9 @@ from cgpy.priors import Contaminated, PitmanYor
 def write_sample(
     n: int, sigma: float, theta: float, beta: float, fixed_contaminants: bool, seed: int | None
 ) -> None:
-    seed = secrets.randbits(32) if seed is None else seed
+    """Print the spectrum of a sample from a contaminated Pitman-Yor prior, and tell its seed."""
+    if seed is None:
+        seed = secrets.randbits(32)
     try:
         prior = Contaminated(PitmanYor(sigma=sigma, theta=theta), beta=beta)
     except InputError as error:
@@ -22,5 +24,8 @@ def write_sample(
         f"(seed {seed}).",
         err=True,
     )
-    rows = zip(sample.frequency, sample.species, strict=True)
-    typer.echo("\n".join(["frequency,species", *(f"{r},{m}" for r, m in rows if m)]))
+    lines = ["frequency,species"]
+    for frequency, species in zip(sample.frequency, sample.species, strict=True):
+        if species:
+            lines.append(f"{frequency},{species}")
+    typer.echo("\n".join(lines))

@@ -1,49 +1,65 @@
-"""What the command writes: results on standard output, errors and progress on standard error."""
+"""Text for a terminal: error messages, numbers and tables, with control characters made safe."""
 
 import math
 import os
 import re
 import sys
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import typer
 
-Report = dict[str, Any]
-
-_KEYWORD = re.compile(
-    r"\b(kind|samples|columns?|count|group|ignore|ignore_case|label|pool|drop_missing|header|skip"
-    r'|delimiter|decimal|encoding|sheet|method|kernel|preset)=("\w+"|\w+)'
+# A keyword argument of the library that is also an option, as in kind="labels" or header=False.
+_KEYWORD_ARGUMENT = re.compile(
+    r"\b(?P<name>kind|samples|columns?|count|group|ignore|ignore_case|label|pool|drop_missing"
+    r'|header|skip|delimiter|decimal|encoding|sheet|method|kernel|preset)=(?P<value>"\w+"|\w+)'
 )
+_STANDARD_ERROR = 2
+_CLEAR_LINE = b"\r\x1b[2K"
+_SHOW_CURSOR = b"\x1b[?25h"
 
 
-def complain(message: str) -> None:
-    # Typer passes on its validator's preamble to a wrong choice.
+def print_lines(lines: Iterable[str]) -> None:
+    """Write lines on standard output."""
+    typer.echo("\n".join(map(printable, lines)))
+
+
+def print_error(message: str) -> None:
+    """Write a message as one line on standard error."""
+    # Typer passes on the words that its validator puts before a wrong choice.
     message = message.replace(": Value error, ", ": ", 1)
-    typer.echo(f"cgpy: error: {printable(' '.join(message.split()))}", err=True)
+    on_one_line = " ".join(message.split())
+    typer.echo(f"cgpy: error: {printable(on_one_line)}", err=True)
+
+
+def erase_progress() -> None:
+    """Clear the bar's line and show the cursor again, without waiting for any lock."""
+    if os.isatty(_STANDARD_ERROR):
+        os.write(_STANDARD_ERROR, _CLEAR_LINE + _SHOW_CURSOR)
 
 
 def as_flags(message: str) -> str:
     """A library's message, with the keyword arguments that it names spelt as options."""
 
     def flag(match: re.Match[str]) -> str:
-        name, value = match[1].replace("_", "-"), match[2].strip('"')
-        return {"True": f"--{name}", "False": f"--no-{name}"}.get(value, f"--{name} {value}")
+        name = match["name"].replace("_", "-")
+        value = match["value"].strip('"')
+        if value == "True":
+            return f"--{name}"
+        if value == "False":
+            return f"--no-{name}"
+        return f"--{name} {value}"
 
-    return _KEYWORD.sub(flag, message)
+    return _KEYWORD_ARGUMENT.sub(flag, message)
 
 
 def printable(text: str) -> str:
-    """Text with control characters escaped, so that a name in a file cannot steer the terminal."""
+    """Text with control characters escaped, so that a name in a file cannot steer the terminal.
+
+    So is any character that the encoding of standard output lacks.
+    """
     shown = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
     encoding = sys.stdout.encoding or "ascii"
     return shown.encode(encoding, "backslashreplace").decode(encoding)
-
-
-def erase_progress() -> None:
-    """Clear the bar's line and show the cursor again, without waiting for any lock."""
-    if os.isatty(2):
-        os.write(2, b"\r\x1b[2K\x1b[?25h")
 
 
 def sentence(text: str) -> str:
@@ -52,24 +68,34 @@ def sentence(text: str) -> str:
 
 
 def number(value: float, sd: float = 0) -> str:
-    """Rounded to the second digit of its sd, or else to three digits; never before the point."""
+    """A number rounded to the second digit of its sd, or without one to three digits.
+
+    Digits before the decimal point are never rounded away. A number that is not finite is "-".
+    """
     if not math.isfinite(value):
         return "-"
     if 1e-15 < sd < math.inf:
-        return f"{value:,.{max(0, 1 - math.floor(math.log10(sd)))}f}"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+        return fixed(value, decimals=max(0, 1 - math.floor(math.log10(sd))))
+    return fixed(value, decimals=0) if abs(value) >= 100 else f"{value:.3g}"
+
+
+def fixed(value: float, decimals: int) -> str:
+    """A number with that many decimals, or "-" if it is not finite."""
+    return f"{value:,.{decimals}f}" if math.isfinite(value) else "-"
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
     """Rows as aligned lines: the first column to the left, the others to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
-
-    def line(row: list[str]) -> str:
-        gaps = [" " * (width - _width(cell)) for width, cell in zip(widths, row, strict=True)]
-        return "  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]).rstrip()
-
-    return [line(row) for row in cells]
+    lines = []
+    for row in cells:
+        padded = []
+        for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
+            padding = " " * (width - _width(cell))
+            padded.append(cell + padding if column == 0 else padding + cell)
+        lines.append("  ".join(padded).rstrip())
+    return lines
 
 
 def _width(text: str) -> int:

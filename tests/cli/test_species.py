@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import cgpy
-from cgpy.cli.app import Family
-from cgpy.cli.posterior import FAMILIES, model_of, named_prior, with_span
+from cgpy.cli.options import Family
+from cgpy.cli.posterior import FAMILIES, model_of, named_prior
 from cgpy.cli.words import species as species_words
-from tests.results.made_up import species_fit
+from cgpy.cli.words.phrases import count_with_interval
 
 TRUTH = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)
 TABLE = "site,a,b,c,d,e,f\n\x1b[2Jnorth,40,9,3,2,1,1\n=empty,0,0,0,0,0,0\n"
@@ -35,7 +35,7 @@ def test_every_family_on_offer_is_known():
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_report_names_the_family_as_the_option_does(name):
     expected = {"family": name, "contaminated": True, "seed": 0, "level": 0.9}
-    assert model_of(species_fit(named_prior(name, False))) == expected
+    assert model_of(named_prior(name, False), seed=0) == expected
 
 
 @pytest.mark.parametrize(
@@ -74,9 +74,10 @@ def test_a_piped_sample_gets_the_library_s_answers_also_when_saved(command, monk
     assert (outcome.code, outcome.err) == (0, "")
     assert f"10,000 observations of {sample.k:,} species, {sample.m1:,} of them" in outcome.out
     assert "Is there contamination? Almost certainly." in lines
-    assert f"paper's model >0.99 {with_span(fit.structural_singletons()._asdict())}" in lines
+    structural = count_with_interval(fit.structural_singletons()._asdict())
+    assert f"paper's model >0.99 {structural}" in lines
     assert "more observations recommended (rare-species model) paper's model" in lines
-    assert f"10,000 {with_span(recommended)} {with_span(paper)}" in lines
+    assert f"10,000 {count_with_interval(recommended)} {count_with_interval(paper)}" in lines
     assert lines[-1] == "The run passed its convergence checks."
     assert command("show fit.cgpy --predict 1e4").out.split("\n")[1:] == outcome.out.split("\n")[1:]
 

@@ -1,24 +1,38 @@
-"""The report of `cgpy species` in plain words."""
+"""The report of `cgpy species` in plain words: prose for one sample, and a table for a batch."""
 
 import math
 from collections.abc import Iterator
 
-from cgpy.cli.posterior import INTERVAL, chance, parameter_table, verdict, with_span
-from cgpy.cli.terminal import Report, number, sentence, table
+from cgpy.cli.reports import SampleFigures, SpeciesReport
+from cgpy.cli.terminal import fixed, sentence, table
+from cgpy.cli.words.phrases import (
+    INTERVAL,
+    count_with_interval,
+    parameter_table,
+    percentage,
+    probability,
+    verdict,
+)
 from cgpy.readers.wording import listed, plural
 from cgpy.species.checking import ALARM
 
-PAPER, RARE = "paper's model", "rare-species model"
+_PAPER = "paper's model"
+_RARE = "rare-species model"
+
+_ALMOST_CERTAIN = 0.97
+_PROBABLE = 0.75
+_IMPROBABLE = 0.25
+# The answer to "Is there contamination?", by the least probability that earns it.
 _ANSWERS = {
-    0.97: "Almost certainly",
-    0.75: "Probably",
-    0.25: "The data cannot tell",
+    _ALMOST_CERTAIN: "Almost certainly",
+    _PROBABLE: "Probably",
+    _IMPROBABLE: "The data cannot tell",
     0.03: "Probably not",
     0.0: "Almost certainly not",
 }
-_NEITHER = "Neither model fits well enough to tell"
-_MOST_DOUBTS = 5
-_TITLES = {
+_MOST_SAMPLES_NAMED = 5
+# The families and methods whose names in prose differ from those in the options.
+_NAMES_IN_PROSE = {
     "pitman-yor": "Pitman-Yor",
     "dirichlet": "Dirichlet",
     "finite-dirichlet": "finite Dirichlet",
@@ -30,14 +44,17 @@ _TITLES = {
 }
 
 
-def describe(report: Report) -> Iterator[str]:
+def describe(report: SpeciesReport) -> Iterator[str]:
+    """The lines of the report."""
     yield f"Read {report['file']} as {report['read_as']}."
-    seed = None if report["method"] == "quadrature" else report["seed"]
-    yield from (_one if report["samples"][0]["name"] is None else _many)(report, seed)
+    first = report["samples"][0]
+    if first["name"] is None:
+        yield from _one_sample(report, first)
+    else:
+        yield from _batch(report)
 
 
-def _one(report: Report, seed: int | None) -> Iterator[str]:
-    sample = report["samples"][0]
+def _one_sample(report: SpeciesReport, sample: SampleFigures) -> Iterator[str]:
     yield (
         f"{plural(sample['n'], 'observation')} of {sample['k']:,} species, "
         f"{sample['m1']:,} of them seen only once (singletons)."
@@ -48,130 +65,172 @@ def _one(report: Report, seed: int | None) -> Iterator[str]:
     yield ""
     yield from _more_sampling(sample)
     yield ""
-    yield f"The {PAPER} is {_model(report)}."
-    yield from _indented(parameter_table(sample["parameters"], "structural_singletons"))
+    yield _model(report)
+    yield from _indented(parameter_table(sample["parameters"], leave_out="structural_singletons"))
     yield ""
-    yield from _misfits(sample["misfit"], sample["rare"]["misfit"])
-    yield verdict(sample["status"], seed)
+    yield from _which_model_to_prefer(sample)
+    yield verdict(sample["status"], _seed_that_matters(report))
 
 
-def _contamination(sample: Report, contaminated: bool) -> Iterator[str]:
+def _contamination(sample: SampleFigures, contaminated: bool) -> Iterator[str]:
     if sample["m1"] == 0:
         yield "Is there contamination? No: only a singleton can be a contaminant."
         return
-    rare = sample["rare"]
-    paper, other = sample["contamination_probability"], rare["contamination_probability"]
-    if math.isnan(paper) or sample["misfit"]:
-        words = f"{_in_words(other)}, by the {RARE}"
-        yield f"Is there contamination? {_NEITHER if rare['misfit'] else words}."
-    elif rare["misfit"]:
-        yield f"Is there contamination? {_in_words(paper)}, by the {PAPER}."
-    elif min(paper, other) < 0.25 and max(paper, other) >= 0.75:
-        yield "Is there contamination? The two models disagree."
-    else:
-        yield f"Is there contamination? {_in_words(paper)}."
+    yield f"Is there contamination? {_answer_on_contamination(sample)}."
+
     rows = [["", "probability", "structural (spurious) singletons"]]
     if contaminated:
-        structural = with_span(sample["parameters"]["structural_singletons"])
-        rows.append([PAPER, chance(paper), f"{'if any, ' * (paper < 0.97)}{structural}"])
-    rows.append([RARE, chance(other), with_span(rare["structural_singletons"])])
+        structural = count_with_interval(sample["parameters"]["structural_singletons"])
+        # This estimate assumes that there is contamination.
+        if sample["contamination_probability"] < _ALMOST_CERTAIN:
+            structural = f"if any, {structural}"
+        rows.append([_PAPER, probability(sample["contamination_probability"]), structural])
+    rare = sample["rare"]
+    rare_structural = count_with_interval(rare["structural_singletons"])
+    rows.append([_RARE, probability(rare["contamination_probability"]), rare_structural])
     yield from _indented(table(rows))
 
 
-def _more_sampling(sample: Report) -> Iterator[str]:
+def _answer_on_contamination(sample: SampleFigures) -> str:
+    """It rests on the models that fit the rare frequencies, and on the paper's if both do."""
+    by_paper = sample["contamination_probability"]
+    by_rare = sample["rare"]["contamination_probability"]
+    can_use_paper = not math.isnan(by_paper) and not sample["misfit"]
+    can_use_rare = not sample["rare"]["misfit"]
+    if can_use_paper and can_use_rare:
+        disagree = min(by_paper, by_rare) < _IMPROBABLE and max(by_paper, by_rare) >= _PROBABLE
+        return "The two models disagree" if disagree else _answer_for(by_paper)
+    if can_use_paper:
+        return f"{_answer_for(by_paper)}, by the {_PAPER}"
+    if can_use_rare:
+        return f"{_answer_for(by_rare)}, by the {_RARE}"
+    return "Neither model fits well enough to tell"
+
+
+def _answer_for(contamination_probability: float) -> str:
+    for least, answer in _ANSWERS.items():
+        if contamination_probability >= least:
+            return answer
+    return "Unknown"
+
+
+def _more_sampling(sample: SampleFigures) -> Iterator[str]:
     rare = sample["rare"]
     if sample["new_species"]:
         yield "How many new species would more sampling find?"
-        rows = [
-            [f"{int(m):,}", with_span(rare["new_species"][m]), with_span(paper)]
-            for m, paper in sample["new_species"].items()
-        ]
-        yield from _indented(table([["more observations", f"recommended ({RARE})", PAPER], *rows]))
+        rows = [["more observations", f"recommended ({_RARE})", _PAPER]]
+        for m in sample["new_species"]:
+            by_rare = count_with_interval(rare["new_species"][m])
+            by_paper = count_with_interval(sample["new_species"][m])
+            rows.append([f"{int(m):,}", by_rare, by_paper])
+        yield from _indented(table(rows))
     else:
-        doubled = with_span(rare["new_species_if_doubled"])
-        yield f"Doubling the sample would find {doubled} new species, by the {RARE}."
+        doubled = count_with_interval(rare["new_species_if_doubled"])
+        yield f"Doubling the sample would find {doubled} new species, by the {_RARE}."
     yield (
-        f"The species seen make up {_percent(rare['coverage'])} of the population; "
-        f"Good-Turing gives {_percent(sample['good_turing_coverage'])}."
+        f"The species seen make up {percentage(rare['coverage'])} of the population; "
+        f"Good-Turing gives {percentage(sample['good_turing_coverage'])}."
     )
-    chao1 = with_span(sample["chao1"])
+    chao1 = count_with_interval(sample["chao1"])
     yield f"Chao1, which takes every singleton as real, gives at least {chao1} species in all."
 
 
-def _many(report: Report, seed: int | None) -> Iterator[str]:
-    samples, contaminated = report["samples"], report["contaminated"]
-    sizes = list(samples[0]["new_species"])
-    titles = ["n", "species", "singletons", "contaminated", *["structural"] * contaminated]
-    titles += ["coverage", "Good-Turing", "Chao1", *["new if doubled"] * (not sizes)]
-    titles += [f"new in {int(m):,}{whose}" for m in sizes for whose in ("", " (paper)")]
-    rows = [["sample", *titles]]
-    for sample in samples:
-        rare, parameters = sample["rare"], sample["parameters"]
-        models = [sample, rare] if contaminated else [rare]
-        new = [model["new_species"][m] for m in sizes for model in (rare, sample)]
-        rows.append(
-            [
-                sample["name"],
-                *(f"{sample[size]:,}" for size in ("n", "k", "m1")),
-                " / ".join(chance(model["contamination_probability"]) for model in models),
-                *[with_span(parameters["structural_singletons"])] * contaminated,
-                *(_percent(x, False) for x in (rare["coverage"], sample["good_turing_coverage"])),
-                number(sample["chao1"]["mean"], 10),
-                *map(with_span, new or [rare["new_species_if_doubled"]]),
-            ]
-        )
-    yield ""
-    yield from table(rows)
-    yield ""
-    yield f"Brackets hold {INTERVAL}s. The {PAPER} is {_model(report)}."
-    yield f"contaminated: its probability by the {f'{PAPER} / the ' * contaminated}{RARE}."
-    if contaminated:
-        yield f"structural: the spurious singletons by the {PAPER}, if there is contamination."
-    yield f"coverage, new: by the {RARE}, which is recommended. --csv gives every figure."
-    yield ""
-    for model in PAPER, RARE:
-        if missed := [x["name"] for x in samples if (x["rare"] if model == RARE else x)["misfit"]]:
-            yield (
-                f"At the {ALARM:.0%} level, the {model} misses the rare frequencies in "
-                f"{len(missed):,} of {plural(len(samples), 'sample')}: "
-                f"{listed(missed, _MOST_DOUBTS)}."
-            )
-    doubtful = [sample for sample in samples if sample["status"] != "ok"]
-    for sample in doubtful[:_MOST_DOUBTS]:
-        yield f"Do not rely on sample {sample['name']}: {sentence(sample['status'])}"
-    if others := [sample["name"] for sample in doubtful[_MOST_DOUBTS:]]:
-        yield f"Do not rely on {listed(others)} either; --csv gives each status."
-    if len(doubtful) < len(samples):
-        yield verdict("ok", seed).replace("The", "Every other" if doubtful else "Every")
-
-
-def _model(report: Report) -> str:
-    kind = "contaminated" if report["contaminated"] else "plain"
-    family, method = (_TITLES.get(report[key], report[key]) for key in ("family", "method"))
-    return f"the {kind} {family} prior, fitted by {method}"
-
-
-def _misfits(paper: str | None, rare: str | None) -> Iterator[str]:
-    if paper and rare:
+def _which_model_to_prefer(sample: SampleFigures) -> Iterator[str]:
+    """Advice if a model misses the rare frequencies. A misfit's own words say only "the model"."""
+    paper_misfit = sample["misfit"]
+    rare_misfit = sample["rare"]["misfit"]
+    if paper_misfit and rare_misfit:
         yield (
             "Neither model fits the rare frequencies, as happens when rare species were filtered "
             "out: treat every figure with caution."
         )
-    elif fault := paper or rare:
-        better, worse = (RARE, PAPER) if paper else (PAPER, RARE)
-        yield f"Prefer the {better}'s figures here: {fault.replace('model', worse, 1)}."
+    elif paper_misfit:
+        yield f"Prefer the {_RARE}'s figures here: {paper_misfit.replace('model', _PAPER, 1)}."
+    elif rare_misfit:
+        yield f"Prefer the {_PAPER}'s figures here: {rare_misfit.replace('model', _RARE, 1)}."
 
 
-def _in_words(probability: float) -> str:
-    return next((words for least, words in _ANSWERS.items() if probability >= least), "Unknown")
+def _batch(report: SpeciesReport) -> Iterator[str]:
+    contaminated = report["contaminated"]
+    rows = [_batch_row(sample, contaminated) for sample in report["samples"]]
+    headings = list(rows[0].keys())
+    yield ""
+    yield from table([headings, *(list(row.values()) for row in rows)])
+    yield ""
+    yield f"Brackets hold {INTERVAL}s. {_model(report)}"
+    if contaminated:
+        yield f"contaminated: its probability by the {_PAPER} / the {_RARE}."
+        yield f"structural: the spurious singletons by the {_PAPER}, if there is contamination."
+    else:
+        yield f"contaminated: its probability by the {_RARE}."
+    yield f"coverage, new: by the {_RARE}, which is recommended. --csv gives every figure."
+    yield ""
+    yield from _batch_misfits(report["samples"])
+    yield from _batch_verdicts(report)
 
 
-def _percent(share: Report, interval: bool = True) -> str:
-    if math.isnan(share["mean"]):
-        return "-"
-    sd = 100 * (share["upper"] - share["lower"])
-    mean, lower, upper = (number(100 * share[end], sd) for end in ("mean", "lower", "upper"))
-    return f"{mean}% ({lower} to {upper})" if interval else f"{mean}%"
+def _batch_row(sample: SampleFigures, contaminated: bool) -> dict[str, str]:
+    """A sample's cells in the table, by their headings."""
+    rare = sample["rare"]
+    row = {
+        "sample": str(sample["name"]),
+        "n": f"{sample['n']:,}",
+        "species": f"{sample['k']:,}",
+        "singletons": f"{sample['m1']:,}",
+    }
+    by_rare = probability(rare["contamination_probability"])
+    if contaminated:
+        row["contaminated"] = f"{probability(sample['contamination_probability'])} / {by_rare}"
+        row["structural"] = count_with_interval(sample["parameters"]["structural_singletons"])
+    else:
+        row["contaminated"] = by_rare
+    row["coverage"] = percentage(rare["coverage"], with_interval=False)
+    row["Good-Turing"] = percentage(sample["good_turing_coverage"], with_interval=False)
+    row["Chao1"] = fixed(sample["chao1"]["mean"], decimals=0)
+    for m in sample["new_species"]:
+        row[f"new in {int(m):,}"] = count_with_interval(rare["new_species"][m])
+        row[f"new in {int(m):,} (paper)"] = count_with_interval(sample["new_species"][m])
+    if not sample["new_species"]:
+        row["new if doubled"] = count_with_interval(rare["new_species_if_doubled"])
+    return row
+
+
+def _batch_misfits(samples: list[SampleFigures]) -> Iterator[str]:
+    missed_by = {
+        _PAPER: [sample["name"] for sample in samples if sample["misfit"]],
+        _RARE: [sample["name"] for sample in samples if sample["rare"]["misfit"]],
+    }
+    for model, names in missed_by.items():
+        if names:
+            yield (
+                f"At the {ALARM:.0%} level, the {model} misses the rare frequencies in "
+                f"{len(names):,} of {plural(len(samples), 'sample')}: "
+                f"{listed(names, _MOST_SAMPLES_NAMED)}."
+            )
+
+
+def _batch_verdicts(report: SpeciesReport) -> Iterator[str]:
+    doubtful = [sample for sample in report["samples"] if sample["status"] != "ok"]
+    for sample in doubtful[:_MOST_SAMPLES_NAMED]:
+        yield f"Do not rely on sample {sample['name']}: {sentence(sample['status'])}"
+    other_names = [sample["name"] for sample in doubtful[_MOST_SAMPLES_NAMED:]]
+    if other_names:
+        yield f"Do not rely on {listed(other_names)} either; --csv gives each status."
+    if len(doubtful) < len(report["samples"]):
+        subject = "Every other run" if doubtful else "Every run"
+        yield verdict("ok", _seed_that_matters(report), subject)
+
+
+def _model(report: SpeciesReport) -> str:
+    kind = "contaminated" if report["contaminated"] else "plain"
+    family = _NAMES_IN_PROSE.get(report["family"], report["family"])
+    method = _NAMES_IN_PROSE.get(report["method"], report["method"])
+    return f"The {_PAPER} is the {kind} {family} prior, fitted by {method}."
+
+
+def _seed_that_matters(report: SpeciesReport) -> int | tuple[int, ...] | None:
+    """None under quadrature, where no figure depends on the seed."""
+    return None if report["method"] == "quadrature" else report["seed"]
 
 
 def _indented(lines: list[str]) -> list[str]:

@@ -1,0 +1,91 @@
+"""The figures that each command reports. `--json` prints them with these keys, in this order."""
+
+from collections.abc import Mapping
+from typing import TypedDict
+
+import numpy as np
+from jaxtyping import Bool, Float, Int
+
+LEVEL = 0.9
+"""The posterior probability of every interval."""
+
+Parameters = Mapping[str, Mapping[str, float]]
+"""The rows of a fit's summary: by quantity, such as "sigma", then by column, such as "mean"."""
+
+Interval = Mapping[str, float]
+"""A posterior `mean`, with the `lower` and `upper` ends of its interval."""
+
+
+class Model(TypedDict):
+    """The prior and the seed of a fit, and the level of its intervals."""
+
+    family: str
+    contaminated: bool
+    seed: int | tuple[int, ...]
+    level: float
+
+
+class RareFigures(TypedDict):
+    """One sample under the rare-species model. The keys mean what they do in `SampleFigures`."""
+
+    contamination_probability: float
+    structural_singletons: Interval
+    coverage: Interval
+    new_species_if_doubled: Interval
+    new_species: dict[str, Interval]
+    misfit: str | None
+
+
+class SampleFigures(TypedDict):
+    """One sample: its figures under the paper's model, the classical ones, and the `rare` ones.
+
+    Attributes:
+        name: None for a sample that is not part of a batch.
+        status: "ok", or the first thing that went wrong in any of the sample's fits.
+        new_species: By the number of further observations, as text.
+        misfit: How the paper's model misses the rare frequencies, or None if it fits them.
+    """
+
+    name: str | None
+    n: int
+    k: int
+    m1: int
+    status: str
+    contamination_probability: float
+    log_bayes_factor: float
+    parameters: Parameters
+    new_species: dict[str, Interval]
+    good_turing_coverage: Interval
+    chao1: Interval
+    rare: RareFigures
+    misfit: str | None
+
+
+class SpeciesReport(Model):
+    """What `cgpy species` reports. `file` and `read_as` come first, before the model."""
+
+    file: str
+    read_as: str
+    method: str
+    samples: list[SampleFigures]
+
+
+class PointFigures(TypedDict):
+    """Each point of a mixture. `row` counts the file's rows from 1, with any that were dropped."""
+
+    row: Int[np.ndarray, " n"]
+    cluster: Int[np.ndarray, " n"]
+    outlier: Bool[np.ndarray, " n"]
+    outlier_probability: Float[np.ndarray, " n"]
+    outlier_score: Float[np.ndarray, " n"]
+
+
+class MixtureReport(Model):
+    """What `cgpy mixture` reports. `file` comes first, before the model."""
+
+    file: str
+    kernel: str
+    columns: list[str]
+    status: str
+    parameters: Parameters
+    points: PointFigures
