@@ -4,6 +4,7 @@ from typing import NamedTuple
 import pytest
 
 from cgpy import cli
+from cgpy.runtime import cache
 
 
 class Outcome(NamedTuple):
@@ -20,7 +21,7 @@ class Outcome(NamedTuple):
 def command(capsys, monkeypatch, tmp_path):
     """Run `cgpy` in this process and in an empty folder, leaving the tests' own cache in place."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli.cache, "configure", lambda enabled: None)
+    monkeypatch.setattr(cache, "configure", lambda enabled: None)
 
     def run(line, data=None):
         if data is not None:
