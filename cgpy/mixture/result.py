@@ -10,7 +10,6 @@ from jax.tree_util import Partial
 from jaxtyping import Float, Int, UInt
 
 from cgpy.errors import InputError
-from cgpy.mixture import scoring
 from cgpy.mixture.components.atoms import Atoms, as_law
 from cgpy.mixture.components.law import Conjugate, Law
 from cgpy.mixture.inputs.points import (
@@ -22,7 +21,8 @@ from cgpy.mixture.inputs.points import (
     new_points,
 )
 from cgpy.mixture.partitions.methods import PartitionMethods
-from cgpy.mixture.predictive import Density, Draw, Members, Predictive, members_by_label
+from cgpy.mixture.prediction import scoring
+from cgpy.mixture.prediction.predictive import Density, Draw, Members, Predictive, members_by_label
 from cgpy.priors import Prior
 from cgpy.results.arrays import select_arrays
 from cgpy.results.export import Variables

@@ -17,7 +17,7 @@ from jaxtyping import Float
 
 from cgpy.mixture.components.law import Law
 from cgpy.mixture.inputs.points import Points
-from cgpy.mixture.predictive import LOWEST, Predictive
+from cgpy.mixture.prediction.predictive import LOWEST, Predictive
 
 SIZE_POWER = 3
 DISTANCE_POWER = 2
