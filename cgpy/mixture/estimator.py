@@ -1,16 +1,22 @@
 """`fit_mixture` as a scikit-learn clusterer. It needs the "sklearn" extra."""
 
+from collections.abc import Mapping
 from numbers import Integral
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
+from numpyro.distributions import Distribution
 
+from cgpy.mixture.components.law import Conjugate
 from cgpy.mixture.fit import fit_mixture
+from cgpy.mixture.prediction.building import KernelChoice, Measure
 from cgpy.priors import Prior
 from cgpy.runtime.extras import require
 
+# Before the imports, so that a missing scikit-learn gives the command that installs it.
 require("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator, ClusterMixin  # noqa: E402
@@ -19,18 +25,44 @@ from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E40
 
 
 class ContaminatedMixture(ClusterMixin, BaseEstimator):
-    """Clusters and outliers, with no number of either to choose. An outlier's label is -1.
+    """Clusters and outliers for scikit-learn, with no number of either to choose.
 
-    The parameters are those of `cgpy.fit_mixture`, with `random_state` for its `seed`, less
-    `drop_missing` and `progress`.
+    It fits the contaminated mixture of Section 4 of the paper by `cgpy.fit_mixture`, which says
+    more of each parameter. As in DBSCAN, an outlier's label is -1.
+
+    Args:
+        prior: The prior of the mixing measure; `Contaminated(PitmanYor())` by default.
+        preset: The paper's prior and measures: "cpy1", "cpy2", "plain" or "stars".
+        kernel: "full" or "diagonal" Gaussian, "poisson", or a function from named parameters to
+            the NumPyro distribution of a point. By default that of `base`, or else "full".
+        base: Q0, the law of a cluster's parameters. By default it follows the data.
+        contaminant: P0, the same for a contaminant, or the NumPyro distribution of a contaminant
+            point itself. By default a wider `base`; for your own kernel, `base`.
+        chains: The number of chains.
+        warmup: The sweeps that each chain discards.
+        draws: The draws that each chain keeps; 1000 by default.
+        thin: The sweeps for each draw; by default from 1 to 4.
+        split_merge: Whether to add moves that split and merge clusters. By default that depends on
+            the size of the data.
+        random_state: The `seed` of `fit_mixture`, or a `RandomState` to draw it from. None draws
+            it from NumPy's global state.
 
     Attributes:
-        labels_: Each point's cluster in the point estimate, from 0 for the largest.
+        labels_: Each point's cluster in the point estimate, from 0 for the largest; or -1.
         n_clusters_: The number of those clusters.
         cluster_centers_: Their means.
         outlier_probability_: Each point's posterior probability of being a contaminant.
         outlier_score_: A ranking of the points that also catches small clumps of anomalies.
         result_: The `MixtureFit`, with the draws and every other summary.
+
+    Example:
+        >>> import numpy as np
+        >>> from cgpy.mixture.estimator import ContaminatedMixture
+        >>> simulated = np.random.default_rng(0).normal(size=(101, 2))
+        >>> simulated += np.repeat([[-6, 0], [6, 0], [0, 25]], [60, 40, 1], axis=0)
+        >>> model = ContaminatedMixture(random_state=0).fit(simulated)
+        >>> print(model.n_clusters_, model.labels_[[0, 60, 100]])
+        2 [ 0  1 -1]
     """
 
     def __init__(
@@ -38,9 +70,9 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         prior: Prior | None = None,
         *,
         preset: str | None = None,
-        kernel: Any = None,
-        base: Any = None,
-        contaminant: Any = None,
+        kernel: KernelChoice | None = None,
+        base: Conjugate | Mapping[str, Distribution] | None = None,
+        contaminant: Measure | None = None,
         chains: int = 4,
         warmup: int = 500,
         draws: int | None = None,
@@ -60,50 +92,97 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         self.split_merge = split_merge
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Sample the posterior for the rows of `X`; `y` is ignored."""
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Sample the posterior, and estimate the clusters and the outliers.
+
+        Args:
+            X: At least two points, with shape (n, d).
+            y: Ignored; scikit-learn's pipelines pass it.
+
+        Returns:
+            This estimator, with its fitted attributes set.
+        """
         points = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
         if hasattr(self, "feature_names_in_"):
+            # Validation drops a table's column names, which the fit and its messages use.
             points = pd.DataFrame(points, columns=self.feature_names_in_)
         options = self.get_params(deep=False)
         seed = options.pop("random_state")
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        result = self.result_ = fit_mixture(points, seed=seed, **options)
-        self.labels_ = np.where(result.outliers(), -1, result.partition())
-        self.cluster_centers_ = result.clusters().means
+
+        self.result_ = fit_mixture(points, seed=seed, **options)
+        self.labels_ = self.result_._cluster_labels()
+        self.cluster_centers_ = self.result_.clusters().means
         self.n_clusters_ = len(self.cluster_centers_)
-        self.outlier_probability_ = result.outlier_probability
-        self.outlier_score_ = result.outlier_score
+        self.outlier_probability_ = self.result_.outlier_probability
+        self.outlier_score_ = self.result_.outlier_score
         return self
 
-    def predict(self, X: Any) -> Int[np.ndarray, " m"]:
-        """Each row's likeliest cluster, or -1. A row that was fitted keeps its label."""
-        points = self._points(X)
+    def predict(self, X: ArrayLike) -> Int[np.ndarray, " m"]:
+        """Put each row in its likeliest cluster, as `MixtureFit.assign` does.
+
+        Args:
+            X: Rows with the columns that were fitted.
+
+        Returns:
+            Each row's cluster, or -1 for an outlier. A row that was fitted keeps its label.
+        """
+        points = self._checked_points(X)
         return self.result_.assign(points)
 
-    def predict_outlier_probability(self, X: Any) -> Float[np.ndarray, " m"]:
-        """The probability that each row, as the next observation, is a contaminant."""
-        points = self._points(X)
+    def predict_outlier_probability(self, X: ArrayLike) -> Float[np.ndarray, " m"]:
+        """Give the probability that each row, as the next observation, is a contaminant.
+
+        Args:
+            X: Rows with the columns that were fitted.
+
+        Returns:
+            A probability for each row.
+        """
+        points = self._checked_points(X)
         return self.result_.predict_outlier_probability(points)
 
-    def predict_outlier_score(self, X: Any) -> Float[np.ndarray, " m"]:
-        """A ranking that also catches small clumps of anomalies; higher is more outlying."""
-        points = self._points(X)
+    def predict_outlier_score(self, X: ArrayLike) -> Float[np.ndarray, " m"]:
+        """Rank rows as `MixtureFit.predict_outlier_score` does, which catches small clumps too.
+
+        Args:
+            X: Rows with the columns that were fitted.
+
+        Returns:
+            A score for each row; higher is more outlying.
+        """
+        points = self._checked_points(X)
         return self.result_.predict_outlier_score(points)
 
-    def score_samples(self, X: Any) -> Float[np.ndarray, " m"]:
-        """The log of the posterior mean density at each row."""
-        points = self._points(X)
+    def score_samples(self, X: ArrayLike) -> Float[np.ndarray, " m"]:
+        """Give the log of the posterior mean density at each row.
+
+        Args:
+            X: Rows with the columns that were fitted.
+
+        Returns:
+            A log density for each row, which stays finite where the density itself underflows.
+        """
+        points = self._checked_points(X)
         return self.result_._log_density(points)
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """The mean of `score_samples`, which cross-validation maximises."""
+    def score(self, X: ArrayLike, y: object = None) -> float:
+        """Give the mean of `score_samples`, which cross-validation maximises.
+
+        Args:
+            X: Rows with the columns that were fitted.
+            y: Ignored; scikit-learn's pipelines pass it.
+
+        Returns:
+            The mean log density of the rows.
+        """
         return float(self.score_samples(X).mean())
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "result_")
 
-    def _points(self, X: Any) -> Float[np.ndarray, "m d"]:
+    def _checked_points(self, X: ArrayLike) -> Float[np.ndarray, "m d"]:
+        """Call it before reading `result_`, so that an unfitted estimator raises NotFittedError."""
         check_is_fitted(self)
         return validate_data(self, X, dtype=np.float64, reset=False)

@@ -1,6 +1,7 @@
 """Figures of fits, priors and cross-validations. They need the "plots" extra, matplotlib.
 
 Each draws on `ax`, or on a new figure, and returns the axes; `overview` fills a whole figure.
+Names from your data stay plain text: a `$` in one starts no formula.
 """
 
 from cgpy.plots.counts import accumulation, spectrum

@@ -1,87 +1,123 @@
-"""What the plots share: axes, colours, and names that stay text."""
+"""What the plots share: axes, colours, legends, and the checks of what is to be drawn.
+
+Matplotlib is optional, so it is imported only when a plot is drawn, and its types are quoted.
+"""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cgpy.errors import InputError
+from cgpy.mixture import MixtureFit
 from cgpy.runtime.extras import require
+from cgpy.species import RareSpeciesFit, SpeciesFit
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-else:
-    Axes = Any
+    from matplotlib.axis import Axis
+    from matplotlib.container import Container
+    from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which readers with any colour vision can tell apart.
+# The first five and the contaminants' are Okabe and Ito's, for readers with any colour vision.
 COLOURS = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c6d31", "#5e4fa2", "#999933")
-STRAY, INK, GREY = "#d55e00", "#222222", "#999999"
-VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
-"""The properties of any text that comes from a user."""
+CONTAMINANT_COLOUR = "#d55e00"
+BLACK = "#222222"
+GREY = "#999999"
+
+PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+"""The properties of any text that comes from a user, so that none of it is set as mathematics."""
+
 _LONGEST_NAME = 60
+_UNITS = {"T": 1e12, "G": 1e9, "M": 1e6}
 
 
-def matplotlib(module: str) -> Any:
+class LegendEntry(NamedTuple):
+    """Something that was drawn, or several things to overlay, and its name in the legend."""
+
+    handle: "Artist | Container | tuple[Artist, ...]"
+    name: object
+
+
+def matplotlib(module: str) -> ModuleType:
+    """One of matplotlib's modules, such as "ticker"; or an error that says how to install it."""
     return require(f"matplotlib.{module}", "plots")
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> "Figure":
+    """A pyplot figure of that size in inches, which a notebook or `pyplot.show` displays."""
     return matplotlib("pyplot").figure(figsize=(width, height), layout="constrained")
 
 
-def axes(ax: Axes | None) -> Axes:
-    ax = new_figure(6.4, 4.2).subplots() if ax is None else ax
+def prepare_axes(ax: "Axes | None") -> "Axes":
+    """The user's axes, or those of a new figure, without their top and right borders."""
+    if ax is None:
+        ax = new_figure(6.4, 4.2).subplots()
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
 def colour(index: int) -> str:
+    """The colour of a curve or cluster. After the last one they start again."""
     return COLOURS[index % len(COLOURS)]
 
 
-def shown(name: object) -> str:
+def printable(name: object) -> str:
     """A name with its control characters as escapes, and without its middle if it is long."""
     text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))
+    if len(text) <= _LONGEST_NAME:
+        return text
     half = _LONGEST_NAME // 2 - 1
-    return text if len(text) <= _LONGEST_NAME else f"{text[:half]}...{text[-half:]}"
+    return f"{text[:half]}...{text[-half:]}"
 
 
-def legend(ax: Axes, entries: Sequence[tuple[Any, object]], **options: Any) -> None:
-    """From pairs of an artist and a name."""
-    # Matplotlib gives a leading underscore a meaning, so the names go in afterwards.
-    handles = [handle for handle, _ in entries]
-    options.setdefault("frameon", False)
-    box = ax.legend(handles, ["name"] * len(entries), fontsize="small", **options)
-    for text, (_, name) in zip(box.get_texts(), entries, strict=True):
-        text.set(text=shown(name), **VERBATIM)
+def percent(level: float) -> str:
+    """A probability as a legend gives it, such as "90%"."""
+    return f"{100 * level:g}%"
 
 
-def count_ticks(axis: Any) -> None:
-    # Matplotlib's own number of ticks leaves too little room for labels such as 35,000.
-    bins = 6 if axis.axis_name == "x" else "auto"
-    axis.set_major_locator(
-        matplotlib("ticker").MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
-    )
-    axis.set_major_formatter(lambda value, _: compact(value))
+def legend(
+    ax: "Axes", entries: Sequence[LegendEntry], *, frameon: bool = False, **options: Any
+) -> None:
+    """Add a legend whose names are plain text. The options are those of `Axes.legend`."""
+    handles = [entry.handle for entry in entries]
+    # Matplotlib leaves out a name with a leading underscore, so the names go in afterwards.
+    placeholders = ["name"] * len(entries)
+    box = ax.legend(handles, placeholders, fontsize="small", frameon=frameon, **options)
+    for text, entry in zip(box.get_texts(), entries, strict=True):
+        text.set(text=printable(entry.name), **PLAIN_TEXT)
 
 
-def compact(count: float) -> str:
-    for size, unit in (1e12, "T"), (1e9, "G"), (1e6, "M"):
+def use_count_ticks(axis: "Axis") -> None:
+    """Put an axis's ticks at round whole numbers, and label them by `count_label`."""
+    # Side by side, matplotlib's own number of ticks leaves too little room for 35,000 and the like.
+    is_horizontal = axis is axis.axes.xaxis
+    bins = 6 if is_horizontal else "auto"
+    ticker = matplotlib("ticker")
+    locator = ticker.MaxNLocator(bins, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(lambda value, _: count_label(value))
+
+
+def count_label(count: float) -> str:
+    """A count as "35,000", or from a million as "2.5M" if two decimals give it exactly."""
+    for unit, size in _UNITS.items():
         if abs(count) >= size and count % (size / 100) == 0:
             return f"{count / size:,g}{unit}"
     return f"{count:,.0f}"
 
 
-def expect(value: Any, *kinds: type, batch: bool = False) -> None:
-    """Refuse anything but one of `kinds`, for a single data set unless a `batch` will do."""
+def require_type(value: object, *kinds: type) -> None:
+    """Refuse anything but one of `kinds`."""
     if not isinstance(value, kinds):
         wanted = " or a ".join(kind.__name__ for kind in kinds)
         raise InputError(f"this plot needs a {wanted}, not {type(value).__name__}")
-    if batch:
-        return
-    status = getattr(value, "status", "")
-    if np.ndim(status):
+
+
+def require_one_data_set(fit: SpeciesFit | RareSpeciesFit | MixtureFit) -> None:
+    """Refuse a batch, and a data set that could not be fitted."""
+    if fit.batch_shape:
         raise InputError("this plot shows one data set, not a batch: pass fit[0], say")
-    sample: Any = getattr(value, "sample", value)
-    if not sample.n:
-        raise InputError(f"this data set could not be fitted: {status}")
+    n = fit.n if isinstance(fit, MixtureFit) else fit.sample.n
+    if not n:
+        raise InputError(f"this data set could not be fitted: {fit.status}")

@@ -1,60 +1,103 @@
 """Plots of species counts: the fitted spectrum, and the accumulation curve."""
 
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from cgpy.errors import InputError
 from cgpy.plots import canvas
-from cgpy.plots.canvas import INK, STRAY, Axes
+from cgpy.plots.canvas import BLACK, CONTAMINANT_COLOUR, LegendEntry
 from cgpy.runtime.checks import whole_number
-from cgpy.species import SpeciesFit
+from cgpy.species import RareSpeciesFit, SpeciesFit
 from cgpy.species.accumulation import accumulation_curve
-from cgpy.species.rare.result import RareSpeciesFit
 from cgpy.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
 
 
 def spectrum(
-    fit: SpeciesFit | RareSpeciesFit, *, level: float = 0.9, ax: Axes | None = None
-) -> Axes:
-    """The species seen 1 to 10 times against the fit's, with the structural singletons marked.
+    fit: SpeciesFit | RareSpeciesFit, *, level: float = 0.9, ax: "Axes | None" = None
+) -> "Axes":
+    """Plot the numbers of species seen 1 to 10 times, against those that the fit expects.
 
+    The bars are the data, with the posterior mean of the structural singletons marked on the first.
+    The dots and intervals are those of `fit.check()`, so a bar outside its interval is a misfit.
     The scale is the square root, on which Poisson noise has one size at every height.
-    """
-    canvas.expect(fit, SpeciesFit, RareSpeciesFit)
-    check, structural = fit.check(level=level), fit.structural_singletons().mean
-    r, observed, (mean, lower, upper) = check.frequency, check.observed, check.expected
-    ax = canvas.axes(ax)
-    ordinary = observed - np.where(r == 1, structural, 0)
-    entries: list[Any] = [(ax.bar(r, ordinary, color=canvas.colour(0), alpha=0.45), "observed")]
-    if structural > 0:
-        bar = ax.bar(1, structural, bottom=ordinary[0], color=STRAY, alpha=0.85)
-        figure = f"{structural:,.{0 if structural >= 10 else 1}f}"
-        entries.append((bar, f"structural singletons: about {figure} of {observed[0]:,.0f}"))
-    ranges = ax.vlines(r, lower, upper, color=INK, linewidth=1.2)
-    [dots] = ax.plot(r, mean, "o", color=INK, markersize=4)
-    entries.append(((ranges, dots), f"fitted, with {100 * level:g}% interval"))
 
-    top = 1.15 * max(observed.max(), upper.max(), 1)
-    ax.set_yscale("function", functions=(_root, lambda y: y * np.abs(y)))
-    ticks = _root_ticks(top)
-    ax.set_yticks(ticks, [canvas.compact(tick) for tick in ticks])
+    Args:
+        fit: The fit of one sample, from `fit_species` or `fit_rare_species`.
+        level: The probability of each interval.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `fit` is of another kind, is a batch, or has no observations.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_counts([9, 4, 2, 2, 1, 1, 1])
+        >>> fit = cgpy.fit_species(sample, method="quadrature", seed=0)
+        >>> ax = cgpy.plots.spectrum(fit, ax=Figure().subplots())
+        >>> ax.get_xlabel()
+        'times seen'
+    """
+    canvas.require_type(fit, SpeciesFit, RareSpeciesFit)
+    canvas.require_one_data_set(fit)
+    check = fit.check(level=level)
+    r = check.frequency
+    expected = check.expected
+    structural = float(fit.structural_singletons().mean)
+    ordinary = check.observed - np.where(r == 1, structural, 0)
+
+    ax = canvas.prepare_axes(ax)
+    bars = ax.bar(r, ordinary, color=canvas.colour(0), alpha=0.45)
+    entries = [LegendEntry(bars, "observed")]
+    if structural > 0:
+        bar = ax.bar(1, structural, bottom=ordinary[0], color=CONTAMINANT_COLOUR, alpha=0.85)
+        decimals = 0 if structural >= 10 else 1
+        m1 = check.observed[0]
+        name = f"structural singletons: about {structural:,.{decimals}f} of {m1:,.0f}"
+        entries.append(LegendEntry(bar, name))
+    intervals = ax.vlines(r, expected.lower, expected.upper, color=BLACK, linewidth=1.2)
+    [dots] = ax.plot(r, expected.mean, "o", color=BLACK, markersize=4)
+    entries.append(LegendEntry((intervals, dots), f"fitted, with {canvas.percent(level)} interval"))
+
+    top = 1.15 * max(np.max(check.observed), np.max(expected.upper), 1)
+    _use_square_root_scale(ax, top)
     ax.set(xticks=r, ylim=(0, top), xlabel="times seen", ylabel="species (square-root scale)")
     canvas.legend(ax, entries, loc="upper right")
     return ax
 
 
-def _root(y: np.ndarray) -> np.ndarray:
-    return np.sign(y) * np.sqrt(np.abs(y))
-
-
-def _root_ticks(top: float) -> list[float]:
-    """Round numbers that are well apart on the square-root scale."""
+def _use_square_root_scale(ax: "Axes", top: float) -> None:
+    """For the vertical axis, with ticks at round numbers that are well apart up to `top`."""
+    # Matplotlib also transforms values below the axis, so both functions keep the sign.
+    ax.set_yscale(
+        "function", functions=(lambda y: np.sign(y) * np.sqrt(np.abs(y)), lambda y: y * np.abs(y))
+    )
+    round_numbers = np.outer(10.0 ** np.arange(17), [1, 2, 5]).ravel()
+    smallest_gap = np.sqrt(top) / 14
     ticks = [0.0]
-    for tick in np.outer(10.0 ** np.arange(17), [1, 2, 5]).ravel():
-        if tick <= top and np.sqrt(tick) - np.sqrt(ticks[-1]) >= np.sqrt(top) / 14:
+    for tick in round_numbers[round_numbers <= top]:
+        if np.sqrt(tick) - np.sqrt(ticks[-1]) >= smallest_gap:
             ticks.append(tick)
-    return ticks
+    ax.set_yticks(ticks, [canvas.count_label(tick) for tick in ticks])
+
+
+class _Curve(NamedTuple):
+    """The parts of one sample's drawn accumulation curve."""
+
+    band: "Artist"
+    rarefied: "Artist"
+    observed: "Artist"
+    extrapolated: "Artist"
 
 
 def accumulation(
@@ -63,76 +106,123 @@ def accumulation(
     *,
     by: str = "size",
     level: float = 0.9,
-    ax: Axes | None = None,
-) -> Axes:
-    """`accumulation_curve` with its band: solid up to the sample, and dashed beyond it.
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot `accumulation_curve` with its band: solid up to the sample, and dashed beyond it.
 
     Args:
-        sample: One sample, or a batch for a curve each. The `SpeciesFit` of one sample adds its
-            own prediction to the recommended one.
-        size: The observations at which the curves end; by default twice each sample's.
-        by: "size" or "coverage", the horizontal axis.
+        sample: One sample, or a batch for a curve each (and a legend, up to 8). A fit stands for
+            its sample. By size, the `SpeciesFit` of one sample also adds its own prediction.
+        size: The number of observations at which the curves end; by default twice each sample's.
+        by: The horizontal axis: "size", or "coverage" to compare samples of unequal effort.
+        level: The probability of each band.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If an argument is invalid, or no sample has any observations.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_counts([9, 4, 2, 2, 1, 1, 1])
+        >>> ax = cgpy.plots.accumulation(sample, 60, ax=Figure().subplots())
+        >>> [text.get_text() for text in ax.get_legend().get_texts()]
+        ['rarefied', 'observed', 'extrapolated, with 90% interval']
     """
-    canvas.expect(sample, Spectrum, SpeciesFit, RareSpeciesFit, batch=True)
+    canvas.require_type(sample, Spectrum, SpeciesFit, RareSpeciesFit)
     if by not in ("size", "coverage"):
         raise InputError(f'by must be "size" or "coverage"; got {by!r}')
-    size = None if size is None else whole_number("size", size, 1)
-    fit = sample if isinstance(sample, SpeciesFit) else None
+    if size is not None:
+        size = whole_number("size", size, 1)
     data = sample if isinstance(sample, Spectrum) else sample.sample
-    names = (data.names or range(len(data))) if data.batch_shape else [""]
-    samples = zip(names, data if data.batch_shape else [data], strict=True)
-    curves = [
-        (name, accumulation_curve(one, _sizes(one.n, size or 2 * one.n), level=level))
-        for name, one in samples
-        if one.n
-    ]
-    if not curves:
+    samples = list(data) if data.batch_shape else [data]
+    tables = {}
+    for position, one in enumerate(samples):
+        n = int(one.n)
+        if n:
+            tables[position] = accumulation_curve(one, _curve_sizes(n, size or 2 * n), level=level)
+    if not tables:
         raise InputError("there are no observations to plot")
 
-    ax = canvas.axes(ax)
-    drawn = [_curve(ax, table, by, canvas.colour(i)) for i, (_, table) in enumerate(curves)]
+    ax = canvas.prepare_axes(ax)
+    curves = {}
+    for count, (position, table) in enumerate(tables.items()):
+        curves[position] = _draw_curve(ax, table, by, canvas.colour(count))
     if data.batch_shape:
-        entries = [(artists[0], name) for artists, (name, _) in zip(drawn, curves, strict=True)]
+        names = data.names or range(len(data))
+        entries = [LegendEntry(curve.rarefied, names[i]) for i, curve in curves.items()]
     else:
-        kinds = "rarefied", "observed", f"extrapolated, with {100 * level:g}% interval"
-        entries = list(zip(drawn[0], kinds, strict=True))
-        if size is not None and size <= data.n:
-            (solid, dot, (band, _)), reached = drawn[0], bool(size == data.n)
-            entries = [((band, solid), f"rarefied, with {100 * level:g}% interval")]
-            entries += [(dot, "observed")] * reached
-        elif fit is not None and by == "size":
-            entries.append((_prediction(ax, fit, size or 2 * data.n, level), "the paper's model"))
+        n = int(data.n)
+        last = size or 2 * n
+        entries = _entries_of_one_curve(curves[0], n, last, level)
+        if isinstance(sample, SpeciesFit) and by == "size" and last > n:
+            entries.append(_draw_prediction(ax, sample, last, level))
+    # With more curves than colours, a legend could not tell them apart.
     if len(entries) <= len(canvas.COLOURS):
         canvas.legend(ax, entries, loc="best")
+
     ax.set(xlabel="observations" if by == "size" else "coverage", ylabel="species")
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
-    for axis in [ax.xaxis, ax.yaxis] if by == "size" else [ax.yaxis]:
-        canvas.count_ticks(axis)
+    if by == "size":
+        canvas.use_count_ticks(ax.xaxis)
+    canvas.use_count_ticks(ax.yaxis)
     return ax
 
 
-def _sizes(n: int, last: int) -> np.ndarray:
-    """Closest where the curve bends most: at its start, and just past the sample."""
+def _curve_sizes(n: int, last: int) -> Float[np.ndarray, " sizes"]:
+    """Sizes from 1 to `last`, closest where the curve bends most: at 1, and just past n."""
     steps = np.linspace(0, 1, 25)
-    sizes = np.append(1 + (min(n, last) - 1) * steps**3, n + (last - n) * steps**2 * (last > n))
-    return np.unique(np.minimum(sizes.round(), last))
+    rarefied = 1 + (min(n, last) - 1) * steps**3
+    extrapolated = n + max(last - n, 0) * steps**2
+    sizes = np.append(rarefied, extrapolated).round()
+    return np.unique(np.minimum(sizes, last))
 
 
-def _curve(ax: Axes, table: Any, by: str, colour: str) -> tuple[Any, Any, Any]:
-    kind = table["kind"]
+def _draw_curve(ax: "Axes", table: "pd.DataFrame", by: str, colour: str) -> _Curve:
+    """Draw a table from `accumulation_curve`."""
+
+    def draw(rows: "pd.Series", style: str) -> "Artist":
+        [line] = ax.plot(table[by][rows], table["species"][rows], style, color=colour, zorder=3)
+        return line
+
     band = ax.fill_between(table[by], table["lower"], table["upper"], color=colour, alpha=0.2, lw=0)
-    parts = {"-": kind != "extrapolated", "o": kind == "observed", "--": kind != "rarefied"}
-    solid, dot, dashed = (
-        ax.plot(table[by][rows], table["species"][rows], style, color=colour, zorder=3)[0]
-        for style, rows in parts.items()
+    # Both lines include the observed point, so that they meet there.
+    return _Curve(
+        band=band,
+        rarefied=draw(table["kind"] != "extrapolated", "-"),
+        observed=draw(table["kind"] == "observed", "o"),
+        extrapolated=draw(table["kind"] != "rarefied", "--"),
     )
-    return solid, dot, (band, dashed)
 
 
-def _prediction(ax: Axes, fit: SpeciesFit, last: int, level: float) -> tuple[Any, Any]:
-    n, k = fit.sample.n, fit.sample.k
+def _entries_of_one_curve(curve: _Curve, n: int, last: int, level: float) -> list[LegendEntry]:
+    """The legend names the parts that a curve ending at `last` has."""
+    with_interval = f"with {canvas.percent(level)} interval"
+    observed = LegendEntry(curve.observed, "observed")
+    if last > n:
+        extrapolated = (curve.band, curve.extrapolated)
+        return [
+            LegendEntry(curve.rarefied, "rarefied"),
+            observed,
+            LegendEntry(extrapolated, f"extrapolated, {with_interval}"),
+        ]
+    entries = [LegendEntry((curve.band, curve.rarefied), f"rarefied, {with_interval}")]
+    if last == n:
+        entries.append(observed)
+    return entries
+
+
+def _draw_prediction(ax: "Axes", fit: SpeciesFit, last: int, level: float) -> LegendEntry:
+    """Draw the k species seen plus the new ones that the fit predicts in m more observations."""
+    n = fit.sample.n
+    k = fit.sample.k
     m = np.unique(((last - n) * np.linspace(0, 1, 11) ** 2).round())
-    mean, lower, upper = fit.predict(m, level=level)
-    band = ax.fill_between(n + m, k + lower, k + upper, color=STRAY, alpha=0.15, lw=0)
-    return band, ax.plot(n + m, k + mean, ":", color=STRAY)[0]
+    new = fit.predict(m, level=level)
+    colour = CONTAMINANT_COLOUR
+    band = ax.fill_between(n + m, k + new.lower, k + new.upper, color=colour, alpha=0.15, lw=0)
+    [line] = ax.plot(n + m, k + new.mean, ":", color=colour)
+    return LegendEntry((band, line), "the paper's model")

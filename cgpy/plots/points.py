@@ -1,133 +1,246 @@
 """Plots of a mixture: its clusters, outliers and density, and which points go together."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from cgpy.errors import InputError, warn
 from cgpy.mixture import MixtureFit
-from cgpy.mixture.inputs.points import column_indices
+from cgpy.mixture.inputs.new_points import Columns, column_indices
 from cgpy.mixture.partitions import summaries
+from cgpy.mixture.prediction.predictive import Density
 from cgpy.plots import canvas
-from cgpy.plots.canvas import COLOURS, GREY, INK, STRAY, VERBATIM, Axes
+from cgpy.plots.canvas import BLACK, COLOURS, CONTAMINANT_COLOUR, GREY, PLAIN_TEXT, LegendEntry
 
-_CONTOURS = (0.9, 0.75, 0.5, 0.25)
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CONTOUR_MASSES = (0.9, 0.75, 0.5, 0.25)
+_CURVE_GRID_SIZE = 240
+_CONTOUR_GRID_SIZE = 56
 _MOST_IN_MATRIX = 1000
 _MOST_AS_VECTORS = 5000
+"""More points than this are drawn as pixels, which keeps an SVG or PDF file small."""
 
 
 def clusters(
-    fit: MixtureFit, columns: Any = None, *, level: float = 0.9, ax: Axes | None = None
-) -> Axes:
-    """The points by their cluster in `partition()`, the outliers, and the posterior mean density.
+    fit: MixtureFit,
+    columns: Columns | None = None,
+    *,
+    level: float = 0.9,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Plot the points by their cluster in `fit.partition()`, with the posterior mean density.
 
-    In two columns the contours enclose 25%, 50%, 75% and 90% of the density. In one, the density
-    is a curve with a band of probability `level`.
+    The outliers are crosses. In two columns, contours enclose 25%, 50%, 75% and 90% of their
+    marginal density. In one column the density is a curve with a band, above a strip of the points.
+    A point that is an outlier in other columns can lie in the middle.
 
     Args:
-        columns: One or two, each by name or index; by default the first two.
-    """
-    canvas.expect(fit, MixtureFit)
-    d = fit.points.shape[1]
-    kept = list(range(d))[:2] if columns is None else column_indices(columns, d, fit.columns)
-    if len(kept) > 2:
-        raise InputError(f"a plot has room for one or two columns; got {columns!r}")
-    points, blocks = fit.points[:, kept], np.where(fit.outliers(), -1, fit.partition())
-    discrete = fit.kernel not in ("full", "diagonal") and not np.any(points % 1)
-    grids = [_grid(x, blocks >= 0, 240 if len(kept) == 1 else 56, discrete) for x in points.T]
-    try:
-        density = fit.density(np.stack(np.meshgrid(*grids), -1), columns=kept, level=level)
-    except InputError as error:
-        if isinstance(fit.kernel, str):
-            raise
-        density = None
-        warn(f"drew no density: {error}")
+        fit: The fit of one data set, from `fit_mixture`.
+        columns: One or two columns, each by name or index; by default the first two.
+        level: The posterior probability of the band, in one column.
+        ax: The axes to draw on; by default those of a new figure.
 
-    ax, entries = canvas.axes(ax), []
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: If `fit` is of another kind, a batch or a failure, or `columns` is invalid.
+
+    Example:
+        >>> import numpy as np
+        >>> from matplotlib.figure import Figure
+        >>> import cgpy
+        >>> simulated = np.random.default_rng(0).normal(size=(101, 2))
+        >>> simulated += np.repeat([[-6, 0], [6, 0], [0, 25]], [60, 40, 1], axis=0)
+        >>> fit = cgpy.fit_mixture(simulated, seed=0)
+        >>> ax = cgpy.plots.clusters(fit, ax=Figure().subplots())
+        >>> [text.get_text() for text in ax.get_legend().get_texts()]
+        ['cluster 0 (60)', 'cluster 1 (40)', 'outliers (1)']
+    """
+    canvas.require_type(fit, MixtureFit)
+    canvas.require_one_data_set(fit)
+    kept = _plotted_columns(fit, columns)
+    points = fit.points[:, kept]
+    labels = fit._cluster_labels()
+    is_gaussian = fit.kernel in ("full", "diagonal")
+    discrete = not is_gaussian and not np.any(points % 1)
+    grid_size = _CURVE_GRID_SIZE if len(kept) == 1 else _CONTOUR_GRID_SIZE
+    grids = [_grid(x, labels >= 0, grid_size, discrete) for x in points.T]
+    density = _density_or_warning(fit, grids, kept, level)
+
+    ax = canvas.prepare_axes(ax)
     # Contours would end the axes at their grid, cutting in half the markers of counts of 0.
     ax.use_sticky_edges = not discrete
-    names = [canvas.shown(fit.columns[j] if fit.columns else f"column {j}") for j in kept]
-    ax.set_xlabel(names[0], **VERBATIM)
+    ax.set_xlabel(_column_label(fit, kept[0]), **PLAIN_TEXT)
+    density_entries = []
     if len(kept) == 2:
-        ax.set_ylabel(names[1], **VERBATIM)
+        ax.set_ylabel(_column_label(fit, kept[1]), **PLAIN_TEXT)
         if density is not None:
-            _contours(ax, grids, density.mean)
+            _draw_contours(ax, grids[0], grids[1], density.mean)
     else:
         ax.set_ylabel("probability" if discrete else "density")
-        if density is not None:
-            band = ax.fill_between(grids[0], density.lower, density.upper, fc=GREY, alpha=0.3)
-            [line] = ax.plot(grids[0], density.mean, color=INK, linewidth=1.2)
-            entries.append(((band, line), f"density, with {100 * level:g}% band"))
-        height = 1 if density is None else density.upper.max()
-        strip = -height * np.random.default_rng(0).uniform(0.03, 0.1, len(points))
-        points = np.column_stack([points, strip])
-        ticks = canvas.matplotlib("ticker").AutoLocator().tick_values(0, height)
-        ax.set_yticks([] if density is None else ticks[ticks <= height])
+        if density is None:
+            height = 1.0
+            ax.set_yticks([])
+        else:
+            height = density.upper.max()
+            density_entries.append(_draw_density_curve(ax, grids[0], density, level))
+        # The points lie in a strip below zero, at random depths so that fewer of them overlap.
+        depths = height * np.random.default_rng(0).uniform(0.03, 0.1, len(points))
+        points = np.column_stack([points, -depths])
+    point_entries = _draw_points(ax, points, labels)
     # Without a frame, the legend's markers would pass for points.
-    canvas.legend(ax, _scatter(ax, points, blocks) + entries, loc="best", frameon=True)
+    canvas.legend(ax, point_entries + density_entries, loc="best", frameon=True)
     return ax
 
 
-def _grid(x: np.ndarray, clustered: np.ndarray, size: int, discrete: bool) -> np.ndarray:
-    """Finest where the clusters are, however far off the outliers lie."""
+def _plotted_columns(fit: MixtureFit, columns: Columns | None) -> list[int]:
+    d = fit.points.shape[1]
+    if columns is None:
+        return list(range(min(d, 2)))
+    kept = column_indices(columns, d, fit.columns)
+    if len(kept) > 2:
+        raise InputError(f"a plot has room for one or two columns; got {columns!r}")
+    return kept
+
+
+def _column_label(fit: MixtureFit, column: int) -> str:
+    return canvas.printable(fit.columns[column] if fit.columns else f"column {column}")
+
+
+def _grid(
+    x: Float[np.ndarray, " n"], clustered: Bool[np.ndarray, " n"], size: int, discrete: bool
+) -> Float[np.ndarray, " grid"]:
+    """A grid over one column, finest where the clusters are, however far off the outliers lie."""
 
     def across(values: np.ndarray, count: int) -> np.ndarray:
         margin = 0.12 * (np.ptp(values) or 1)
         return np.linspace(values.min() - margin, values.max() + margin, count)
 
-    fine, coarse = across(x[clustered] if clustered.any() else x, size), across(x, size // 2)
-    grid = np.append(fine, coarse[(coarse < fine[0]) | (coarse > fine[-1])])
+    fine = across(x[clustered] if clustered.any() else x, size)
+    coarse = across(x, size // 2)
+    is_beyond_fine = (coarse < fine[0]) | (coarse > fine[-1])
+    grid = np.append(fine, coarse[is_beyond_fine])
     if discrete:
-        grid = np.maximum(np.append(grid, x.max() + 1).round(), min(x.min(), 0))
+        # Whole numbers to beyond the largest point, and none below 0 unless a point is.
+        grid = np.append(grid, x.max() + 1).round()
+        grid = np.maximum(grid, min(x.min(), 0))
     return np.unique(grid)
 
 
-def _contours(ax: Axes, grids: list[np.ndarray], density: Float[np.ndarray, "y x"]) -> None:
-    order = np.argsort(-density, axis=None)
-    area = np.outer(np.gradient(grids[1]), np.gradient(grids[0]))
-    mass, heights = np.cumsum((density * area).ravel()[order]), density.ravel()[order]
-    levels = np.unique([np.interp(share, mass, heights) for share in _CONTOURS if share < mass[-1]])
-    if len(levels):
-        ax.contour(*grids, density, levels, colors=GREY, linewidths=0.8, zorder=1)
+def _density_or_warning(
+    fit: MixtureFit, grids: list[np.ndarray], columns: list[int], level: float
+) -> Density | None:
+    """The density on the product of the grids. A user's own kernel may have no such marginal."""
+    mesh = np.stack(np.meshgrid(*grids), axis=-1)
+    try:
+        return fit.density(mesh, columns=columns, level=level)
+    except InputError as error:
+        if isinstance(fit.kernel, str):
+            raise
+        warn(f"drew no density: {error}")
+        return None
 
 
-def _scatter(
-    ax: Axes, points: Float[np.ndarray, "n 2"], blocks: Int[np.ndarray, " n"]
-) -> list[tuple[Any, str]]:
-    """The legend's entries."""
-    size = float(np.clip(6000 / len(points), 3, 20))
-    style: Any = {"s": size, "lw": 0, "alpha": 0.8, "rasterized": len(points) > _MOST_AS_VECTORS}
-    groups = [(blocks == j, colour, f"cluster {j}") for j, colour in enumerate(COLOURS)]
-    groups.append((blocks >= len(COLOURS), GREY, "smaller clusters"))
-    entries = [
-        (ax.scatter(*points[own].T, color=colour, zorder=2, **style), f"{name} ({own.sum():,})")
-        for own, colour, name in groups
-        if own.any()
-    ]
-    if (alone := blocks < 0).any():
-        x, y = points[alone].T
-        crosses = ax.scatter(x, y, s=32, color=STRAY, marker="x", lw=1.4, zorder=3)
-        entries.append((crosses, f"outliers ({alone.sum():,})"))
+def _draw_density_curve(
+    ax: "Axes", grid: Float[np.ndarray, " grid"], density: Density, level: float
+) -> LegendEntry:
+    band = ax.fill_between(grid, density.lower, density.upper, fc=GREY, alpha=0.3)
+    [line] = ax.plot(grid, density.mean, color=BLACK, linewidth=1.2)
+    # The ticks start at 0, so that the strip of points below the curve has none.
+    height = density.upper.max()
+    ticks = canvas.matplotlib("ticker").AutoLocator().tick_values(0, height)
+    ax.set_yticks(ticks[ticks <= height])
+    return LegendEntry((band, line), f"density, with {canvas.percent(level)} band")
+
+
+def _draw_contours(
+    ax: "Axes",
+    x: Float[np.ndarray, " x"],
+    y: Float[np.ndarray, " y"],
+    density: Float[np.ndarray, "y x"],
+) -> None:
+    """Contours of the regions of highest density that hold `_CONTOUR_MASSES`."""
+    cell_areas = np.outer(np.gradient(y), np.gradient(x))
+    highest_first = np.argsort(-density, axis=None)
+    heights = density.ravel()[highest_first]
+    mass_above = np.cumsum((density * cell_areas).ravel()[highest_first])
+    # The grid may hold less than a contour's mass, and that contour is then left out.
+    masses = [mass for mass in _CONTOUR_MASSES if mass < mass_above[-1]]
+    if masses:
+        levels = np.unique(np.interp(masses, mass_above, heights))
+        ax.contour(x, y, density, levels, colors=GREY, linewidths=0.8, zorder=1)
+
+
+def _draw_points(
+    ax: "Axes", points: Float[np.ndarray, "n 2"], labels: Int[np.ndarray, " n"]
+) -> list[LegendEntry]:
+    """The largest clusters in a colour each, the others in grey, and the outliers as crosses."""
+    area = float(np.clip(6000 / len(points), 3, 20))
+    as_pixels = len(points) > _MOST_AS_VECTORS
+    groups = [(f"cluster {j}", colour, labels == j) for j, colour in enumerate(COLOURS)]
+    groups.append(("smaller clusters", GREY, labels >= len(COLOURS)))
+
+    entries = []
+    for name, colour, is_member in groups:
+        if is_member.any():
+            x, y = points[is_member].T
+            dots = ax.scatter(
+                x, y, s=area, color=colour, lw=0, alpha=0.8, zorder=2, rasterized=as_pixels
+            )
+            entries.append(LegendEntry(dots, f"{name} ({len(x):,})"))
+    is_outlier = labels < 0
+    if is_outlier.any():
+        x, y = points[is_outlier].T
+        crosses = ax.scatter(x, y, s=32, color=CONTAMINANT_COLOUR, marker="x", lw=1.4, zorder=3)
+        entries.append(LegendEntry(crosses, f"outliers ({len(x):,})"))
     return entries
 
 
-def similarity(fit: MixtureFit, *, ax: Axes | None = None) -> Axes:
-    """The probability that two points share a cluster, with the points in order of their cluster.
+def similarity(fit: MixtureFit, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot the matrix of posterior probabilities that two points share a cluster.
 
-    Within a cluster the surest come first. Of over 1,000 points, 1,000 are shown, evenly spaced.
+    The points are in the order of their block in `fit.partition()`, and within a block the surest
+    come first. Of over 1,000 points, 1,000 are shown, evenly spaced in that order.
+
+    Args:
+        fit: The fit of one data set, from `fit_mixture`.
+        ax: The axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes, with a colour bar beside them.
+
+    Raises:
+        InputError: If `fit` is of another kind, a batch or a failure.
+
+    Example:
+        >>> import numpy as np
+        >>> from matplotlib.figure import Figure
+        >>> import cgpy
+        >>> simulated = np.random.default_rng(0).normal(size=(101, 2))
+        >>> simulated += np.repeat([[-6, 0], [6, 0], [0, 25]], [60, 40, 1], axis=0)
+        >>> fit = cgpy.fit_mixture(simulated, seed=0)
+        >>> ax = cgpy.plots.similarity(fit, ax=Figure().subplots())
+        >>> ax.images[0].get_array().shape
+        (101, 101)
     """
-    canvas.expect(fit, MixtureFit)
+    canvas.require_type(fit, MixtureFit)
+    canvas.require_one_data_set(fit)
+    # The last key is the first to sort by.
     order = np.lexsort([fit.uncertainty(), fit.partition()])
     n = len(order)
-    order = order[np.linspace(0, n - 1, min(n, _MOST_IN_MATRIX)).round().astype(int)]
-    matrix = summaries.similarity(fit.labels[..., order].reshape(-1, len(order)))
-    ax = canvas.axes(ax)
+    shown = order[np.linspace(0, n - 1, min(n, _MOST_IN_MATRIX)).round().astype(int)]
+    matrix = summaries.similarity(fit.labels[..., shown].reshape(-1, len(shown)))
+
+    ax = canvas.prepare_axes(ax)
     image = ax.imshow(matrix, cmap="Blues", vmin=0, vmax=1, extent=(0, n, n, 0))
-    bar = ax.inset_axes((1.04, 0, 0.04, 1))
-    ax.figure.colorbar(image, cax=bar, label="probability of sharing a cluster")
+    colour_bar_axes = ax.inset_axes((1.04, 0, 0.04, 1))
+    ax.figure.colorbar(image, cax=colour_bar_axes, label="probability of sharing a cluster")
     ax.spines[:].set_visible(True)
     ax.set_xlabel("points, by cluster; outliers last")
-    for axis in ax.xaxis, ax.yaxis:
-        canvas.count_ticks(axis)
+    canvas.use_count_ticks(ax.xaxis)
+    canvas.use_count_ticks(ax.yaxis)
     return ax

@@ -1,112 +1,197 @@
-"""What a mixture's fit can say of its partitions, for one data set or a batch."""
+"""The methods of `MixtureFit` that summarise its sampled partitions."""
 
-from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from cgpy.errors import InputError
+from cgpy.mixture.data_sets import DataSets
 from cgpy.mixture.partitions import summaries
-from cgpy.mixture.partitions.loss import Samples, known_loss
+from cgpy.mixture.partitions.loss import Allocations, known_loss
 from cgpy.mixture.partitions.summaries import CredibleBall
-from cgpy.runtime.batching import thread_map
 from cgpy.runtime.checks import tail_probabilities
 
 LARGEST_SIMILARITY = 20_000
-Index = tuple[int, ...]
+"""The most points for which `similarity` makes its n x n matrix."""
 
 
-class PartitionMethods:
-    """A mixin for a fit with `labels`, `n` and `status`.
+class Clusters(NamedTuple):
+    """The clusters of a point estimate of the partition, largest first, without its singletons.
 
-    In a batch, padding and sets that could not be fitted get -1, False or NaN.
+    Attributes:
+        sizes: The number of points in each cluster.
+        means: The mean of each cluster's points.
+        covariances: Their covariance matrix, with the divisor size - 1.
+
+    Example:
+        >>> import numpy as np
+        >>> import cgpy
+        >>> simulated = np.random.default_rng(0).normal(size=(101, 2))
+        >>> simulated += np.repeat([[-6, 0], [6, 0], [0, 25]], [60, 40, 1], axis=0)
+        >>> sizes, means, covariances = cgpy.fit_mixture(simulated, seed=0).clusters()
+        >>> print(sizes, means[:, 0].round(), covariances.shape)
+        [60 40] [-6.  6.] (2, 2, 2)
     """
 
-    if TYPE_CHECKING:
-        labels: Any
-        n: Any
-        status: Any
+    sizes: Int[np.ndarray, " k"]
+    means: Float[np.ndarray, "k d"]
+    covariances: Float[np.ndarray, "k d d"]
+
+
+class PartitionMethods(DataSets):
+    """The part of `MixtureFit` that summarises `labels`. Each contaminant is a block of its own."""
 
     def partition(self, loss: str = "vi") -> Int[np.ndarray, "*batch n"]:
-        """The point estimate: "vi" minimises the variation of information, "binder" Binder's loss.
+        """Estimate the partition of the points: that of least posterior mean loss.
 
-        Blocks are numbered from 0, largest first, and each singleton has a number of its own.
+        Section 5 of the paper uses the variation of information. The search is local, uses no
+        random numbers, and runs once for each loss. Its result need not have been sampled.
+
+        Args:
+            loss: "vi" for the variation of information, or "binder" for Binder's loss, which
+                counts the pairs of points on which two partitions disagree.
+
+        Returns:
+            The block of each point. Blocks are numbered from 0, largest first, and each singleton
+            has a number of its own. In a batch, padding and failed data sets get -1.
         """
         loss = known_loss(loss)
-        if loss not in self._estimates:
-            found = self._for_each_set(lambda _, samples: summaries.point_estimate(samples, loss))
-            self._estimates[loss] = self._per_point(found, -1)
-        return self._estimates[loss].copy()
+        estimates = self._for_each_data_set(lambda fit: fit._estimate(loss), parallel=True)
+        return self._stack_by_point(estimates, fill=-1)
 
     def outliers(self, loss: str = "vi") -> Bool[np.ndarray, "*batch n"]:
-        """True for each singleton of `partition()`, which is the paper's rule."""
+        """Mark the singletons of `partition(loss)`, which is the paper's rule in Section 5.
 
-        def alone(blocks: Int[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
-            return (blocks >= 0) & (np.bincount(blocks + 1)[blocks + 1] == 1)
+        Args:
+            loss: "vi" or "binder", as for `partition`. Binder's loss tends to mark more points.
 
-        return np.apply_along_axis(alone, -1, self.partition(loss))
+        Returns:
+            True for each outlier. In a batch, padding and failed data sets get False.
+        """
+        loss = known_loss(loss)
+        masks = self._for_each_data_set(lambda fit: _is_alone(fit._estimate(loss)), parallel=True)
+        return self._stack_by_point(masks, fill=False)
 
     def uncertainty(self, loss: str = "vi") -> Float[np.ndarray, "*batch n"]:
-        """Each point's posterior probability of belonging elsewhere than `partition()` puts it."""
-        return self._per_point(self._around_estimate(summaries.uncertainty, loss), np.nan)
+        """Give each point's posterior probability of belonging elsewhere than in `partition(loss)`.
+
+        A draw agrees on a singleton if the point is alone in it. It agrees on any other point if
+        the point is in the cluster that matches its block: the two share two points or more, and
+        neither shares more with another.
+
+        Args:
+            loss: "vi" or "binder", as for `partition`.
+
+        Returns:
+            The share of the draws that disagree on each point. In a batch, padding and failed data
+            sets get NaN.
+        """
+        loss = known_loss(loss)
+
+        def of_data_set(fit: PartitionMethods) -> Float[np.ndarray, " n"]:
+            return summaries.uncertainty(fit._allocations(), fit._estimate(loss))
+
+        shares = self._for_each_data_set(of_data_set, parallel=True)
+        return self._stack_by_point(shares, fill=np.nan)
 
     def credible_ball(self, level: float = 0.9, loss: str = "vi") -> CredibleBall:
-        """The smallest ball around `partition(loss)` with posterior probability `level`."""
+        """Find the smallest ball around `partition(loss)` with a given posterior probability.
+
+        After Wade and Ghahramani (2018).
+
+        Args:
+            level: The share of the draws that the ball must hold.
+            loss: "vi" or "binder", the distance between partitions.
+
+        Returns:
+            The ball's `radius` and `center`, and three sampled partitions that bound it. In a
+            batch, a failed data set has the radius NaN, and -1 for each point as padding has.
+        """
         tail_probabilities(level)
-        balls = self._around_estimate(summaries.credible_ball, loss, level, known_loss(loss))
-        radius = np.full(np.shape(self.n), np.nan)
-        for index, ball in balls.items():
-            radius[index] = ball.radius
-        bounds = (
-            self._per_point({index: getattr(ball, name) for index, ball in balls.items()}, -1)
-            for name in CredibleBall._fields[1:]
+        loss = known_loss(loss)
+
+        def of_data_set(fit: PartitionMethods) -> CredibleBall:
+            return summaries.credible_ball(fit._allocations(), fit._estimate(loss), level, loss)
+
+        balls = self._for_each_data_set(of_data_set, parallel=True)
+
+        def stacked(field: str) -> Int[np.ndarray, "*batch n"]:
+            partitions = [None if ball is None else getattr(ball, field) for ball in balls]
+            return self._stack_by_point(partitions, fill=-1)
+
+        radii = np.array([np.nan if ball is None else ball.radius for ball in balls])
+        return CredibleBall(
+            radius=radii if self.batch_shape else radii[0],
+            center=stacked("center"),
+            coarsest=stacked("coarsest"),
+            finest=stacked("finest"),
+            farthest=stacked("farthest"),
         )
-        return CredibleBall(radius[()], *bounds)
 
     def similarity(self) -> Float[np.ndarray, "*batch n n"]:
-        """The posterior probability that two points share a cluster; a contaminant is alone."""
-        width = self.labels.shape[-1]
-        if width > LARGEST_SIMILARITY:
+        """Give the posterior probability that each two points share a cluster.
+
+        Returns:
+            A symmetric matrix with 1 on its diagonal; a contaminant shares with no other point. In
+            a batch, padding and failed data sets get NaN.
+
+        Raises:
+            InputError: If there are over 20,000 points, as the matrix would be too large.
+        """
+        n = self.labels.shape[-1]
+        if n > LARGEST_SIMILARITY:
             raise InputError(
-                f"the similarity matrix of {width:,} points would take {8e-9 * width**2:.0f} GB; "
+                f"the similarity matrix of {n:,} points would take {8e-9 * n**2:.0f} GB; "
                 "`partition()` and `uncertainty()` do not need it"
             )
-        found = self._for_each_set(lambda _, samples: summaries.similarity(samples))
-        if () in found:
-            return found[()]
-        matrices = np.full((*np.shape(self.n), width, width), np.nan)
-        for index, matrix in found.items():
-            matrices[index][: len(matrix), : len(matrix)] = matrix
-        return matrices
+        matrices = self._for_each_data_set(
+            lambda fit: summaries.similarity(fit._allocations()), parallel=True
+        )
+        return self._stack(matrices, (n, n), fill=np.nan)
+
+    def clusters(self) -> Clusters | Any:
+        """Describe the clusters of `partition()`, leaving out its singletons.
+
+        Returns:
+            Their `sizes`, `means` and `covariances`, in the order of the blocks' numbers. A batch
+            gives a tuple with those of each data set, or None for one that failed.
+        """
+        described = self._for_each_data_set(lambda fit: fit._describe_clusters())
+        return tuple(described) if self.batch_shape else described[0]
+
+    # What follows is for the fit of one data set.
+
+    def _allocations(self) -> Allocations:
+        """The stored labels of all the chains together."""
+        return self.labels.reshape(-1, self.labels.shape[-1])
 
     @cached_property
-    def _estimates(self) -> dict[str, np.ndarray]:
+    def _estimates_by_loss(self) -> dict[str, Int[np.ndarray, " n"]]:
         return {}
 
-    def _around_estimate(
-        self, summary: Callable[..., Any], loss: str, *options: Any
-    ) -> dict[Index, Any]:
-        blocks = self.partition(loss)
-        return self._for_each_set(
-            lambda index, samples: summary(samples, blocks[index][: samples.shape[1]], *options)
+    def _estimate(self, loss: str) -> Int[np.ndarray, " n"]:
+        """The point estimate, searched for only once. It is a copy, which a caller may change."""
+        if loss not in self._estimates_by_loss:
+            self._estimates_by_loss[loss] = summaries.point_estimate(self._allocations(), loss)
+        return self._estimates_by_loss[loss].copy()
+
+    def _cluster_labels(self) -> Int[np.ndarray, " n"]:
+        """`partition()`, with -1 for each outlier."""
+        blocks = self.partition()
+        return np.where(_is_alone(blocks), -1, blocks)
+
+    def _describe_clusters(self) -> Clusters:
+        labels = self._cluster_labels()
+        d = self.points.shape[1]
+        groups = [self.points[labels == j] for j in range(labels.max() + 1)]
+        return Clusters(
+            sizes=np.array([len(group) for group in groups], int),
+            means=np.reshape([group.mean(axis=0) for group in groups], (-1, d)),
+            covariances=np.reshape([np.cov(group.T) for group in groups], (-1, d, d)),
         )
 
-    def _for_each_set(self, summary: Callable[[Index, Samples], Any]) -> dict[Index, Any]:
-        """`summary` of the index and the pooled labels of each set that was fitted."""
-        sizes = np.asarray(self.n)
-        if sizes.ndim == 0 and not sizes:
-            raise InputError(f"this data set could not be fitted: {self.status}")
-        fitted = [index for index, n in np.ndenumerate(sizes) if n]
 
-        def one(index: Index) -> Any:
-            return summary(index, self.labels[index][..., : sizes[index]].reshape(-1, sizes[index]))
-
-        return dict(zip(fitted, thread_map(one, fitted), strict=True))
-
-    def _per_point(self, values: Mapping[Any, np.ndarray], fill: float) -> np.ndarray:
-        padded = np.full((*np.shape(self.n), self.labels.shape[-1]), fill)
-        for index, own in values.items():
-            padded[index][: len(own)] = own
-        return padded
+def _is_alone(blocks: Int[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:
+    return np.bincount(blocks)[blocks] == 1

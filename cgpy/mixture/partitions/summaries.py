@@ -1,21 +1,23 @@
-"""Summaries of sampled partitions, given as labels in which each 0 is a point on its own.
+"""Summaries of the sampled partitions of one data set.
 
-An estimate numbers its blocks from 0, largest first, and each singleton has a number of its own.
+They take the sampler's labels, in which each 0 is a point on its own. An estimate is numbered as
+users see it: blocks from 0, largest first, with a number of its own for each singleton. So
+`estimate + 1` is the same partition in the sampler's form.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from cgpy.mixture.partitions.loss import (
+    Allocations,
     Labels,
-    Sampled,
-    Samples,
-    chunks,
-    compact,
+    SampledPartitions,
+    canonical,
+    chunks_of_draws,
     distances,
-    evenly,
+    evenly_spaced,
     known_loss,
 )
 from cgpy.mixture.partitions.search import search
@@ -25,83 +27,120 @@ from cgpy.runtime.checks import whole_number
 class CredibleBall(NamedTuple):
     """The smallest ball around a point estimate that holds a given share of the posterior.
 
-    After Wade and Ghahramani (2018). The three bounds are sampled partitions inside the ball.
+    After Wade and Ghahramani (2018). The three bounds are sampled partitions inside the ball,
+    numbered as `MixtureFit.partition` numbers its blocks. In a batch, each field has the batch's
+    axis first.
 
     Attributes:
         radius: The variation of information in bits; for Binder's loss, a share of all pairs.
         center: The point estimate.
-        coarsest, finest: Of those with the fewest blocks, and the most, the one farthest out.
-        farthest: The one farthest out of all.
+        coarsest: Of the draws with the fewest blocks, the farthest from the center.
+        finest: Of the draws with the most blocks, the farthest from the center.
+        farthest: The farthest draw of all.
+
+    Example:
+        >>> import numpy as np
+        >>> import cgpy
+        >>> simulated = np.random.default_rng(0).normal(size=(101, 2))
+        >>> simulated += np.repeat([[-6, 0], [6, 0], [0, 25]], [60, 40, 1], axis=0)
+        >>> ball = cgpy.fit_mixture(simulated, seed=0).credible_ball(level=0.9)
+        >>> print(np.bincount(ball.center), ball.radius < 1)
+        [60 40  1] True
     """
 
-    radius: Any
-    center: np.ndarray
-    coarsest: np.ndarray
-    finest: np.ndarray
-    farthest: np.ndarray
+    radius: float | Float[np.ndarray, "*batch"]
+    center: Int[np.ndarray, "*batch n"]
+    coarsest: Int[np.ndarray, "*batch n"]
+    finest: Int[np.ndarray, "*batch n"]
+    farthest: Int[np.ndarray, "*batch n"]
 
 
-def point_estimate(samples: Samples, loss: str = "vi") -> Labels:
+def point_estimate(allocations: Allocations, loss: str = "vi") -> Labels:
     """The partition of least mean loss that a search from several starts finds."""
-    return _by_size(search(samples, known_loss(loss)))
+    return _numbered_by_size(search(allocations, known_loss(loss)))
 
 
-def best_sampled(samples: Samples, loss: str = "vi", draws: int = 250) -> Labels:
-    """Of `draws` evenly spaced samples, the one with the least mean loss to them all."""
-    chosen = evenly(samples, whole_number("draws", draws, 1))
-    return _by_size(min(chosen, key=Sampled(chosen, known_loss(loss)).cost))
+def best_sampled(allocations: Allocations, loss: str = "vi", draws: int = 250) -> Labels:
+    """Of so many evenly spaced `draws`, the one with the least mean loss to them all."""
+    chosen = evenly_spaced(allocations, whole_number("draws", draws, 1))
+    sampled = SampledPartitions(chosen, known_loss(loss))
+    return _numbered_by_size(min(chosen, key=sampled.cost))
 
 
-def credible_ball(samples: Samples, estimate: Labels, level: float, loss: str) -> CredibleBall:
-    distance = distances(samples, estimate + 1, loss)
+def credible_ball(
+    allocations: Allocations, estimate: Labels, level: float, loss: str
+) -> CredibleBall:
+    """The smallest ball around `estimate` that holds the share `level` of the draws."""
+    distance = distances(allocations, estimate + 1, loss)
     radius = np.quantile(distance, level, method="inverted_cdf")
-    # Equally distant samples can differ by rounding.
+    # Equally distant draws can differ by rounding.
     inside = np.flatnonzero(distance <= radius * (1 + 1e-9))
+    # With the farthest first, argmin and argmax break their ties in favour of the farthest.
     inside = inside[np.argsort(-distance[inside], kind="stable")]
-    blocks = np.concatenate([_block_counts(part) for part in chunks(samples, 0 * estimate)])[inside]
-    bounds = inside[blocks.argmin()], inside[blocks.argmax()], inside[0]
-    return CredibleBall(radius, estimate.copy(), *(_by_size(samples[i]) for i in bounds))
+    block_counts = _block_counts(allocations)[inside]
+    return CredibleBall(
+        radius=radius,
+        center=estimate.copy(),
+        coarsest=_numbered_by_size(allocations[inside[block_counts.argmin()]]),
+        finest=_numbered_by_size(allocations[inside[block_counts.argmax()]]),
+        farthest=_numbered_by_size(allocations[inside[0]]),
+    )
 
 
-def uncertainty(samples: Samples, estimate: Labels) -> Float[np.ndarray, " n"]:
-    """The share of the samples that place each point otherwise than the estimate does.
+def uncertainty(allocations: Allocations, estimate: Labels) -> Float[np.ndarray, " n"]:
+    """The share of the draws that place each point otherwise than the estimate does.
 
-    A singleton must be alone. Any other point must be in the cluster that stands for its block:
-    the two share two points or more, and neither shares more with another.
+    A draw agrees on a singleton if the point is alone in it. It agrees on any other point if the
+    point is in the cluster that matches its block: the two share two points or more, and neither
+    shares more with another.
     """
-    labels, agreed = compact(estimate + 1), np.zeros(len(estimate))
-    for part in chunks(samples, labels):
-        table = part.overlaps(labels)
-        largest = np.zeros((part.count, table.shape[1]), int)
-        np.maximum.at(largest, part.sample_of, table)
-        rivals = np.maximum(largest[part.sample_of], table.max(axis=1, keepdims=True))
-        matched = table >= np.maximum(rivals, 2)
-        matched[:, 0] = part.sizes == 0
-        agreed += matched[part.cells, labels[:, None]].sum(axis=1)
-    return 1 - agreed / len(samples)
+    labels = canonical(estimate + 1)
+    agreements = np.zeros(len(estimate))
+    for chunk in chunks_of_draws(allocations, labels):
+        overlaps = chunk.overlaps(labels)
+        largest_of_block = np.zeros((chunk.draw_count, overlaps.shape[1]), int)
+        np.maximum.at(largest_of_block, chunk.draw_of, overlaps)
+        largest_of_cluster = overlaps.max(axis=1, keepdims=True)
+        largest = np.maximum(largest_of_block[chunk.draw_of], largest_of_cluster)
+        matches = overlaps >= np.maximum(largest, 2)
+        # The estimate's singletons match only being alone, which is the cluster of size 0.
+        matches[:, 0] = chunk.sizes == 0
+        agreements += matches[chunk.cluster_of, labels[:, None]].sum(axis=1)
+    return 1 - agreements / len(allocations)
 
 
-def similarity(samples: Samples) -> Float[np.ndarray, "n n"]:
-    """The share of the samples in which two points are together."""
-    by_point = np.ascontiguousarray(samples.T)
-    # A contaminant must match nothing, not even another contaminant.
-    unmatched = np.where(by_point == 0, int(samples.max()) + 1, by_point.astype(np.int32))
-    unmatched = unmatched.astype(np.min_scalar_type(unmatched.max()))
+def similarity(allocations: Allocations) -> Float[np.ndarray, "n n"]:
+    """The share of the draws in which each two points are in one cluster."""
+    by_point = np.ascontiguousarray(allocations.T)
+    # A contaminant must match nothing, not even another contaminant. So on one side of each
+    # comparison it gets a label that no point has.
+    unused_label = int(allocations.max()) + 1
+    relabelled = np.where(by_point == 0, unused_label, by_point.astype(np.int32))
+    relabelled = relabelled.astype(np.min_scalar_type(relabelled.max()))
     matrix = np.eye(len(by_point))
     for i in range(1, len(by_point)):
-        matrix[i, :i] = matrix[:i, i] = (by_point[:i] == unmatched[i]).mean(axis=1)
+        with_earlier_points = (by_point[:i] == relabelled[i]).mean(axis=1)
+        matrix[i, :i] = with_earlier_points
+        matrix[:i, i] = with_earlier_points
     return matrix
 
 
-def _block_counts(sampled: Sampled) -> Float[np.ndarray, " samples"]:
-    joined = np.maximum(sampled.sizes - 1, 0)
-    return sampled.n - np.bincount(sampled.sample_of, joined, sampled.count)
+def _block_counts(allocations: Allocations) -> Float[np.ndarray, " draws"]:
+    """The number of blocks of each draw, singletons included: n - sum_j (n_j - 1)."""
+    all_singletons = np.zeros(allocations.shape[1], int)
+    counts = []
+    for chunk in chunks_of_draws(allocations, all_singletons):
+        later_members = np.maximum(chunk.sizes - 1, 0)
+        counts.append(chunk.n - np.bincount(chunk.draw_of, later_members, chunk.draw_count))
+    return np.concatenate(counts)
 
 
-def _by_size(labels: Labels) -> Labels:
-    """Number the blocks from 0 by falling size, then by their first point."""
-    separate = np.where(labels == 0, -1 - np.arange(len(labels)), labels)
-    _, first, block, sizes = np.unique(
+def _numbered_by_size(labels: Labels) -> Labels:
+    """Number the blocks from 0, by falling size and then by their first point."""
+    singleton_labels = -1 - np.arange(len(labels))
+    separate = np.where(labels == 0, singleton_labels, labels)
+    _, first_points, block_of, sizes = np.unique(
         separate, return_index=True, return_inverse=True, return_counts=True
     )
-    return np.argsort(np.lexsort((first, -sizes)))[block]
+    ranks = np.argsort(np.lexsort((first_points, -sizes)))
+    return ranks[block_of]

@@ -1,24 +1,38 @@
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 import pytest
 
-from cgpy import InputError
+from cgpy import InputError, MixtureFit, PitmanYor
 from cgpy.mixture.partitions import summaries
-from cgpy.mixture.partitions.methods import LARGEST_SIMILARITY, PartitionMethods
+from cgpy.mixture.partitions.methods import LARGEST_SIMILARITY
 from tests.mixture.partitions.twins import noisy
 
 
-@dataclass(frozen=True)
-class Fit(PartitionMethods):
-    labels: Any
-    n: Any
-    status: Any = "ok"
+def made_up_fit(labels, n, status="ok"):
+    """A fit with these labels, and nothing of meaning in the fields that partitions do not use."""
+    batch_shape = np.shape(n)
+    by_point = np.zeros((*batch_shape, labels.shape[-1]))
+    no_measure = (None,) * len(n) if batch_shape else None
+    return MixtureFit(
+        labels=labels,
+        n=n,
+        status=np.full(batch_shape, status, object)[()],
+        draws={},
+        seed=0,
+        points=by_point[..., None],
+        rows=by_point.astype(int),
+        columns=None,
+        outlier_probability=by_point,
+        stride=1,
+        cluster_parameters={},
+        prior=PitmanYor(),
+        kernel="full",
+        base=no_measure,
+        contaminant=no_measure,
+    )
 
 
 def single(truth):
-    return Fit(noisy(truth, 40, 0.1, 0).reshape(2, 20, -1), len(truth))
+    return made_up_fit(noisy(truth, 40, 0.1, 0).reshape(2, 20, -1), len(truth))
 
 
 def answers(fit):
@@ -28,7 +42,7 @@ def answers(fit):
 def test_a_batch_answers_as_its_sets_do_and_marks_what_it_lacks():
     long, short = single([1, 1, 1, 2, 2, 0]), single([1, 0, 1, 1])
     padded = np.pad(short.labels, [(0, 0), (0, 0), (0, 2)])
-    batch = Fit(np.stack([long.labels, 0 * padded, padded]), np.array([6, 0, 4]))
+    batch = made_up_fit(np.stack([long.labels, 0 * padded, padded]), np.array([6, 0, 4]))
     fills = [-1, False, np.nan, -1, -1, -1, -1]
     for whole, first, last, fill in zip(*map(answers, (batch, long, short)), fills, strict=True):
         np.testing.assert_array_equal(whole, [first, 6 * [fill], [*last, fill, fill]])
@@ -51,7 +65,7 @@ def test_each_loss_is_searched_once_and_callers_cannot_spoil_the_result(monkeypa
 
 def test_what_cannot_be_answered_says_why():
     with pytest.raises(InputError, match="could not be fitted: a constant column"):
-        Fit(np.zeros((1, 1, 0), int), 0, "a constant column").partition()
+        made_up_fit(np.zeros((1, 1, 0), int), 0, "a constant column").partition()
     with pytest.raises(InputError, match="level must lie"):
         single([1, 1]).credible_ball(90)
     with pytest.raises(InputError, match="3 GB"):

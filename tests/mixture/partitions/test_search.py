@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import cgpy
-from cgpy.mixture.partitions import search
-from cgpy.mixture.partitions.loss import Sampled, distances
+from cgpy.mixture.partitions import moves
+from cgpy.mixture.partitions.loss import SampledPartitions, distances
 from cgpy.mixture.partitions.summaries import credible_ball, point_estimate, similarity, uncertainty
 from tests.mixture.partitions.twins import both_losses, noisy, together, twin_distances
 
@@ -53,12 +53,12 @@ def test_merges_and_splits_settle_many_independent_doubts(loss):
 
 @both_losses
 def test_no_move_of_one_point_improves_the_estimate(loss, monkeypatch):
-    monkeypatch.setattr(search, "FEWEST_WATCHED", 2)
+    monkeypatch.setattr(moves, "FEWEST_WATCHED", 2)
     samples = noisy(np.random.default_rng(3).integers(0, 4, (3, 40)), 30, 0.2, 3)
-    labels, cost = point_estimate(samples, loss) + 1, Sampled(samples, loss).cost
+    labels, cost = point_estimate(samples, loss) + 1, SampledPartitions(samples, loss).cost
     targets = [0, *np.flatnonzero(np.bincount(labels) > 1)]
-    moves = (np.where(np.arange(40) == i, to, labels) for i in range(40) for to in targets)
-    assert min(map(cost, moves)) >= cost(labels) - 1e-6
+    moved = (np.where(np.arange(40) == i, to, labels) for i in range(40) for to in targets)
+    assert min(map(cost, moved)) >= cost(labels) - 1e-6
 
 
 @pytest.mark.slow
@@ -91,7 +91,7 @@ class TestOnTheStars:
     def test_the_estimate_beats_the_sampled_partitions(self, stars, loss):
         fit, samples = stars[0]
         # Draws are screened on a part of the samples, and the best are judged on them all.
-        rivals = sorted(samples[::4], key=Sampled(samples[::40], loss).cost)[:10]
+        rivals = sorted(samples[::4], key=SampledPartitions(samples[::40], loss).cost)[:10]
         best = min(distances(samples, rival, loss).mean() for rival in rivals)
         assert distances(samples, fit.partition(loss) + 1, loss).mean() <= best
 

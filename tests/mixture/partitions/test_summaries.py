@@ -26,7 +26,7 @@ def test_the_twins_are_the_two_losses():
 @both_losses
 @pytest.mark.parametrize("chunk", [50, 2**22])
 def test_distances_match_their_twin(loss, chunk, monkeypatch):
-    monkeypatch.setattr(loss, "CHUNK", chunk)
+    monkeypatch.setattr("cgpy.mixture.partitions.loss.CHUNK", chunk)
     truth = np.array([255, 255, 255, 7, 7, 0, 0, 3, 7])
     samples = np.vstack([noisy(truth, 30, 0.3, 0), truth, 0 * truth]).astype(np.uint8)
     found = distances(samples, truth, loss)

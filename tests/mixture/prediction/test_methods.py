@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 from cgpy import InputError, fit_mixture
-from cgpy.mixture.inputs.points import checked, new_points
+from cgpy.mixture.inputs.new_points import new_points
+from cgpy.mixture.inputs.points import checked
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
 

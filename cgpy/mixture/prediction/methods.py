@@ -1,0 +1,231 @@
+"""The methods of `MixtureFit` that answer questions about new points."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import fields
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
+
+from cgpy.mixture.inputs.new_points import Columns, column_indices, grid_as_rows, new_points
+from cgpy.mixture.inputs.points import Points, check_counts
+from cgpy.mixture.inputs.tables import select_columns
+from cgpy.mixture.partitions.methods import PartitionMethods
+from cgpy.mixture.prediction import scoring
+from cgpy.mixture.prediction.building import KernelChoice
+from cgpy.mixture.prediction.predictive import Density, Predictive
+from cgpy.runtime.checks import tail_probabilities, whole_number
+from cgpy.runtime.seeds import Seed, resolve_seed, substream
+from cgpy.runtime.types import KeyData
+
+POINTS_PER_CHUNK = 2**14
+"""New points are taken so many at a time, as a density's band holds a value for every draw."""
+
+
+class PredictionMethods(PartitionMethods):
+    """The part of `MixtureFit` that evaluates its `Predictive`."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def columns(self) -> tuple[str, ...] | None: ...
+
+        @property
+        def kernel(self) -> KernelChoice: ...
+
+        @cached_property
+        def _predictive(self) -> Predictive: ...
+
+    @cached_property
+    def outlier_score(self) -> Float[np.ndarray, "*batch n"]:
+        """`predict_outlier_score` of the fitted points; NaN for a batch's padding and failures."""
+        scores = self._for_each_data_set(lambda fit: fit._score(fit.points))
+        return self._stack_by_point(scores, fill=np.nan)
+
+    def predict_outlier_score(self, points: ArrayLike) -> Float[np.ndarray, "*batch m"]:
+        """Score how far each point is from every large cluster; higher is more outlying.
+
+        The score ranks points, and is high in a small clump of anomalies too. It is not a
+        probability, and not in the paper. It is the posterior mean of
+
+            -log sum_j (n_j / n)^3 / (1 + D_j(y) / d)^2
+
+        over the clusters of two points or more. D_j(y) is twice the amount by which y's log
+        predictive density under cluster j falls short of that of the cluster's most typical
+        member, which is nearly a squared Mahalanobis distance.
+
+        Args:
+            points: m points with shape (m, d), or one point. A table's columns are found by name.
+
+        Returns:
+            A score for each point. In a batch, a failed data set gets NaN.
+
+        Raises:
+            InputError: If the points lack a column of the fit, or a cell is not a finite number.
+        """
+        values = self._checked_points(points)
+        scores = self._for_each_data_set(lambda fit: fit._score(values))
+        return self._stack(scores, (len(values),), fill=np.nan)
+
+    def predict_outlier_probability(self, points: ArrayLike) -> Float[np.ndarray, "*batch m"]:
+        """Give the probability that each point, as the next observation, is a contaminant.
+
+        It is the part of the posterior mean density at the point that comes from P0:
+        E[(1 - beta) p(y | P0)] / E[density at y].
+
+        Args:
+            points: m points with shape (m, d), or one point. A table's columns are found by name.
+
+        Returns:
+            A probability for each point. In a batch, a failed data set gets NaN.
+
+        Raises:
+            InputError: If the points lack a column of the fit, or a cell is not a finite number.
+        """
+        values = self._checked_points(points)
+        probabilities = self._for_each_data_set(
+            lambda fit: _in_chunks(fit._predictive.contaminant_probability, values)
+        )
+        return self._stack(probabilities, (len(values),), fill=np.nan)
+
+    def assign(self, points: ArrayLike) -> Int[np.ndarray, "*batch m"]:
+        """Put each point in its likeliest cluster of `partition()`, or mark it as an outlier.
+
+        A point that was fitted keeps its place in `partition()`.
+
+        Args:
+            points: m points with shape (m, d), or one point. A table's columns are found by name.
+
+        Returns:
+            The number of each point's cluster, or -1 if it is likelier to be an outlier than in
+            any one cluster. In a batch, a failed data set gets -1.
+
+        Raises:
+            InputError: If the points lack a column of the fit, or a cell is not a finite number.
+        """
+        values = self._checked_points(points)
+        labels = self._for_each_data_set(lambda fit: fit._assign(values))
+        return self._stack(labels, (len(values),), fill=-1)
+
+    def density(
+        self, grid: ArrayLike, *, columns: Columns | None = None, level: float = 0.9
+    ) -> Density:
+        """Evaluate the posterior mean density on a grid, with a pointwise credible band.
+
+        In each draw the density of the next point is (Proposition 2 and Section 4 of the paper)
+
+            beta (sum_j w_j p(y | cluster j) + w_0 p(y | Q0)) + (1 - beta) p(y | P0),
+
+        where w_j is the probability of joining cluster j, and w_0 that of opening a new one.
+
+        Args:
+            grid: Points with shape (..., d); in one dimension the last axis may be left out. A
+                table's columns are found by name.
+            columns: The index or name of a column, or several, for their marginal density. The
+                grid then has only those columns, in that order.
+            level: The posterior probability of the band at each point.
+
+        Returns:
+            The `mean`, its band from `lower` to `upper`, and its parts from the `clusters` and the
+            `contaminants`. In a batch, a failed data set gets NaN.
+
+        Raises:
+            InputError: If the grid does not match the columns, or a marginal is asked of your own
+                distribution whose columns are not independent.
+        """
+        tail_probabilities(level)
+        d = self.points.shape[-1]
+        all_columns = list(range(d))
+        kept = all_columns if columns is None else column_indices(columns, d, self.columns)
+        rows, grid_shape = grid_as_rows(select_columns(grid, self._column_names(kept)), len(kept))
+        values = self._checked_points(rows, kept)
+
+        def of_data_set(fit: PredictionMethods) -> Float[np.ndarray, "fields m"]:
+            predictive = fit._predictive
+            if kept != all_columns:
+                predictive = predictive.marginal(kept)
+            return _in_chunks(partial(predictive.density, level=level), values)
+
+        field_count = len(fields(Density))
+        answers = self._for_each_data_set(of_data_set)
+        stacked = self._stack(answers, (field_count, len(values)), fill=np.nan)
+        by_field = np.moveaxis(stacked, -2, 0)
+        return Density(*by_field.reshape(field_count, *self.batch_shape, *grid_shape))
+
+    def simulate(self, n: int, seed: Seed = None) -> Float[np.ndarray, "*batch m d"]:
+        """Draw independent new points from the posterior mean density, contaminants included.
+
+        Args:
+            n: The number of points.
+            seed: A whole number, or None for a fresh seed. In a batch, a data set's points depend
+                on that seed and on its position; with a seed for each data set, on its own alone.
+
+        Returns:
+            Points with shape (n, d). In a batch, a failed data set gets NaN.
+        """
+        size = whole_number("n", n, 1)
+        _, keys = resolve_seed(seed, np.size(self.n))
+
+        def of_data_set(fit: PredictionMethods, key: KeyData) -> Float[np.ndarray, "size d"]:
+            return fit._predictive.simulate(size, substream(key))
+
+        simulated = self._for_each_data_set(of_data_set, list(keys))
+        return self._stack(simulated, (size, self.points.shape[-1]), fill=np.nan)
+
+    def _log_density(self, points: ArrayLike) -> Float[np.ndarray, "*batch m"]:
+        """The log of `density(points).mean`, also where that would underflow."""
+        values = self._checked_points(points)
+        logs = self._for_each_data_set(lambda fit: _in_chunks(fit._predictive.log_density, values))
+        return self._stack(logs, (len(values),), fill=np.nan)
+
+    def _checked_points(self, points: object, kept: Sequence[int] | None = None) -> Points:
+        """A user's points as a matrix, with all the columns of this fit or those `kept`."""
+        if kept is None:
+            kept = range(self.points.shape[-1])
+        table = new_points(points, len(kept), self._column_names(kept))
+        if self.kernel == "poisson":
+            check_counts(table)
+        return table.values
+
+    def _column_names(self, kept: Sequence[int]) -> tuple[str, ...] | None:
+        if not self.columns:
+            return None
+        return tuple(self.columns[column] for column in kept)
+
+    # What follows is for the fit of one data set.
+
+    @cached_property
+    def _reference_clusters(self) -> list[list[scoring.ReferenceCluster]]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return scoring.reference_clusters(self._predictive, self.points)
+
+    def _score(self, points: Points) -> Float[np.ndarray, " n"]:
+        return _in_chunks(partial(scoring.score, self._reference_clusters), points)
+
+    def _assign(self, points: Points) -> Int[np.ndarray, " n"]:
+        fitted_labels = self._cluster_labels()
+        # Equal points can lie in different blocks, and only their order then tells them apart.
+        if np.array_equal(points, self.points):
+            return fitted_labels
+        labels = _in_chunks(partial(self._predictive.likeliest_block, blocks=fitted_labels), points)
+        label_of_fitted = dict(zip(_row_keys(self.points), fitted_labels, strict=True))
+        for i, key in enumerate(_row_keys(points)):
+            if key in label_of_fitted:
+                labels[i] = label_of_fitted[key]
+        return labels
+
+
+def _in_chunks(evaluate: Callable[[Points], np.ndarray], points: Points) -> np.ndarray:
+    """`evaluate(points)`, a chunk of them at a time. Its last axis must be that of the points."""
+    chunks = np.array_split(points, math.ceil(len(points) / POINTS_PER_CHUNK))
+    # The squared distance of a very far point overflows, and it then counts as impossible.
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.concatenate([evaluate(chunk) for chunk in chunks], axis=-1)
+
+
+def _row_keys(points: Points) -> list[bytes]:
+    """A key for each point, which equal points share. Adding 0 turns -0.0 into 0.0."""
+    return [bytes(point) for point in points + 0.0]
