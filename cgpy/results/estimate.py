@@ -40,5 +40,10 @@ def from_draws(
     values: Shaped[np.ndarray, "..."], level: float, axis: int | tuple[int, ...] = -1
 ) -> Estimate:
     """The mean and the central interval of the draws along `axis`."""
-    lower, upper = np.quantile(values, tail_probabilities(level), axis, method="inverted_cdf")
-    return Estimate(values.mean(axis), lower, upper)
+    tails = tail_probabilities(level)
+    mean = values.mean(axis)
+    if not mean.size:
+        # NumPy's quantile over several axes fails on an empty batch.
+        return Estimate(mean, mean, mean)
+    lower, upper = np.quantile(values, tails, axis, method="inverted_cdf")
+    return Estimate(mean, lower, upper)
