@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar, copy_context
 from functools import cache
 from pathlib import Path
@@ -13,8 +13,10 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import PyTree
 
-from cgpy.runtime.padding import pad_rows, padded_size
+from cgpy.runtime.padding import ceiling_division, pad_rows, padded_size
+from cgpy.runtime.precision import in_float64
 from cgpy.runtime.progress import ProgressCallback, no_progress
 
 Item = TypeVar("Item")
@@ -23,7 +25,7 @@ Result = TypeVar("Result")
 _ROWS_PER_DEVICE = 1024
 _forced_vmap: ContextVar[bool] = ContextVar("forced_vmap", default=False)
 _thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
-_device: ContextVar[Any] = ContextVar("device", default=None)
+_device: ContextVar[jax.Device | None] = ContextVar("device", default=None)
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
@@ -33,7 +35,7 @@ def vectorized() -> bool:
 
 
 @contextmanager
-def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+def _setting(variable: ContextVar[Item], value: Item) -> Iterator[None]:
     token = variable.set(value)
     try:
         yield
@@ -41,18 +43,18 @@ def _setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
         variable.reset(token)
 
 
-def use_vmap() -> Any:
+def use_vmap() -> AbstractContextManager[None]:
     """A context in which the CPU takes the accelerators' path."""
     return _setting(_forced_vmap, True)
 
 
-def use_threads(count: int) -> Any:
+def use_threads(count: int) -> AbstractContextManager[None]:
     """A context in which work is spread over at most `count` threads."""
     return _setting(_thread_limit, count)
 
 
 @contextmanager
-def use_device(device: Any) -> Iterator[None]:
+def use_device(device: jax.Device | None) -> Iterator[None]:
     """A context in which all work goes to one device; None changes nothing."""
     default = nullcontext() if device is None else jax.default_device(device)
     with default, _setting(_device, device or _device.get()):
@@ -63,7 +65,8 @@ def thread_count() -> int:
     """The limit in force, or else the cores that this process may use."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    return _thread_limit.get() or min(cores, _quota(_CPU_QUOTA) or cores)
+    allowed = min(cores, _quota(_CPU_QUOTA) or cores)
+    return _thread_limit.get() or allowed
 
 
 @cache
@@ -87,9 +90,10 @@ def thread_map(
     context = copy_context()
 
     def work(item: Item) -> Result:
-        # A new thread inherits neither JAX's precision nor this module's settings.
+        # Workers that already fill the cores must not each start threads of their own.
         threads = 1 if workers > 1 else thread_count()
-        with jax.enable_x64(True), use_threads(threads), use_device(_device.get()):
+        # A new thread inherits neither JAX's precision nor its default device.
+        with in_float64(), use_threads(threads), use_device(_device.get()):
             return function(item)
 
     def collect(results: Iterable[Result]) -> list[Result]:
@@ -109,52 +113,59 @@ def thread_map(
 
 
 def map_rows(
-    kernel: Callable[..., Any], rows: Any, *shared: Any, progress: ProgressCallback = no_progress
+    kernel: Callable[..., PyTree],
+    rows: PyTree,
+    *shared: PyTree,
+    progress: ProgressCallback = no_progress,
 ) -> Any:
     """`kernel(row, *shared)` along the first axis of the pytree `rows`, stacked as NumPy arrays.
 
     The kernel is compiled once for each shape, so pass a function that lasts, not a new closure.
     Static options travel in the pytrees' structure.
     """
-    leaves, structure = jax.tree.flatten(rows)
-    leaves = [np.asarray(leaf) for leaf in leaves]
+    rows = jax.tree.map(np.asarray, rows)
     if vectorized():
-        return _map_on_devices(kernel, structure, leaves, shared, progress)
+        return _map_on_devices(kernel, rows, shared, progress)
+    leaves, structure = jax.tree.flatten(rows)
 
-    def one(index: int) -> Any:
+    def one_row(index: int) -> PyTree:
         row = jax.tree.unflatten(structure, [leaf[index] for leaf in leaves])
         return jax.tree.map(np.asarray, _compiled(kernel)(row, *shared))
 
-    results = thread_map(one, range(len(leaves[0])), progress)
+    results = thread_map(one_row, range(len(leaves[0])), progress)
     return jax.tree.map(lambda *parts: np.stack(parts), *results)
 
 
 @cache
-def _compiled(kernel: Callable[..., Any]) -> Callable[..., Any]:
+def _compiled(kernel: Callable[..., PyTree]) -> Callable[..., PyTree]:
     return jax.jit(kernel)
 
 
 @cache
-def batched(kernel: Callable[..., Any]) -> Any:
+def batched(kernel: Callable[..., PyTree]) -> Callable[..., PyTree]:
     """The jitted, vmapped form of `kernel(row, *shared)` that accelerators run."""
     return jax.jit(lambda rows, *shared: jax.vmap(lambda row: kernel(row, *shared))(rows))
 
 
 def _map_on_devices(
-    kernel: Callable[..., Any],
-    structure: Any,
-    leaves: list[np.ndarray],
-    shared: tuple[Any, ...],
+    kernel: Callable[..., PyTree],
+    rows: PyTree,
+    shared: tuple[PyTree, ...],
     progress: ProgressCallback,
-) -> Any:
-    devices, count = [_device.get()] if _device.get() else jax.local_devices(), len(leaves[0])
-    size = len(devices) * padded_size(min(-(-count // len(devices)), _ROWS_PER_DEVICE))
+) -> PyTree:
+    """Chunks of the rows, each sharded evenly over the devices and run under `vmap`."""
+    chosen = _device.get()
+    devices = [chosen] if chosen else jax.local_devices()
     sharding = NamedSharding(Mesh(np.array(devices), ("rows",)), PartitionSpec("rows"))
+    leaves, structure = jax.tree.flatten(rows)
+    count = len(leaves[0])
+    rows_per_device = min(ceiling_division(count, len(devices)), _ROWS_PER_DEVICE)
+    size = len(devices) * padded_size(rows_per_device)
     results = []
-    with jax.enable_x64(True):
+    with in_float64():
         for start in range(0, count, size):
-            chunk = [pad_rows(leaf[start : start + size], size) for leaf in leaves]
-            rows = structure.unflatten(jax.device_put(chunk, sharding))
-            results.append(jax.tree.map(np.asarray, batched(kernel)(rows, *shared)))
+            padded = [pad_rows(leaf[start : start + size], size) for leaf in leaves]
+            chunk = jax.tree.unflatten(structure, jax.device_put(padded, sharding))
+            results.append(jax.tree.map(np.asarray, batched(kernel)(chunk, *shared)))
             progress(min(start + size, count), count)
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)

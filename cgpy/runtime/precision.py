@@ -1,74 +1,108 @@
-"""The rule of precision: concrete inputs compute in float64 and come back as NumPy arrays."""
+"""The rule of precision: concrete inputs compute in float64 and come back as NumPy arrays.
 
-from collections.abc import Callable
+Inputs that are traced, under the caller's `jit`, `vmap` or `grad`, keep the caller's precision.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PyTree
 
 from cgpy.runtime.padding import pad_rows, padded_size
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
-_CHUNK = 256
+_LARGEST_CHUNK = 256
+
+
+@contextmanager
+def in_float64() -> Iterator[None]:
+    """A context in which JAX computes in float64, and mixes dtypes as it does by default."""
+    with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
+        yield
 
 
 def double_precision(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Run `function` with JAX in float64, whatever the caller's setting."""
+    """Run `function` in float64, whatever the caller's settings."""
+    return in_float64()(function)
+
+
+def standard_promotion(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Let `function` mix booleans, integers and floats, even if the caller's JAX is strict.
+
+    A custom derivative needs this of its own, since JAX traces it after the call has returned.
+    """
 
     @wraps(function)
     def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        with jax.enable_x64(True):
+        with jax.numpy_dtype_promotion("standard"):
             return function(*arguments, **options)
 
     return call
 
 
-def is_traced(*trees: Any) -> bool:
+def is_traced(*trees: object) -> bool:
     """Whether any leaf is a value under the caller's `jit`, `vmap` or `grad`."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
-def elementwise(kernel: Callable[..., Any]) -> Callable[..., Any]:
+def elementwise(kernel: Callable[..., PyTree]) -> Callable[..., Any]:
     """Extend a kernel on pytrees of scalars to leaves that broadcast against each other.
 
     Traced arguments follow the caller's precision. Concrete ones go in float64 through compiled
     chunks of three sizes, so that neither memory nor compilation grows with the batch.
     """
-    single, chunked = jax.jit(kernel), jax.jit(jax.vmap(kernel))
+    on_scalars = jax.jit(kernel)
+    on_vectors = jax.jit(jax.vmap(kernel))
+
+    def on_tracers(arguments: PyTree, shape: tuple[int, ...]) -> PyTree:
+        arguments = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), arguments)
+        if not shape:
+            return on_scalars(*arguments)
+        vectors = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, shape).reshape(-1), arguments)
+        return _unflattened(on_vectors(*vectors), shape)
+
+    def on_values(arguments: PyTree, shape: tuple[int, ...]) -> PyTree:
+        arguments = jax.tree.map(lambda leaf: np.asarray(leaf, dtype=float), arguments)
+        if not shape:
+            return jax.tree.map(lambda leaf: np.asarray(leaf)[()], on_scalars(*arguments))
+        vectors = jax.tree.map(lambda leaf: np.broadcast_to(leaf, shape).reshape(-1), arguments)
+        return _unflattened(_in_chunks(on_vectors, vectors, math.prod(shape)), shape)
 
     @wraps(kernel)
-    def call(*arguments: Any) -> Any:
-        leaves = jax.tree.leaves(arguments)
-        shape = np.broadcast_shapes(*map(np.shape, leaves))
-        traced = is_traced(leaves)
-        xp: Any = jnp if traced else np
-        arguments = jax.tree.map(lambda leaf: xp.asarray(leaf, dtype=float), arguments)
-        rows = jax.tree.map(lambda leaf: xp.broadcast_to(leaf, shape).reshape(-1), arguments)
-        if traced and not shape:
-            return single(*arguments)
-        if traced:
-            result = chunked(*rows)
-        else:
-            # Concrete values under a caller's `jit` must not be staged into its float32 program.
-            with jax.enable_x64(True), jax.core.eval_context():
-                if not shape:
-                    return jax.tree.map(lambda leaf: np.asarray(leaf)[()], single(*arguments))
-                result = _in_chunks(chunked, rows, int(np.prod(shape)))
-        return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), result)
+    @standard_promotion
+    def call(*arguments: PyTree) -> PyTree:
+        shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(arguments)))
+        if is_traced(arguments):
+            return on_tracers(arguments, shape)
+        # Concrete values under a caller's `jit` must not become part of its float32 program.
+        with in_float64(), jax.core.eval_context():
+            return on_values(arguments, shape)
 
     return call
 
 
-def _in_chunks(kernel: Callable[..., Any], rows: Any, count: int) -> Any:
-    size = padded_size(min(count, _CHUNK), factor=16)
+def _unflattened(results: PyTree, shape: tuple[int, ...]) -> PyTree:
+    return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), results)
 
-    def chunk(start: int) -> Any:
-        part = jax.tree.map(lambda leaf: leaf[start : start + size] if count else np.ones(1), rows)
-        return kernel(*jax.tree.map(lambda leaf: pad_rows(leaf, size), part))
 
-    results = [chunk(start) for start in range(0, max(count, 1), size)]
-    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *results)
+def _in_chunks(kernel: Callable[..., PyTree], vectors: PyTree, count: int) -> PyTree:
+    if not count:
+        # A call on one made-up row gives the results their structure, dtypes and other axes.
+        results = kernel(*jax.tree.map(lambda _: np.ones(1), vectors))
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[:0], results)
+    size = padded_size(min(count, _LARGEST_CHUNK), factor=16)
+
+    def chunk(start: int) -> PyTree:
+        rows = jax.tree.map(lambda leaf: pad_rows(leaf[start : start + size], size), vectors)
+        return kernel(*rows)
+
+    chunks = [chunk(start) for start in range(0, count, size)]
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *chunks)

@@ -1,19 +1,22 @@
-"""Seeds into random streams, one for each replicate."""
+"""From a user's seed to a random key for each replicate."""
 
 import secrets
 from collections.abc import Sequence
 from typing import Any
 
+import jax
 import numpy as np
-from jaxtyping import UInt32
+from jaxtyping import Array, PRNGKeyArray, UInt32
 
 from cgpy.errors import InputError
+from cgpy.runtime.types import KeyData
 
 Seed = int | np.integer | Sequence[int] | np.ndarray | None
+"""A number; a number for each replicate; or None for a fresh one."""
 
 
 def resolve_seed(seed: Seed, count: int) -> tuple[Any, UInt32[np.ndarray, "count 2"]]:
-    """The seed to record, and the data of a threefry key for each of `count` replicates.
+    """The seed to record (a number or a tuple of them), and a key for each of `count` replicates.
 
     A replicate's key depends on the seed and its index alone. With one seed for each replicate,
     each gets the key that it would get alone with that seed.
@@ -21,20 +24,25 @@ def resolve_seed(seed: Seed, count: int) -> tuple[Any, UInt32[np.ndarray, "count
     if seed is None:
         seed = secrets.randbits(32)
     if np.ndim(seed) == 0:
-        recorded = _whole(seed)
-        return recorded, _keys([(recorded, index) for index in range(count)])
-    seeds = [_whole(one) for one in seed]  # type: ignore[union-attr]
-    if len(seeds) != count:
-        raise InputError(f"there are {len(seeds)} seeds for {count} replicates")
-    return tuple(seeds), _keys([(one, 0) for one in seeds])
+        number = _checked(seed)
+        return number, _stacked([_key_data(number, index) for index in range(count)])
+    numbers = tuple(_checked(one) for one in np.asarray(seed, object))
+    if len(numbers) != count:
+        raise InputError(f"there are {len(numbers)} seeds for {count} replicates")
+    return numbers, _stacked([_key_data(number, 0) for number in numbers])
 
 
-def substream(key: UInt32[np.ndarray, "2"], *purpose: int) -> np.random.Generator:
+def substream(key: KeyData, *purpose: int) -> np.random.Generator:
     """A NumPy generator that depends on a replicate's key and on `purpose` alone."""
     return np.random.default_rng(np.random.SeedSequence(key.tolist(), spawn_key=purpose))
 
 
-def _whole(seed: Any) -> int:
+def jax_key(key: UInt32[Array | np.ndarray, "2"]) -> PRNGKeyArray:
+    """A replicate's key for `jax.random`, whichever generator the caller has made the default."""
+    return jax.random.wrap_key_data(jax.numpy.asarray(key), impl="threefry2x32")
+
+
+def _checked(seed: object) -> int:
     if isinstance(seed, np.ndarray):
         seed = seed[()]
     if not isinstance(seed, int | np.integer) or isinstance(seed, bool) or seed < 0:
@@ -42,6 +50,9 @@ def _whole(seed: Any) -> int:
     return int(seed)
 
 
-def _keys(pairs: list[tuple[int, int]]) -> UInt32[np.ndarray, "count 2"]:
-    states = [np.random.SeedSequence(s, spawn_key=(i,)).generate_state(2) for s, i in pairs]
-    return np.array(states, dtype=np.uint32).reshape(-1, 2)
+def _key_data(seed: int, replicate: int) -> KeyData:
+    return np.random.SeedSequence(seed, spawn_key=(replicate,)).generate_state(2).astype(np.uint32)
+
+
+def _stacked(keys: list[np.ndarray]) -> UInt32[np.ndarray, "count 2"]:
+    return np.array(keys, dtype=np.uint32).reshape(-1, 2)
