@@ -26,6 +26,7 @@ _STORED: dict[str, type] = {
     "NormalizedStable": priors.NormalizedStable,
     "PitmanYor": priors.PitmanYor,
     "CrossValidation": species.CrossValidation,
+    "PointFit": species.PointFit,
     "RareSpeciesFit": species.RareSpeciesFit,
     "SpeciesFit": species.SpeciesFit,
     "MixtureFit": mixture.MixtureFit,

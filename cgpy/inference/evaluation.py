@@ -1,4 +1,4 @@
-"""A kernel at many points, each of which belongs to one sample of a block.
+"""A kernel at many values of z, each of which belongs to one sample of a chunk.
 
 Searches and grids are steered from NumPy, so one small compiled function serves them all, for any
 number of points.
@@ -6,85 +6,98 @@ number of points.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Float, Int
+from jax.tree_util import PyTreeDef
+from jaxtyping import Array, Float, Int, PyTree
 
 from cgpy.runtime.batching import vectorized
 from cgpy.runtime.padding import pad_rows
 from cgpy.runtime.xla.fusion import WIDE_VECTORS
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
-Points = Float[np.ndarray, "samples points free"]
-# Values for each point of each chosen sample; the first of them is the log density.
-Target = Callable[[Points, Int[np.ndarray, " samples"]], Float[np.ndarray, "samples points values"]]
+ParameterPoints = Float[np.ndarray, "samples points free"]
+"""Some values of z for each of some samples."""
 
-LANES = 8
-"""The points that a CPU takes at once: their searches overlap, and fill its vectors."""
+SampleIndices = Int[np.ndarray, " samples"]
+"""Which samples of the chunk those are. One may come several times."""
+
+Target = Callable[[ParameterPoints, SampleIndices], Float[np.ndarray, "samples points values"]]
+"""The log density at each point, followed by whatever else is wanted there."""
+
+POINTS_AT_ONCE = 8
+"""The points that a CPU takes together, to fill its vector registers."""
 
 
-def block_size() -> int:
+def samples_per_chunk() -> int:
     """The number of samples that are worked on together."""
     return 1024 if vectorized() else 64
 
 
-@cache
-def over_points(kernel: Callable[..., Any], structure: Any, lanes: int | None) -> Any:
-    """`kernel(point, data, shared)` at the first `count` points: `lanes` at a time, or all at once.
+def evaluator(
+    kernel: Callable[..., Array], data: PyTree, shared: PyTree, at_once: int = POINTS_AT_ONCE
+) -> Callable[[PyTree, SampleIndices], np.ndarray]:
+    """The `Target` that evaluates `kernel(point, one sample's data, shared)`.
 
-    `shared` comes as its leaves, since flattening a hyperprior takes longer than a small call.
+    `data` has a row for each sample of one chunk. A point may be any pytree of arrays.
     """
+    # Flattening a hyperprior takes longer than a small call, so it is done once, here.
+    shared_leaves, structure = jax.tree.flatten(shared)
+    compiled = over_points(kernel, structure, None if vectorized() else at_once)
+    points_per_call = 16384 if vectorized() else 2048
+    data = jax.tree.map(lambda leaf: pad_rows(leaf, samples_per_chunk()), data)
+    data, shared_leaves = jax.device_put((data, shared_leaves))
 
-    def run(points: Any, owners: Any, count: Any, data: Any, leaves: list[Any]) -> Any:
+    def evaluate(points: PyTree, samples: SampleIndices) -> np.ndarray:
+        points_per_sample = jax.tree.leaves(points)[0].shape[1]
+        owners = np.repeat(samples, points_per_sample)
+        points = jax.tree.map(lambda leaf: leaf.reshape(len(owners), *leaf.shape[2:]), points)
+
+        def call(start: int) -> np.ndarray:
+            part = slice(start, start + points_per_call)
+            padded = jax.tree.map(lambda x: pad_rows(x[part], points_per_call), (points, owners))
+            count = np.int64(len(owners[part]))
+            return np.asarray(compiled(*padded, count, data, shared_leaves))[:count]
+
+        values = np.concatenate([call(start) for start in range(0, len(owners), points_per_call)])
+        return values.reshape(len(samples), points_per_sample, -1)
+
+    return evaluate
+
+
+@cache
+def over_points(
+    kernel: Callable[..., Array], structure: PyTreeDef, at_once: int | None
+) -> Callable[..., Array]:
+    """The compiled kernel at the first `count` points: `at_once` at a time, or else all at once."""
+
+    def run(
+        points: PyTree, owners: Int[Array, " size"], count: Array, data: PyTree, leaves: list[Array]
+    ) -> Float[Array, "size values"]:
         shared = jax.tree.unflatten(structure, leaves)
 
         @jax.jit
         @jax.vmap
-        def at(point: Any, owner: Any) -> Any:
+        def at_points(point: PyTree, owner: Array) -> Array:
             return kernel(point, jax.tree.map(lambda leaf: leaf[owner], data), shared)
 
-        if lanes is None:
-            return at(points, owners)
-        rows = len(owners) // lanes
-        inputs = jax.tree.map(lambda x: x.reshape(rows, lanes, *x.shape[1:]), (points, owners))
+        if at_once is None:
+            return at_points(points, owners)
+        rows = len(owners) // at_once
+        table = jax.tree.map(lambda x: x.reshape(rows, at_once, *x.shape[1:]), (points, owners))
 
-        def group(i: Any) -> Any:
-            return at(*jax.tree.map(lambda leaf: leaf[i], inputs))
+        def at_row(row: Array) -> Array:
+            return at_points(*jax.tree.map(lambda leaf: leaf[row], table))
 
-        def loop(groups: Any) -> Any:
-            shape = jax.eval_shape(group, groups)
-            empty = jnp.zeros((rows, *shape.shape), shape.dtype)
-            return lax.fori_loop(0, groups, lambda i, done: done.at[i].set(group(i)), empty)
+        def at_first_rows(used_rows: Array) -> Array:
+            one_row = jax.eval_shape(at_row, used_rows)
+            empty = jnp.zeros((rows, *one_row.shape), one_row.dtype)
+            return lax.fori_loop(0, used_rows, lambda i, done: done.at[i].set(at_row(i)), empty)
 
-        return fused_if_possible(loop)(-(-count // lanes)).reshape(len(owners), -1)
+        used_rows = (count + at_once - 1) // at_once
+        return fused_if_possible(at_first_rows)(used_rows).reshape(len(owners), -1)
 
-    return jax.jit(run, compiler_options=WIDE_VECTORS if lanes else None)
-
-
-def evaluator(
-    kernel: Callable[..., Any], data: Any, shared: Any, lanes: int = LANES
-) -> Callable[..., np.ndarray]:
-    """A `Target` for one block of `data`, whose points may also be a pytree of arrays."""
-    leaves, structure = jax.tree.flatten(shared)
-    compiled = over_points(kernel, structure, None if vectorized() else lanes)
-    size = 16384 if vectorized() else 2048
-    data, leaves = jax.device_put((jax.tree.map(lambda x: pad_rows(x, block_size()), data), leaves))
-
-    def evaluate(points: Any, samples: Int[np.ndarray, " samples"]) -> np.ndarray:
-        each = jax.tree.leaves(points)[0].shape[1]
-        owners = np.repeat(samples, each)
-        flat = jax.tree.map(lambda x: x.reshape(len(owners), *x.shape[2:]), points), owners
-
-        def call(start: int) -> np.ndarray:
-            part = jax.tree.map(lambda x: pad_rows(x[start : start + size], size), flat)
-            count = np.int64(min(size, len(owners) - start))
-            return np.asarray(compiled(*part, count, data, leaves))[:count]
-
-        values = np.concatenate([call(start) for start in range(0, len(owners), size)])
-        return values.reshape(len(samples), each, -1)
-
-    return evaluate
+    return jax.jit(run, compiler_options=WIDE_VECTORS if at_once else None)

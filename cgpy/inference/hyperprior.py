@@ -1,8 +1,17 @@
-"""A prior's free parameters as one unconstrained vector, with their joint hyperprior."""
+"""A prior's free parameters as one unconstrained vector z, with their joint hyperprior.
+
+A parameter with two bounds is on the logit scale, and one with a single bound on the log scale:
+
+    lower + (upper - lower) / (1 + exp(-z)),    lower + exp(z),    or    upper - exp(z).
+
+The joint hyperprior is the product of the parameters' distributions, restricted to the values that
+the family allows together. So under Pitman-Yor, where theta > -sigma, theta's bound follows sigma.
+"""
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,10 +23,25 @@ from cgpy.errors import InputError
 from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed
 from cgpy.priors.prior import require_prior
+from cgpy.runtime.precision import in_float64
+from cgpy.runtime.types import Scalar
+
+Unconstrained = Float[Array, " free"]
+"""The vector z, with an entry for each free parameter."""
+
+_NEARLY_INFINITE = 1e300
 
 
-class _Free(NamedTuple):
-    """What the compiled code knows of a free parameter."""
+class Interval(NamedTuple):
+    lower: float
+    upper: float
+
+    def intersection(self, other: "Interval") -> "Interval":
+        return Interval(max(self.lower, other.lower), min(self.upper, other.upper))
+
+
+class _FreeParameter(NamedTuple):
+    """What decides the form of a parameter's map from z, and so of the compiled code."""
 
     name: str
     has_lower: bool
@@ -27,32 +51,37 @@ class _Free(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, eq=False)
 class Hyperprior:
-    """The free parameters' distributions, each restricted to the range that its family allows.
+    """The joint distribution of a prior's free parameters.
 
-    A parameter with two bounds is on the logit scale, and one with a single bound on the log scale.
+    Attributes:
+        prior: The prior, in which each free parameter is its NumPyro distribution.
+        supports: The values that each free parameter can take, for some values of the others.
+        conjugate_beta: (a, b) if beta is Beta(a, b), so that it can be integrated out.
+        free: The free parameters, in the order of z.
     """
 
     prior: Prior
-    supports: dict[str, tuple[Any, Any]]
-    conjugate_beta: tuple[Any, Any] | None
-    free: tuple[_Free, ...] = dataclasses.field(metadata={"static": True})
+    supports: dict[str, Interval]
+    conjugate_beta: tuple[float, float] | None
+    free: tuple[_FreeParameter, ...] = dataclasses.field(metadata={"static": True})
 
     @staticmethod
     def of(prior: Prior) -> "Hyperprior":
         """Fill in the default hyperpriors, and check that the prior can be fitted."""
         require_prior(prior)
-        with jax.enable_x64(True):
-            given = {name: _usable(prior, name) for name in prior.parameters()}
-            laws = {name: value for name, value in given.items() if not is_fixed(value)}
-            supports = {name: _support(law) for name, law in laws.items()}
-            prior = prior._replace(**given)
-            free = tuple(_bounded(prior, name, supports[name]) for name in laws)
-            shapes = _beta_shapes(laws.get("beta"), supports.get("beta"))
-            return jax.tree.map(_as_float64, Hyperprior(prior, supports, shapes, free))
+        with in_float64():
+            prior = prior._replace(**{name: _checked(prior, name) for name in prior.parameters()})
+            supports = _joint_supports(prior)
+            free = tuple(
+                _FreeParameter(name, math.isfinite(lower), math.isfinite(upper))
+                for name, (lower, upper) in supports.items()
+            )
+            conjugate_beta = _beta_shapes(prior.parameters().get("beta"))
+            return jax.tree.map(_as_float64, Hyperprior(prior, supports, conjugate_beta, free))
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(free.name for free in self.free)
+        return tuple(parameter.name for parameter in self.free)
 
     @property
     def moves_sigma(self) -> bool:
@@ -61,63 +90,76 @@ class Hyperprior:
         return computed or "sigma" in self.names
 
     def without_beta(self) -> "Hyperprior":
-        """The same, less beta, which `constrain` leaves at 1 if it was free."""
+        """The hyperprior of the other parameters. If beta was free, `constrain` leaves it at 1."""
         if "beta" not in self.names:
             return self
-        free = tuple(free for free in self.free if free.name != "beta")
+        free = tuple(parameter for parameter in self.free if parameter.name != "beta")
         supports = {name: ends for name, ends in self.supports.items() if name != "beta"}
         return Hyperprior(self.prior._replace(beta=np.float64(1)), supports, None, free)
 
     def initial(self) -> Float[np.ndarray, " free"]:
-        """A point inside every range."""
+        """A value of z that is inside every range."""
         return np.zeros(len(self.free))
 
-    def constrain(self, z: Float[Array, " free"]) -> Prior:
+    def constrain(self, z: Unconstrained) -> Prior:
         """The prior whose free parameters are at `z`."""
-        return self.evaluate(z)[0]
+        prior, _ = self.evaluate(z)
+        return prior
 
-    def log_density(self, z: Float[Array, " free"]) -> Float[Array, ""]:
-        """The log density of `z`, Jacobian included, not renormalised for any restriction."""
-        return self.evaluate(z)[1]
+    def log_density(self, z: Unconstrained) -> Scalar:
+        """The log density of `z`, with its Jacobian. It sums to under 1 if `is_restricted()`."""
+        _, log_density = self.evaluate(z)
+        return log_density
 
-    def evaluate(
-        self, z: Float[Array, " free"], jacobian: bool = True
-    ) -> tuple[Prior, Float[Array, ""]]:
-        """`constrain` and `log_density` in one pass; a mode is sought without the Jacobian."""
-        prior, total = self.prior, jnp.zeros((), z.dtype)
-        for i, free in enumerate(self.free):
-            allowed, (lower, upper) = prior._range(free.name), self.supports[free.name]
-            lower, upper = jnp.maximum(lower, allowed.lower), jnp.minimum(upper, allowed.upper)
-            value, log_jacobian = _from_line(z[i], lower, upper, free)
-            total += prior.parameters()[free.name].log_prob(value)
-            total += log_jacobian if jacobian else 0
-            prior = prior._replace(**{free.name: value})
-        return prior, total
+    def evaluate(self, z: Unconstrained, jacobian: bool = True) -> tuple[Prior, Scalar]:
+        """`constrain` and `log_density` in one pass. A mode is sought without the Jacobian."""
+        prior = self.prior
+        log_density = jnp.zeros((), z.dtype)
+        for i, parameter in enumerate(self.free):
+            # The earlier parameters are values by now, so this range follows them.
+            allowed = prior._range(parameter.name)
+            support = self.supports[parameter.name]
+            lower = jnp.maximum(support.lower, allowed.lower)
+            upper = jnp.minimum(support.upper, allowed.upper)
+            value, log_jacobian = _constrained(z[i], lower, upper, parameter)
+            log_density += self.prior.parameters()[parameter.name].log_prob(value)
+            if jacobian:
+                log_density += log_jacobian
+            prior = prior._replace(**{parameter.name: value})
+        return prior, log_density
 
     def is_restricted(self) -> bool:
-        """Whether a hyperprior reaches beyond its parameter's range, and so loses mass."""
-        ends = [(self.prior._range(name), *self.supports[name]) for name in self.names]
-        return any(low < allowed.lower or high > allowed.upper or (allowed.formula and low < 0)
-                   for allowed, low, high in ends)  # fmt: skip
+        """Whether the distributions give mass to values that the family does not allow together."""
+        supports = {name: _support(self.prior.parameters()[name]) for name in self.names}
+        return any(
+            support.intersection(allowed) != support
+            for name, support in supports.items()
+            for allowed in _ranges_at_corners(self.prior, name, self.supports)
+        )
+
+    def is_proper(self) -> bool:
+        """Whether the distributions have a finite mass, without which there is no evidence."""
+        given = self.prior.parameters()
+        return not any(isinstance(given[name], dist.ImproperUniform) for name in self.names)
 
 
-def _from_line(z: Array, lower: Array, upper: Array, free: _Free) -> tuple[Array, Array]:
-    if free.has_lower and free.has_upper:
+def _constrained(
+    z: Scalar, lower: Scalar, upper: Scalar, parameter: _FreeParameter
+) -> tuple[Scalar, Scalar]:
+    """One parameter's value at z, and the log of its slope in z."""
+    if parameter.has_lower and parameter.has_upper:
         width = jnp.maximum(upper - lower, 0)
-        log_slope = -jnp.abs(z) - 2 * jnp.log1p(jnp.exp(-jnp.abs(z)))
-        return lower + width * jax.nn.sigmoid(z), jnp.log(width) + log_slope
-    if free.has_lower:
+        log_sigmoid_slope = -jnp.abs(z) - 2 * jnp.log1p(jnp.exp(-jnp.abs(z)))
+        return lower + width * jax.nn.sigmoid(z), jnp.log(width) + log_sigmoid_slope
+    if parameter.has_lower:
         return lower + jnp.exp(z), z
-    if free.has_upper:
+    if parameter.has_upper:
         return upper - jnp.exp(z), z
     return z, jnp.zeros_like(z)
 
 
-def _as_float64(leaf: Any) -> Any:
-    return np.asarray(leaf, dtype=np.float64)[()]
-
-
-def _usable(prior: Prior, name: str) -> Any:
+def _checked(prior: Prior, name: str) -> float | dist.Distribution:
+    """A parameter as a fit needs it: one number, or one continuous distribution in float64."""
     value = prior.parameters()[name]
     if value is None:
         default = prior._declared(name).get("hyperprior")
@@ -131,31 +173,67 @@ def _usable(prior: Prior, name: str) -> Any:
         return value
     if value.support.is_discrete:
         raise InputError(f"{name} needs a continuous hyperprior; got {type(value).__name__}")
-    # Validation compiles a support check into every density, and its flag is part of the pytree.
-    value = jax.tree.map(_as_float64, value)
-    value._validate_args = False
-    return value
+    copy = jax.tree.map(_as_float64, value)
+    # Validation compiles a check of the support into every density, and its flag is part of the
+    # pytree's structure.
+    copy._validate_args = False
+    return copy
 
 
-def _support(law: dist.Distribution) -> tuple[float, float]:
-    support = law.support
-    return (
-        float(getattr(support, "lower_bound", -math.inf)),
-        float(getattr(support, "upper_bound", math.inf)),
-    )
+def _joint_supports(prior: Prior) -> dict[str, Interval]:
+    """The values that each free parameter can take under its distribution and its family."""
+    supports = {}
+    for name, value in prior.parameters().items():
+        if not is_fixed(value):
+            supports[name] = _support(value).intersection(_range(prior, name))
+            if supports[name].lower >= supports[name].upper:
+                allowed = prior._range(name)
+                raise InputError(f"{name} must lie in {allowed}, where its hyperprior has no mass")
+
+    # If theta is below -0.5 for certain, then sigma must be above 0.5.
+    joint = {}
+    for name, support in supports.items():
+        lowers, uppers = zip(*_ranges_at_corners(prior, name, supports), strict=True)
+        joint[name] = support.intersection(Interval(min(lowers), max(uppers)))
+        if joint[name].lower >= joint[name].upper:
+            raise InputError(
+                f"the hyperpriors of {' and '.join(supports)} have no mass on values that "
+                f"{type(prior.family).__name__} allows together"
+            )
+    return joint
 
 
-def _bounded(prior: Prior, name: str, support: tuple[float, float]) -> _Free:
+def _ranges_at_corners(prior: Prior, name: str, supports: dict[str, Interval]) -> list[Interval]:
+    """A parameter's range with each other free parameter at either end of its support.
+
+    A range moves one way with each other parameter, so its widest and narrowest are among these.
+    """
+    others = [other for other in supports if other != name]
+    ends = [np.clip(supports[other], -_NEARLY_INFINITE, _NEARLY_INFINITE) for other in others]
+    corners = (dict(zip(others, corner, strict=True)) for corner in product(*ends))
+    return [_range(prior._replace(**corner), name) for corner in corners]
+
+
+def _range(prior: Prior, name: str) -> Interval:
     allowed = prior._range(name)
-    lower, upper = max(support[0], allowed.lower), min(support[1], allowed.upper)
-    if lower >= upper:
-        raise InputError(f"{name} must lie in {allowed}, where its hyperprior has no mass")
-    return _Free(name, math.isfinite(lower), math.isfinite(upper))
+    return Interval(float(allowed.lower), float(allowed.upper))
 
 
-def _beta_shapes(law: Any, support: Any) -> tuple[Any, Any] | None:
-    if type(law) is dist.Beta:
-        return law.concentration1, law.concentration0
-    if type(law) is dist.Uniform and support[0] <= 0 and support[1] >= 1:
+def _support(distribution: dist.Distribution) -> Interval:
+    support = distribution.support
+    lower = getattr(support, "lower_bound", -math.inf)
+    upper = getattr(support, "upper_bound", math.inf)
+    return Interval(float(lower), float(upper))
+
+
+def _beta_shapes(beta: dist.Distribution) -> tuple[float, float] | None:
+    """(a, b) if beta's hyperprior, restricted to (0, 1), is Beta(a, b)."""
+    if type(beta) is dist.Beta:
+        return beta.concentration1, beta.concentration0
+    if type(beta) is dist.Uniform and beta.low <= 0 and beta.high >= 1:
         return 1.0, 1.0
     return None
+
+
+def _as_float64(leaf: Array | np.ndarray | float) -> np.ndarray:
+    return np.asarray(leaf, dtype=np.float64)[()]

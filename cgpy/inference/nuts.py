@@ -1,18 +1,29 @@
-"""One chain of NumPyro's NUTS, in whitened coordinates, as a single compiled loop."""
+"""One chain of NumPyro's NUTS, in whitened coordinates, as a single compiled loop.
+
+The whitening does the work of a mass matrix, so the warm-up has only the step size to learn. After
+transition t of the warm-up,
+
+    log step += (acceptance probability - its target) / sqrt(t).
+
+NumPyro's own warm-up restarts the step size for each window of its mass matrix, which in a short
+run leaves it off by a factor of two.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, UInt32
-from numpyro.infer.hmc import hmc
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
+from cgpy.inference.hyperprior import Unconstrained
 from cgpy.inference.whitening import Whitening
+from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 _DEEPEST_TREE = 8
@@ -21,63 +32,73 @@ _DEEPEST_TREE = 8
 class StepTuning(NamedTuple):
     """The acceptance rate to tune for, and the longest step, in posterior sds."""
 
-    acceptance: Any
-    longest_step: Any
+    acceptance: float
+    longest_step: float
 
 
-# Most posteriors are near normal once whitened. One with a wall diverges, and needs more tuning.
 STEP_TUNINGS = (StepTuning(0.8, 1.0), StepTuning(0.95, 0.3), StepTuning(0.99, 0.08))
+"""Most posteriors are near normal once whitened. One that diverges is run again with the next."""
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Schedule:
+class ChainLength:
     """The lengths of a chain's two phases, which fix the shapes of compiled code."""
 
     warmup: int = field(metadata={"static": True})
     draws: int = field(metadata={"static": True})
 
 
-def run_chain(
-    log_density: Callable[[Float[Array, " free"]], Float[Array, ""]],
+class SampleStats(NamedTuple):
+    """What NUTS reports of each transition, under the names that ArviZ reads."""
+
+    diverging: Bool[Array, "*draws"]
+    energy: Float[Array, "*draws"]
+
+
+def run_nuts(
+    key: PRNGKeyArray,
+    log_density: Callable[[Unconstrained], Scalar],
     whitening: Whitening,
-    key: UInt32[Array, "2"],
-    schedule: Schedule,
+    start: Float[Array, " free"],
+    length: ChainLength,
     tuning: StepTuning,
-) -> tuple[Float[Array, "draws free"], Bool[Array, " draws"]]:
-    """Draws of z, and which of them diverged.
+) -> tuple[Float[Array, "draws free"], SampleStats]:
+    """Draws of z, from a chain that begins at u = `start`."""
 
-    The whitening does the work of a mass matrix, so the warm-up has only the step size to learn.
-    """
-
-    def potential(u: Array) -> Array:
-        z, log_slope = whitening.forward(u[None], jnp)
-        return -(log_density(z[0]) + log_slope[0])
+    def potential(u: Float[Array, " free"]) -> Scalar:
+        z, log_jacobian = whitening.forward(u[None], jnp)
+        return -(log_density(z[0]) + log_jacobian[0])
 
     initialize, transition = hmc(potential, algo="NUTS")
-    start_key, chain_key = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"))
-    u = jax.random.uniform(start_key, whitening.center.shape, minval=-2.0, maxval=2.0)
     # The start is given a potential so high that the first transition leaves it. Evaluating the
     # true one would compile the likelihood and its gradient a second time.
     state = initialize(
-        ParamInfo(u, jnp.asarray(1e300, u.dtype), jnp.zeros_like(u)),
+        ParamInfo(start, jnp.asarray(1e300, start.dtype), jnp.zeros_like(start)),
         num_warmup=0,
         step_size=tuning.longest_step / 2,
         adapt_step_size=False,
         adapt_mass_matrix=False,
         trajectory_length=None,
         max_tree_depth=_DEEPEST_TREE,
-        rng_key=chain_key,
+        rng_key=key,
     )
 
-    def step(state: Any, gain: Array) -> tuple[Any, tuple[Array, Array]]:
+    def step(state: HMCState, gain: Scalar) -> tuple[HMCState, tuple[Array, SampleStats]]:
         state = transition(state)
-        size = state.adapt_state.step_size * jnp.exp(gain * (state.accept_prob - tuning.acceptance))
-        tuned = state.adapt_state._replace(step_size=jnp.minimum(size, tuning.longest_step))
-        return state._replace(adapt_state=tuned), (state.z, state.diverging)
+        factor = jnp.exp(gain * (state.accept_prob - tuning.acceptance))
+        step_size = jnp.minimum(state.adapt_state.step_size * factor, tuning.longest_step)
+        state = state._replace(adapt_state=state.adapt_state._replace(step_size=step_size))
+        return state, (state.z, SampleStats(state.diverging, state.energy))
 
-    # Robbins-Monro gains. NumPyro's own warm-up restarts the step size for each mass-matrix window,
-    # which in a short run leaves it off by a factor of two.
-    gains = np.pad(np.arange(1, max(schedule.warmup, 1) + 1) ** -0.5, (0, schedule.draws))
-    u, diverged = fused_if_possible(lambda *inputs: lax.scan(step, *inputs)[1])(state, gains)
-    return whitening.forward(u[-schedule.draws :], jnp)[0], diverged[-schedule.draws :]
+    def run(state: HMCState, gains: Array) -> tuple[Array, SampleStats]:
+        _, history = lax.scan(step, state, gains)
+        return history
+
+    # That first transition is no valid one, so it is discarded even without a warm-up.
+    warmup = max(length.warmup, 1)
+    gains = np.pad(np.arange(1, warmup + 1) ** -0.5, (0, length.draws))
+    history = fused_if_possible(run)(state, gains)
+    u, stats = jax.tree.map(lambda leaf: leaf[warmup:], history)
+    z, _ = whitening.forward(u, jnp)
+    return z, stats

@@ -2,8 +2,16 @@
 
 from cgpy.species.checking import SpectrumCheck
 from cgpy.species.gibbs.fit import fit_species
+from cgpy.species.gibbs.modes import PointFit
 from cgpy.species.gibbs.result import SpeciesFit
 from cgpy.species.rare.result import RareSpeciesFit
 from cgpy.species.validation.cross_validation import CrossValidation
 
-__all__ = ["CrossValidation", "RareSpeciesFit", "SpeciesFit", "SpectrumCheck", "fit_species"]
+__all__ = [
+    "CrossValidation",
+    "PointFit",
+    "RareSpeciesFit",
+    "SpeciesFit",
+    "SpectrumCheck",
+    "fit_species",
+]

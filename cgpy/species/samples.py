@@ -1,15 +1,13 @@
 """One sample or a batch on the way into a fit, and what to say of those that cannot give much."""
 
-from typing import Any
-
 import numpy as np
 from jaxtyping import Shaped
 
-from cgpy.errors import InputError
-from cgpy.inference.status import OK
+from cgpy.errors import DataWarning, InputError
+from cgpy.inference.status import OK, Status, warn_unless_ok
 from cgpy.priors import Contaminated, PitmanYor, Prior
+from cgpy.priors.parameters import is_fixed
 from cgpy.priors.prior import require_prior
-from cgpy.species.gibbs.model import Model
 from cgpy.spectrum import Spectrum, require_spectrum
 
 EMPTY = "the sample is empty"
@@ -19,19 +17,18 @@ _FEW_OBSERVATIONS = 10
 _FEW_REPEATED = 5
 
 Sentences = Shaped[np.ndarray, " samples"]
+"""For each sample of a batch, "ok" or a sentence."""
 
 
-def as_batch(sample: Any) -> Spectrum:
-    """The samples as a batch, of one if need be."""
+def as_batch(sample: Spectrum) -> Spectrum:
+    """The samples as a batch of integers; one sample becomes a batch of one."""
     require_spectrum(sample)
-    return (
-        Spectrum.stack([sample])
-        if not sample.batch_shape or sample.frequency.dtype != np.int64
-        else sample
-    )
+    if sample.batch_shape and sample.frequency.dtype == np.int64:
+        return sample
+    return Spectrum.stack([sample])
 
 
-def as_prior(prior: Any) -> Prior:
+def as_prior(prior: Prior | None) -> Prior:
     """The prior, which is the paper's by default."""
     if prior is None:
         return Contaminated(PitmanYor())
@@ -39,17 +36,22 @@ def as_prior(prior: Any) -> Prior:
     return prior
 
 
-def check_room(samples: int, each: int) -> None:
+def check_room(samples: int, draws_each: int) -> None:
     """Refuse, before any work, more draws than would fit in some 8 GB."""
-    if samples * each > MOST_DRAWS:
+    if samples * draws_each > MOST_DRAWS:
         raise InputError(
-            f"{samples:,} sample(s) with {each:,} draws each are over the limit of "
+            f"{samples:,} sample(s) with {draws_each:,} draws each are over the limit of "
             f"{MOST_DRAWS:,} draws in all: ask for fewer, or fit the batch in parts"
         )
 
 
-def per_sample(sample: Spectrum, status: Sentences) -> Any:
-    """A batch's statuses, or a single sample's own; alone, a sample that has no fit is an error."""
+def status_without_fit(batch: Spectrum) -> Sentences:
+    """The status that each sample keeps if it gets no result."""
+    return np.where(batch.n > 0, IMPOSSIBLE, EMPTY).astype(object)
+
+
+def per_sample(sample: Spectrum, status: Sentences) -> Status:
+    """A batch's statuses, or a single sample's own. Alone, a sample that has no fit is an error."""
     if sample.batch_shape:
         return status
     if status[0] in (EMPTY, IMPOSSIBLE):
@@ -57,23 +59,29 @@ def per_sample(sample: Spectrum, status: Sentences) -> Any:
     return status[0]
 
 
-def failures(batch: Spectrum) -> Sentences:
-    """Each sample's status should it get no result."""
-    return np.where(batch.n > 0, IMPOSSIBLE, EMPTY).astype(object)
-
-
-def caution(batch: Spectrum, model: Model) -> Sentences:
-    """ "ok", or why a sample's posterior owes much to the hyperprior."""
-    n, k, m1, names = batch.n, batch.k, batch.m1, model.hyperprior.names
+def weak_data_notes(batch: Spectrum, prior: Prior) -> Sentences:
+    """For each sample, why its posterior owes much to the hyperprior, if it does."""
     notes = np.full(len(batch), OK, dtype=object)
-    if "sigma" in names and ("beta" in names or model.share is not None):
-        notes[(k - m1 < _FEW_REPEATED) & (m1 > 0.9 * n)] = (
+    free = {name for name, value in prior.parameters().items() if not is_fixed(value)}
+    if {"sigma", "beta"} <= free:
+        few_repeated = batch.k - batch.m1 < _FEW_REPEATED
+        notes[few_repeated & (batch.m1 > 0.9 * batch.n)] = (
             "nearly every observation is a singleton, so sigma and beta cannot be told apart"
         )
-    for cause, which in {
-        f"fewer than {_FEW_OBSERVATIONS} observations": n < _FEW_OBSERVATIONS,
-        "only one species": k == 1,
-        "nothing but singletons": (m1 == n) & (n > 1),
-    }.items():
-        notes[which & (n > 0)] = f"with {cause} the data say little: the fit rests on the prior"
+    causes = {
+        f"fewer than {_FEW_OBSERVATIONS} observations": batch.n < _FEW_OBSERVATIONS,
+        "only one species": batch.k == 1,
+        "nothing but singletons": (batch.m1 == batch.n) & (batch.n > 1),
+    }
+    for cause, applies in causes.items():
+        notes[applies & (batch.n > 0)] = (
+            f"with {cause} the data say little: the fit rests on the prior"
+        )
     return notes
+
+
+def warn_of_trouble(sample: Spectrum, prior: Prior, status: Status) -> None:
+    """Warn once of the samples that say little, and once of those whose fit is not "ok"."""
+    notes = per_sample(sample, weak_data_notes(as_batch(sample), prior))
+    warn_unless_ok(notes, sample.names, DataWarning)
+    warn_unless_ok(status, sample.names)

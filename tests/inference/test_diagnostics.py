@@ -34,3 +34,20 @@ def test_each_fault_is_named_and_warned_of():
     assert "too few" in convergence_status({"theta": good[:, :3]})
     with pytest.warns(ConvergenceWarning, match="2 of 4 samples need a look; sample 'b'"):
         warn_unless_ok(status, "abcd")
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("where", [np.s_[0, 0], np.s_[1], np.s_[:]], ids=["one", "chain", "all"])
+def test_draws_that_are_not_finite_are_never_ok(bad, where):
+    good = chains(0, (4, 500))
+    broken = good.copy()
+    broken[where] = bad
+    status = convergence_status(
+        {"sigma": np.stack([good, good]), "theta": np.stack([broken, good])}
+    )
+    assert "draws of theta are NaN or infinite" in status[0]
+    assert status[1] == "ok"
+
+
+def test_draws_too_large_to_square_are_not_ok():
+    assert convergence_status({"theta": 1e200 * chains(0, (4, 500))}) != "ok"

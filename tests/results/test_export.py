@@ -3,7 +3,9 @@ import sys
 import numpy as np
 import pytest
 
-from tests.results.made_up import species_fit
+from cgpy import Spectrum, fit_species
+from cgpy.inference.nuts import StepTuning
+from tests.results.made_up import COUNTS, species_fit
 
 
 @pytest.fixture(scope="module")
@@ -34,3 +36,19 @@ def test_without_arviz_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
     with pytest.raises(ImportError, match=r"install.* arviz$"):
         species_fit().to_arviz()
+
+
+@pytest.mark.filterwarnings("ignore::cgpy.ConvergenceWarning")
+def test_arviz_sees_the_divergences_that_the_status_counts(arviz, monkeypatch):
+    batch = Spectrum.from_counts([COUNTS, COUNTS], names=["a", "b"])
+    stats = fit_species(batch, seed=0).to_arviz().sample_stats
+    assert stats["diverging"].dims == ("chain", "draw", "dataset")
+    assert not stats["diverging"].any()
+    assert np.isfinite(stats["energy"]).all()
+
+    reckless = StepTuning(acceptance=0.01, longest_step=20.0)
+    monkeypatch.setattr("cgpy.species.gibbs.chains.STEP_TUNINGS", [reckless])
+    fit = fit_species(batch, seed=0)["b"]
+    diverging = fit.to_arviz().sample_stats["diverging"]
+    assert diverging.dtype == bool
+    assert fit.status.startswith(f"{int(diverging.sum())} transitions diverged")

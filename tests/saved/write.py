@@ -42,6 +42,16 @@ def species_batch():
     return cgpy.fit_species(batch, method="quadrature", **SHORT)
 
 
+def species_with_stats():
+    """NUTS's statistics are saved beside its draws."""
+    return cgpy.fit_species(counts(4), **SHORT)
+
+
+def point_fit():
+    batch = cgpy.Spectrum.stack({"first": counts(5), "second": counts(6)})
+    return cgpy.empirical_bayes(batch, cgpy.Contaminated(cgpy.PitmanYor(theta=10)))
+
+
 def rare_species():
     return cgpy.fit_rare_species(counts(2))
 
@@ -74,6 +84,7 @@ def mixture_own_kernel():
 
 KINDS = [species, species_batch, rare_species, cross_validation]
 KINDS += [mixture, mixture_batch, mixture_counts, mixture_own_kernel]
+KINDS += [species_with_stats, point_fit]
 
 
 class OwnFamily(cgpy.PitmanYor):
@@ -135,6 +146,8 @@ def answers(fit):
     """What follows from the saved draws alone, and not from how a release approximates."""
     if hasattr(fit, "predictions"):
         return {"m": fit.m, "summary": fit.summary().to_numpy().tolist()}
+    if isinstance(fit, cgpy.species.PointFit):
+        return {"names": list(fit.names), "summary": fit.summary().to_numpy().tolist()}
     if not hasattr(fit, "draws"):
         return {"contaminated": fit.contamination_probability, "new_species": fit.predict(500).mean}
     found = {"status": fit.status, "seed": fit.seed, "sd": fit.summary()["sd"]}

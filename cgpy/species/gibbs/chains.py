@@ -1,131 +1,149 @@
-"""The two Markov chain methods: NUTS on the marginal likelihood, and the paper's Gibbs sampler."""
+"""The posterior of a batch by Markov chains: NUTS on `model.py`'s density, or Algorithm 1."""
 
+from functools import partial
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, Float, Shaped, UInt32
 
-from cgpy.inference.nuts import STEP_TUNINGS, Schedule, StepTuning, run_chain
-from cgpy.inference.quadrature import whiten
+from cgpy.inference.diagnostics import convergence_status
+from cgpy.inference.nuts import STEP_TUNINGS, ChainLength, SampleStats, StepTuning, run_nuts
+from cgpy.inference.starts import dispersed_starts
 from cgpy.inference.whitening import Whitening
-from cgpy.priors.formulas.singletons import StructuralSingletons
-from cgpy.runtime.batching import map_rows
-from cgpy.runtime.progress import ProgressCallback
-from cgpy.runtime.seeds import substream
-from cgpy.runtime.xla.guarded_fusion import fused_if_possible
-from cgpy.species.gibbs.chunks import Block
-from cgpy.species.gibbs.model import Data, Free, Model, log_posterior
+from cgpy.runtime.batching import map_rows, thread_map
+from cgpy.runtime.progress import ProgressCallback, no_progress
+from cgpy.runtime.seeds import jax_key, substream
+from cgpy.species.gibbs.chunks import Chunk, split_into_chunks
+from cgpy.species.gibbs.gibbs_sampler import run_gibbs
+from cgpy.species.gibbs.model import Model, Statistics, log_posterior
+from cgpy.species.samples import check_room, status_without_fit
+from cgpy.spectrum import Spectrum
 
-_TARGET_ACCEPTANCE = 0.44
+# The purposes of a sample's three streams of random numbers.
+_CHAIN_KEYS = 0
+_COMPLETION = 1
+_STARTS = 2
 
-Row = tuple[Data, Whitening, UInt32[Array, "2"]]
+
+class Chain(NamedTuple):
+    """What one chain is given: its sample, its coordinates u, its start in those, and its key."""
+
+    sample: Statistics
+    whitening: Whitening
+    start: Float[Array | np.ndarray, "*chains free"]
+    key: UInt32[Array | np.ndarray, "*chains 2"]
+
+
+class ChainDraws(NamedTuple):
+    """The draws of each sample of a batch; they are NaN for one that is empty or impossible."""
+
+    values: Float[np.ndarray, "samples chains draws quantities"]
+    sample_stats: dict[str, Shaped[np.ndarray, "samples chains draws"]]
+    status: Shaped[np.ndarray, " samples"]
 
 
 def nuts_chain(
-    row: Row, model: Model, schedule: Schedule, tuning: StepTuning
-) -> tuple[Array, Array]:
-    data, whitening, key = row
-    return run_chain(lambda z: log_posterior(z, data, model), whitening, key, schedule, tuning)
+    chain: Chain, model: Model, length: ChainLength, tuning: StepTuning
+) -> tuple[Float[Array, "draws free"], SampleStats]:
+    log_density = partial(log_posterior, sample=chain.sample, model=model)
+    start = jnp.asarray(chain.start)
+    return run_nuts(jax_key(chain.key), log_density, chain.whitening, start, length, tuning)
 
 
-class _State(NamedTuple):
-    z: Free
-    log_steps: Free
-    j: Float[Array, ""]
+def gibbs_chain(
+    chain: Chain, model: Model, length: ChainLength
+) -> Float[Array, "draws quantities"]:
+    z, _ = chain.whitening.forward(chain.start[None], jnp)
+    step_sizes = jnp.diagonal(chain.whitening.linear)
+    return run_gibbs(jax_key(chain.key), chain.sample, model, z[0], step_sizes, length)
 
 
-def gibbs_chain(row: Row, model: Model, schedule: Schedule) -> Float[Array, "draws quantities"]:
-    """Algorithm 1 of the paper: a Metropolis step for each parameter, then beta, then j.
-
-    During the warm-up each step size moves towards an acceptance rate of 0.44.
-    """
-    data, whitening, key = row
-    keys = jax.random.split(jax.random.wrap_key_data(key, impl="threefry2x32"), 4)
-    length, n = schedule.warmup + schedule.draws, data.sizes.n
-
-    def log_conditional(z: Free, j: Array) -> Array:
-        prior, log_hyperprior = model.hyperprior.evaluate(z)
-        term = model.singletons(prior, data.sizes).log_term(j)
-        return log_hyperprior + term + data.blocks(prior.family.sigma)
-
-    def sweep(state: _State, noise: Any) -> tuple[_State, Array]:
-        time, normals, exponentials, key = noise
-
-        def metropolis(i: Array, walk: tuple[Free, Free]) -> tuple[Free, Free]:
-            z, log_steps = walk
-            pair = jnp.stack([z, z.at[i].add(jnp.exp(log_steps[i]) * normals[i])])
-            here, there = jax.vmap(log_conditional, (0, None))(pair, state.j)
-            accept = there > here - exponentials[i]
-            change = (time < schedule.warmup) * (accept - _TARGET_ACCEPTANCE) / jnp.sqrt(time + 1.0)
-            return jnp.where(accept, pair[1], z), log_steps.at[i].add(change)
-
-        z, log_steps = (
-            lax.fori_loop(0, model.free, metropolis, state[:2]) if model.free else state[:2]
-        )
-        prior = model.hyperprior.constrain(z)
-        beta_key, j_key = jax.random.split(key)
-        if model.share is not None:
-            a, b = model.beta_shapes
-            prior = prior.with_beta(jax.random.beta(beta_key, a + n - state.j, b + state.j))
-        j = StructuralSingletons.of(prior, data.sizes).draw(j_key, model.whole_range)
-        return _State(z, log_steps, j), model.quantities(prior, prior.beta, j)
-
-    # Each chain starts two posterior sds out, with the j that is likely there.
-    normals = jax.random.normal(keys[0], (length + 1, model.free))
-    z = whitening.forward(2 * normals[-1:], jnp)[0][0]
-    j = model.singletons(model.hyperprior.constrain(z), data.sizes).draw(keys[1], model.whole_range)
-    noise = (
-        jnp.arange(length),
-        normals[:-1],
-        jax.random.exponential(keys[2], (length, model.free)),
-        jax.random.split(keys[3], length),
-    )
-    start = _State(z, jnp.log(jnp.diagonal(whitening.linear)), j)
-    return fused_if_possible(lambda *inputs: lax.scan(sweep, *inputs)[1])(start, noise)[
-        schedule.warmup :
-    ]
-
-
-def run_chains(
-    block: Block,
+def sample_by_chains(
+    batch: Spectrum,
+    model: Model,
     keys: UInt32[np.ndarray, "samples 2"],
     method: str,
     chains: int,
-    schedule: Schedule,
+    length: ChainLength,
     progress: ProgressCallback,
-) -> tuple[
-    np.ndarray, Float[np.ndarray, "possible chains draws quantities"], Int[np.ndarray, " possible"]
-]:
-    """The block's samples that are possible under the prior, their draws and their divergences."""
-    model, (whitening, possible) = block.model, block.start()
-    samples = np.flatnonzero(possible)
-    shape, divergences = (len(samples), chains, schedule.draws), np.zeros(len(samples), int)
-    if not len(samples):
-        return samples, np.empty((*shape, len(model.names))), divergences
+) -> ChainDraws:
+    """Run `chains` chains of "nuts" or "gibbs" for each sample."""
+    check_room(len(batch), chains * (length.warmup + length.draws))
+    shape = (len(batch), chains, length.draws)
+    values = np.full((*shape, len(model.names)), np.nan)
+    status = status_without_fit(batch)
+    sample_stats = {}
+    if method == "nuts" and model.dimension:
+        sample_stats = {"diverging": np.zeros(shape, bool), "energy": np.full(shape, np.nan)}
+    chunks = split_into_chunks(batch, model)
 
-    whitening = whiten(block.target, whitening.take(samples), samples)
-    each = np.repeat(np.arange(len(samples)), chains)
+    # Many chunks share the cores among themselves; a single one shares them among its chains.
+    chunk_progress = progress if len(chunks) > 1 else no_progress
+    chain_progress = no_progress if len(chunks) > 1 else progress
+
+    def fill_in(chunk: Chunk) -> None:
+        samples, starts = _start_chains(chunk, keys[chunk.positions], chains)
+        if starts is None:
+            return
+        positions = chunk.positions[samples]
+        divergences: np.ndarray | int = 0
+        if method == "gibbs":
+            drawn = map_rows(gibbs_chain, starts, chunk.model, length, progress=chain_progress)
+        else:
+            z, stats = _nuts_with_retries(starts, chunk.model, chains, length, chain_progress)
+            streams = [substream(key, _COMPLETION) for key in keys[positions]]
+            z = z.reshape(len(samples), chains * length.draws, model.dimension)
+            drawn = chunk.complete_draws(z, samples, streams)
+            divergences = np.count_nonzero(stats.diverging, axis=(1, 2))
+            for name, whole in sample_stats.items():
+                whole[positions] = getattr(stats, name)
+        values[positions] = drawn.reshape(len(samples), *values.shape[1:])
+        by_name = dict(zip(model.names, np.moveaxis(values[positions], -1, 0), strict=True))
+        status[positions] = convergence_status(by_name, divergences)
+
+    thread_map(fill_in, chunks, chunk_progress)
+    return ChainDraws(values, sample_stats, status)
+
+
+def _start_chains(
+    chunk: Chunk, keys: UInt32[np.ndarray, "samples 2"], chains: int
+) -> tuple[np.ndarray, Chain | None]:
+    """The chunk's samples that the prior allows, and a row for each of their chains."""
+    streams = [substream(key, _STARTS) for key in keys]
+    starts = dispersed_starts(chunk.target, chunk.model.dimension, chains, streams)
+    if starts is None:
+        return np.zeros(0, int), None
+    samples = starts.samples[::chains]
     chain_keys = [
-        substream(key, 0).integers(2**32, size=(chains, 2), dtype=np.uint32)
+        substream(key, _CHAIN_KEYS).integers(2**32, size=(chains, 2), dtype=np.uint32)
         for key in keys[samples]
     ]
-    rows = block.rows(samples[each]), whitening.take(each), np.concatenate(chain_keys)
-    if method == "gibbs":
-        values = map_rows(gibbs_chain, rows, model, schedule, progress=progress)
-        return samples, values.reshape(*shape, -1), divergences
+    statistics = chunk.statistics_of(starts.samples)
+    return samples, Chain(statistics, starts.whitening, starts.u, np.concatenate(chain_keys))
 
-    z, pending = np.empty((*shape, model.free)), np.arange(len(samples) if model.free else 0)
-    for tuning in STEP_TUNINGS:
-        if len(pending):
-            own = jax.tree.map(itemgetter(np.isin(each, pending)), rows)
-            drawn, diverged = map_rows(nuts_chain, own, model, schedule, tuning, progress=progress)
-            z[pending] = drawn.reshape(len(pending), *z.shape[1:])
-            divergences[pending] = diverged.reshape(len(pending), -1).sum(1)
-            pending = np.flatnonzero(divergences)
-    points = z.reshape(len(samples), chains * schedule.draws, model.free)
-    values = block.complete(points, samples, [substream(key, 1) for key in keys[samples]])
-    return samples, values.reshape(*shape, -1), divergences
+
+def _nuts_with_retries(
+    starts: Chain, model: Model, chains: int, length: ChainLength, progress: ProgressCallback
+) -> tuple[Float[np.ndarray, "samples chains draws free"], SampleStats]:
+    """If any chain of a sample diverges, all its chains are run again with shorter steps."""
+    count = len(starts.key) // chains
+    shape = (count, chains, length.draws)
+    z = np.empty((*shape, model.dimension))
+    diverging = np.zeros(shape, bool)
+    energy = np.zeros(shape)
+    # Without a free parameter there is nothing for NUTS to move.
+    pending = np.full(count, model.dimension > 0)
+    for attempt, tuning in enumerate(STEP_TUNINGS):
+        if not pending.any():
+            break
+        rows = jax.tree.map(itemgetter(np.repeat(pending, chains)), starts)
+        report = no_progress if attempt else progress
+        drawn, stats = map_rows(nuts_chain, rows, model, length, tuning, progress=report)
+        z[pending] = drawn.reshape(-1, *z.shape[1:])
+        diverging[pending] = stats.diverging.reshape(-1, *shape[1:])
+        energy[pending] = stats.energy.reshape(-1, *shape[1:])
+        pending[:] = diverging.any(axis=(1, 2))
+    return z, SampleStats._make((diverging, energy))

@@ -1,65 +1,71 @@
-"""A batch cut into blocks of samples that share compiled code, and what each method does to one."""
+"""A batch cut into chunks of samples, each of which one compiled kernel can evaluate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
-from cgpy.inference.evaluation import Points, Target, block_size, evaluator
-from cgpy.inference.whitening import Whitening, laplace
-from cgpy.species.gibbs.model import Data, Model, complete, conditional_moments
+from cgpy.inference.evaluation import (
+    ParameterPoints,
+    SampleIndices,
+    Target,
+    evaluator,
+    samples_per_chunk,
+)
+from cgpy.species.gibbs.model import Model, Statistics, conditional_moments, draw_given_z
 from cgpy.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
-class Block:
-    """The samples at `indices` of a batch."""
+class Chunk:
+    """The samples at `positions` of a batch. Its methods count the samples within the chunk."""
 
-    indices: Int[np.ndarray, " samples"]
-    data: Data
+    positions: Int[np.ndarray, " samples"]
+    statistics: Statistics
     model: Model
+
+    def __len__(self) -> int:
+        return len(self.positions)
 
     @cached_property
     def target(self) -> Target:
-        return evaluator(conditional_moments, self.data, self.model)
+        """The log posterior and the conditional moments, at any points."""
+        return evaluator(conditional_moments, self.statistics, self.model)
 
-    @cached_property
-    def _complete(self) -> Callable[..., np.ndarray]:
-        # More lanes would cost seconds of compilation, and save milliseconds.
-        return evaluator(complete, self.data, self.model, lanes=1)
+    def statistics_of(self, samples: SampleIndices) -> Statistics:
+        return jax.tree.map(lambda leaf: leaf[samples], self.statistics)
 
-    def start(self) -> tuple[Whitening, Bool[np.ndarray, " samples"]]:
-        """A normal approximation to each posterior, and whether the sample is possible at all."""
-        return laplace(self.target, len(self.indices), self.model.free)
-
-    def rows(self, samples: Any) -> Data:
-        return jax.tree.map(lambda leaf: leaf[samples], self.data)
-
-    def complete(
-        self, z: Points, samples: np.ndarray, streams: list[np.random.Generator]
+    def complete_draws(
+        self, z: ParameterPoints, samples: SampleIndices, streams: list[np.random.Generator]
     ) -> Float[np.ndarray, "samples points quantities"]:
-        """Draws of z made whole: j given z, then a conjugate beta given j."""
-        keys = np.stack(
-            [stream.integers(2**32, size=(z.shape[1], 2), dtype=np.uint32) for stream in streams]
-        )
-        values = self._complete((z, keys), samples)
-        if self.model.share is not None:
+        """Add to each draw of z a draw of j given z, and then of an integrated beta given j."""
+        keys = [stream.integers(2**32, size=(z.shape[1], 2), dtype=np.uint32) for stream in streams]
+        values = self._draw_given_z((z, np.stack(keys)), samples)
+        if self.model.integrated_beta is not None:
             a, b = self.model.beta_shapes
-            for own, stream, n in zip(values, streams, self.data.sizes.n[samples], strict=True):
-                own[:, -2] = stream.beta(a + n - own[:, -1], b + own[:, -1])
+            sizes = self.statistics.sizes.n[samples]
+            for draws, stream, n in zip(values, streams, sizes, strict=True):
+                j = draws[:, -1]
+                draws[:, -2] = stream.beta(a + n - j, b + j)
         return values
 
+    @cached_property
+    def _draw_given_z(self) -> Callable[..., np.ndarray]:
+        # More points at once would cost seconds of compilation, and save milliseconds.
+        return evaluator(draw_given_z, self.statistics, self.model, at_once=1)
 
-def split(batch: Spectrum, model: Model) -> list[Block]:
-    """The blocks of a batch; empty samples are in none."""
-    whole_range, blocks = model.needs_whole_range(batch), []
-    for kind in (False, True):
-        indices = np.flatnonzero((whole_range == kind) & (batch.n > 0))
-        for start in range(0, len(indices), block_size()):
-            chosen = indices[start : start + block_size()]
-            blocks.append(Block(chosen, model.data(batch[chosen]), model.with_whole_range(kind)))
-    return blocks
+
+def split_into_chunks(batch: Spectrum, model: Model) -> list[Chunk]:
+    """The samples of a chunk need the same kind of sum over j. An empty sample is in no chunk."""
+    needs_whole_range = model.needs_whole_range(batch)
+    chunks = []
+    for whole_range in (False, True):
+        positions = np.flatnonzero((needs_whole_range == whole_range) & (batch.n > 0))
+        for start in range(0, len(positions), samples_per_chunk()):
+            chosen = positions[start : start + samples_per_chunk()]
+            statistics = model.statistics(batch[chosen])
+            chunks.append(Chunk(chosen, statistics, model.with_whole_range(whole_range)))
+    return chunks

@@ -3,25 +3,40 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import expit, logit
 
-from cgpy.errors import DataWarning, InputError
-from cgpy.inference.status import OK, warn_unless_ok
+from cgpy.errors import InputError
+from cgpy.inference.status import OK, Status
 from cgpy.priors import Contaminated, Prior
 from cgpy.results.display import tuple_repr
 from cgpy.runtime.precision import double_precision
+from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.species.gibbs.model import Model
-from cgpy.species.gibbs.quadrature import ExactPosterior
-from cgpy.species.samples import IMPOSSIBLE, as_batch, as_prior, caution, per_sample
+from cgpy.species.gibbs.quadrature import QuadraturePosterior
+from cgpy.species.samples import IMPOSSIBLE, as_batch, as_prior, per_sample, warn_of_trouble
 from cgpy.spectrum import Spectrum
 
 
 class Evidence(NamedTuple):
-    """The posterior probability of beta < 1, and the log Bayes factor of it over beta = 1."""
+    """What `contamination_evidence` returns. Each field has the batch's shape.
 
-    probability: Any
-    log_bayes_factor: Any
-    status: Any
+    Attributes:
+        probability: The posterior probability that beta < 1.
+        log_bayes_factor: The log of the marginal likelihood under beta < 1 over that at beta = 1.
+        status: "ok", or what went wrong in either integral.
+
+    Example:
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_counts([40, 25, 12, 9, 7, 4, 2])
+        >>> probability, log_bayes_factor, status = cgpy.contamination_evidence(sample)
+        >>> print(f"{probability:.2f} {log_bayes_factor:.1f} {status}")
+        0.01 -4.6 ok
+    """
+
+    probability: Float[Any, "*batch"]
+    log_bayes_factor: Float[Any, "*batch"]
+    status: Status
 
     def __repr__(self) -> str:
         return tuple_repr(self)
@@ -29,27 +44,57 @@ class Evidence(NamedTuple):
 
 @double_precision
 def contamination_evidence(
-    sample: Spectrum, prior: Prior | None = None, *, prior_probability: float = 0.5
+    sample: Spectrum,
+    prior: Prior | None = None,
+    *,
+    prior_probability: float = 0.5,
+    progress: Progress = False,
 ) -> Evidence:
-    """Weigh a contaminated prior against its own family, plain, by quadrature.
+    """Weigh a contaminated prior against its own family without contamination.
 
-    The slab is beta's hyperprior, Uniform(0, 1) by default, and has `prior_probability`. A large
-    sample pins beta down, so a slab that wide must be outweighed by a factor near n: give beta a
-    hyperprior near 1 to ask about slight contamination.
+    This is the test that the paper proposes in Section 6. Both marginal likelihoods are found by
+    quadrature, and
+
+        posterior odds of beta < 1  =  prior odds  p(sample | beta < 1) / p(sample | beta = 1).
+
+    Below 1, beta has its hyperprior, Uniform(0, 1) by default. A large sample pins beta down, so
+    a hyperprior that wide costs a factor near n. To ask about slight contamination, give beta a
+    hyperprior near 1.
+
+    Args:
+        sample: One sample, or a batch.
+        prior: As for `fit_species`. A family alone is given the default contamination.
+        prior_probability: The probability of beta < 1 before the data are seen.
+        progress: True to show progress, or a function to call with the models done and the models
+            in all.
+
+    Returns:
+        The `probability` of contamination, the `log_bayes_factor` in its favour, and a `status`.
+
+    Example:
+        >>> import cgpy
+        >>> truth = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)
+        >>> simulated = truth.simulate(10_000, seed=0)
+        >>> print(f"{cgpy.contamination_evidence(simulated).probability:.2f}")
+        1.00
     """
     if not isinstance(prior_probability, float | np.floating) or not 0 < prior_probability < 1:
         raise InputError(f"prior_probability must lie in (0, 1); got {prior_probability!r}")
-    batch, prior = as_batch(sample), as_prior(prior)
-    model = Model.of(Contaminated(prior.family) if prior.family is prior else prior)
-    slab, spike = ExactPosterior(batch, model), ExactPosterior(batch, Model.of(prior.family))
+    batch = as_batch(sample)
+    prior = as_prior(prior)
+    if prior.family is prior:
+        prior = Contaminated(prior.family)
+    with progress_callback(progress, "models") as callback:
+        slab = QuadraturePosterior(batch, Model.of(prior))
+        callback(1, 2)
+        spike = QuadraturePosterior(batch, Model.of(prior.family))
+        callback(2, 2)
 
     # A bounded family can rule the plain model out, which is an answer and no failure.
     ruled_out = spike.status == IMPOSSIBLE
-    factor = slab.integrals.log_mass - np.where(ruled_out, -np.inf, spike.integrals.log_mass)
-    status = per_sample(
-        sample, np.where((slab.status == OK) & ~ruled_out, spike.status, slab.status)
-    )
-    warn_unless_ok(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
-    warn_unless_ok(status, sample.names)
-    factor = factor.reshape(sample.batch_shape)[()]
-    return Evidence(expit(factor + logit(prior_probability)), factor, status)
+    log_spike = np.where(ruled_out, -np.inf, spike.integrals.log_mass)
+    log_bayes_factor = (slab.integrals.log_mass - log_spike).reshape(sample.batch_shape)[()]
+    only_slab_matters = (slab.status != OK) | ruled_out
+    status = per_sample(sample, np.where(only_slab_matters, slab.status, spike.status))
+    warn_of_trouble(sample, prior, status)
+    return Evidence(expit(log_bayes_factor + logit(prior_probability)), log_bayes_factor, status)

@@ -1,30 +1,27 @@
-"""`fit_species`: checks, the choice of method, and the assembly of a result."""
+"""`fit_species`: its checks, the choice of method, and the assembly of its result."""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float, UInt32
 
-from cgpy.errors import DataWarning, InputError
-from cgpy.inference.diagnostics import convergence_status
-from cgpy.inference.nuts import Schedule
-from cgpy.inference.status import warn_unless_ok
+from cgpy.errors import InputError
+from cgpy.inference.nuts import ChainLength
 from cgpy.priors import Prior
 from cgpy.results.arrays import LazyArrays
-from cgpy.runtime.batching import thread_map
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.precision import double_precision
-from cgpy.runtime.progress import Progress, ProgressCallback, no_progress, progress_callback
+from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.seeds import Seed, resolve_seed
-from cgpy.species.gibbs.chains import run_chains
-from cgpy.species.gibbs.chunks import Block, split
+from cgpy.species.gibbs.chains import ChainDraws, sample_by_chains
 from cgpy.species.gibbs.model import Model
-from cgpy.species.gibbs.quadrature import ExactPosterior
+from cgpy.species.gibbs.quadrature import QuadraturePosterior
 from cgpy.species.gibbs.result import SpeciesFit
-from cgpy.species.samples import as_batch, as_prior, caution, check_room, failures, per_sample
+from cgpy.species.samples import as_batch, as_prior, per_sample, warn_of_trouble
 from cgpy.spectrum import Spectrum
 
-_WARMUP = {"nuts": 150, "gibbs": 1000, "quadrature": 0}
+_DEFAULT_WARMUP = {"nuts": 150, "gibbs": 1000, "quadrature": 0}
 
 
 @double_precision
@@ -39,91 +36,103 @@ def fit_species(
     seed: Seed = None,
     progress: Progress = False,
 ) -> SpeciesFit:
-    """The posterior of a prior's free parameters and of the structural singletons.
+    """Find the posterior of a prior's parameters, and of the number of structural singletons.
+
+    A sample has n observations of k species with frequencies n_i, and m1 of the species are
+    singletons. Summed over j, the number of those that are contaminants, its likelihood is the EPPF
+    of the paper's Theorem 1:
+
+        prod_i (1 - sigma)_{n_i - 1}  sum_j C(m1, j) beta^(n - j) (1 - beta)^j V(n - j, k - j)
 
     Args:
-        sample: one sample, or a batch in which each is fitted by itself.
+        sample: One sample, or a batch in which each is fitted by itself.
         prior: `Contaminated(PitmanYor())` by default. A parameter is a number (fixed), a NumPyro
             distribution, or left out (its default hyperprior).
-        method: "nuts" on the marginal likelihood; "quadrature", which is exact and fastest; or
+        method: "nuts", on the likelihood above; "quadrature", which is exact and the fastest; or
             "gibbs", the paper's Algorithm 1.
-        chains, warmup, draws: the draws have shape batch + (chains, draws). The warm-up is 150
-            for NUTS and 1,000 for Gibbs by default. Quadrature's draws are independent.
-        seed: a number, None for a fresh one, or a number for each sample of a batch.
-        progress: called with the work done and the work in all.
-    """
-    if method not in _WARMUP:
-        raise InputError(f"method must be one of {', '.join(map(repr, _WARMUP))}; got {method!r}")
-    batch, prior = as_batch(sample), as_prior(prior)
-    model, chains = Model.of(prior), whole_number("chains", chains, 1)
-    warmup = _WARMUP[method] if warmup is None else whole_number("warmup", warmup)
-    schedule = Schedule(warmup, whole_number("draws", draws, 1))
-    seed, keys = resolve_seed(seed, len(batch))
+        chains: The number of chains for each sample. Quadrature's draws are independent, and only
+            take their shape from this.
+        warmup: The iterations that a chain discards: by default 150 for NUTS and 1,000 for Gibbs.
+        draws: The draws that each chain keeps.
+        seed: A number, a number for each sample of a batch, or None for a fresh one, which the
+            result records.
+        progress: True to show progress, or a function to call with the work done and the work in
+            all.
 
-    shape = (*sample.batch_shape, chains, schedule.draws, len(model.names))
+    Returns:
+        The posterior. Its `status` is "ok" or says what went wrong, which is also a warning. In a
+        batch, a sample that is empty or that the prior rules out gets NaN and a status.
+
+    Raises:
+        InputError: If an argument is invalid, or a single sample is empty or ruled out.
+
+    Example:
+        A simulated sample in which a tenth of the observations are contaminants:
+
+        >>> import cgpy
+        >>> truth = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.2, theta=50), beta=0.9)
+        >>> sample = truth.simulate(10_000, seed=0)
+        >>> fit = cgpy.fit_species(sample, method="quadrature")
+        >>> print(fit.status, f"beta = {fit.mean('beta'):.1f}")
+        ok beta = 0.9
+    """
+    if not isinstance(method, str) or method not in _DEFAULT_WARMUP:
+        known = ", ".join(map(repr, _DEFAULT_WARMUP))
+        raise InputError(f"method must be one of {known}; got {method!r}")
+    batch = as_batch(sample)
+    prior = as_prior(prior)
+    model = Model.of(prior)
+    chains = whole_number("chains", chains, 1)
+    warmup = _DEFAULT_WARMUP[method] if warmup is None else whole_number("warmup", warmup)
+    length = ChainLength(warmup, whole_number("draws", draws, 1))
+    recorded_seed, keys = resolve_seed(seed, len(batch))
+
     with progress_callback(progress, "parts") as callback:
         if method == "quadrature":
-            status, results = _by_quadrature(batch, model, keys, shape, callback)
+            posterior = QuadraturePosterior(batch, model, callback)
+            fields = _quadrature_fields(sample, model, posterior, keys, (chains, length.draws))
         else:
-            status, values = _by_chains(batch, model, keys, method, chains, schedule, callback)
-            by_name = zip(model.names, np.moveaxis(values.reshape(shape), -1, 0), strict=True)
-            results = {"draws": dict(by_name)}
-    status = per_sample(sample, status)
-    warn_unless_ok(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
-    warn_unless_ok(status, sample.names)
+            drawn = sample_by_chains(batch, model, keys, method, chains, length, callback)
+            fields = _chain_fields(sample, model, drawn)
+    warn_of_trouble(sample, prior, fields["status"])
     return SpeciesFit(
-        sample=sample,
-        prior=prior,
-        method=method,
-        status=status,
-        seed=seed,
-        names=sample.names,
-        **results,
+        sample=sample, prior=prior, method=method, seed=recorded_seed, names=sample.names, **fields
     )
 
 
-def _by_chains(
-    batch: Spectrum,
-    model: Model,
-    keys: np.ndarray,
-    method: str,
-    chains: int,
-    schedule: Schedule,
-    progress: ProgressCallback,
-) -> tuple[np.ndarray, np.ndarray]:
-    check_room(len(batch), chains * (schedule.warmup + schedule.draws))
-    values = np.full((len(batch), chains, schedule.draws, len(model.names)), np.nan)
-    status, blocks = failures(batch), split(batch, model)
-    # Many blocks share the cores among themselves; a single one shares them among its chains.
-    outer, inner = (progress, no_progress) if len(blocks) > 1 else (no_progress, progress)
-
-    def run(block: Block) -> None:
-        samples, own, divergences = run_chains(
-            block, keys[block.indices], method, chains, schedule, inner
-        )
-        values[block.indices[samples]] = own
-        by_name = dict(zip(model.names, np.moveaxis(own, -1, 0), strict=True))
-        status[block.indices[samples]] = convergence_status(by_name, divergences)
-
-    thread_map(run, blocks, outer)
-    return status, values
-
-
-def _by_quadrature(
-    batch: Spectrum,
-    model: Model,
-    keys: np.ndarray,
-    shape: tuple[int, ...],
-    progress: ProgressCallback,
-) -> tuple[np.ndarray, dict[str, Any]]:
-    exact, batch_shape = ExactPosterior(batch, model, progress), shape[:-3]
-    log_mass, mean, sd, error, _ = exact.integrals
-    moments = np.stack([mean, sd], -1).reshape(*batch_shape, -1, 2)
-    samples = np.arange(len(batch)).reshape(batch_shape)
-    return exact.status, {
-        "draws": LazyArrays(model.names, partial(exact.draws, keys, shape[-3:-1]), samples),
-        "lattice": LazyArrays(model.names, exact.lattice, samples),
-        "moments": dict(zip(model.names, np.moveaxis(moments, -2, 0), strict=True)),
-        "log_marginal_likelihood": log_mass.reshape(batch_shape)[()],
-        "error": error.reshape(batch_shape)[()],
+def _chain_fields(sample: Spectrum, model: Model, drawn: ChainDraws) -> dict[str, Any]:
+    values = _in_batch_shape(sample, drawn.values)
+    return {
+        "status": per_sample(sample, drawn.status),
+        "draws": dict(zip(model.names, np.moveaxis(values, -1, 0), strict=True)),
+        "sample_stats": {
+            name: _in_batch_shape(sample, stats) for name, stats in drawn.sample_stats.items()
+        },
     }
+
+
+def _quadrature_fields(
+    sample: Spectrum,
+    model: Model,
+    posterior: QuadraturePosterior,
+    keys: UInt32[np.ndarray, "samples 2"],
+    draws_shape: tuple[int, int],
+) -> dict[str, Any]:
+    integrals = posterior.integrals
+    moments = _in_batch_shape(sample, np.stack([integrals.mean, integrals.sd], axis=-1))
+    positions = np.arange(len(keys)).reshape(sample.batch_shape)
+    return {
+        "status": per_sample(sample, posterior.status),
+        "draws": LazyArrays(model.names, partial(posterior.draws, keys, draws_shape), positions),
+        "lattice": LazyArrays(model.names, posterior.lattice, positions),
+        "moments": dict(zip(model.names, np.moveaxis(moments, -2, 0), strict=True)),
+        "log_marginal_likelihood": _in_batch_shape(sample, integrals.log_mass),
+        "error": _in_batch_shape(sample, integrals.error),
+    }
+
+
+def _in_batch_shape(
+    sample: Spectrum, values: Float[np.ndarray, "samples ..."]
+) -> Float[np.ndarray, "..."]:
+    """A single sample was fitted as a batch of one, whose axis is dropped again here."""
+    return values if sample.batch_shape else values[0]

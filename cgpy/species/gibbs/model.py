@@ -1,19 +1,26 @@
-"""The posterior of a prior's parameters, with j and a conjugate beta summed out."""
+"""The posterior density that `fit_species` integrates or samples.
+
+A sample has n observations of k species, of which m1 are singletons, and j of those are structural.
+By the paper's Theorem 1, the posterior of the free parameters z is proportional to
+
+    hyperprior(z)  prod_i (1 - sigma)_{n_i - 1}  sum_j C(m1, j) w(j) V(n - j, k - j),
+
+with w(j) = beta^(n - j) (1 - beta)^j. If beta is Beta(a, b), it is left out of z and w(j) is the
+mean of that, B(a + n - j, b + j) / B(a, b). The three factors are evaluated in
+`inference/hyperprior.py`, `spectrum_factor.py` and `priors/formulas/singletons.py`.
+"""
 
 from dataclasses import dataclass, field, replace
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, UInt32
-from scipy.special import gammaln
 
-from cgpy.inference.hyperprior import Hyperprior
-from cgpy.numerics.peaked_sum import NODES
+from cgpy.inference.hyperprior import Hyperprior, Unconstrained
+from cgpy.numerics.gauss_rule import NODES
 from cgpy.priors import Prior
-from cgpy.priors.formulas.eppf import log_block_factors
 from cgpy.priors.formulas.singletons import (
     IntegratedBeta,
     IntegratedUniformBeta,
@@ -21,89 +28,36 @@ from cgpy.priors.formulas.singletons import (
     Sizes,
     StructuralSingletons,
 )
-from cgpy.runtime.types import Scalar
+from cgpy.runtime.seeds import jax_key
+from cgpy.runtime.types import Numeric, Scalar
+from cgpy.species.gibbs.spectrum_factor import FactorByRows, FactorBySeries
 from cgpy.spectrum import Spectrum
 
 STRUCTURAL = "structural_singletons"
-_DEGREE = 20
 # With fewer repeated species than this, the terms can behave like a low power near j = m1.
 _FEW_REPEATED = 8
 
-Free = Float[Array, " free"]
 
-
-@cache
-def _interpolation() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Chebyshev points x, and matrices from values at them to a Chebyshev, then a power series."""
-    chebyshev = np.polynomial.chebyshev
-    x = chebyshev.chebpts1(_DEGREE + 1)
-    powers = [np.pad(p, (0, len(x) - len(p))) for p in map(chebyshev.cheb2poly, np.eye(len(x)))]
-    return x, np.linalg.inv(chebyshev.chebvander(x, _DEGREE)), np.transpose(powers)
-
-
-class BlockSeries(NamedTuple):
-    """The log product of the blocks for 0 <= sigma < 1, at a cost free of the spectrum's length.
-
-    Apart from a factor 1 - sigma for each repeated species it is analytic up to sigma = 2, so a
-    polynomial in 2 sigma - 1 of degree 20 matches it to rounding.
-    """
-
-    repeated: Any
-    coefficients: Float[Any, "*samples 21"]
-
-    @classmethod
-    def of(cls, batch: Spectrum) -> "BlockSeries":
-        x, to_chebyshev, to_powers = _interpolation()
-        sigma = (x[:, None] + 1) / 2
-
-        def series(frequency: np.ndarray, species: np.ndarray) -> np.ndarray:
-            r, count = frequency[frequency > 2], species[frequency > 2]
-            values = ((gammaln(r - sigma) - gammaln(2 - sigma)) * count).sum(1)
-            coefficients = to_powers @ (to_chebyshev @ (values - values[0]))
-            coefficients[0] += values[0]
-            return coefficients
-
-        rows = map(series, batch.frequency, batch.species)
-        return cls((batch.k - batch.m1).astype(float), np.array(list(rows)))
-
-    def __call__(self, sigma: Scalar) -> Scalar:
-        total = self.coefficients[-1]
-        for degree in reversed(range(_DEGREE)):
-            total = total * (2 * sigma - 1) + self.coefficients[degree]
-        return total + self.repeated * jnp.log1p(-sigma)
-
-
-class BlockRows(NamedTuple):
-    """The same for any sigma, row by row."""
-
-    frequency: Float[Any, "*samples rows"]
-    species: Float[Any, "*samples rows"]
-
-    @classmethod
-    def of(cls, batch: Spectrum) -> "BlockRows":
-        return cls(*jax.tree.leaves(batch.padded()))
-
-    def __call__(self, sigma: Scalar) -> Scalar:
-        return jnp.sum(log_block_factors(sigma, self.frequency, self.species))
-
-
-class Data(NamedTuple):
-    """What the likelihood needs of a sample."""
+class Statistics(NamedTuple):
+    """All that the likelihood needs of a sample."""
 
     sizes: Sizes
-    blocks: BlockSeries | BlockRows
+    spectrum_factor: FactorBySeries | FactorByRows
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The free parameters z, and beta's law where it is integrated out.
+    """A prior, arranged for fitting.
 
-    `whole_range` picks the costlier sum over j that awkward samples need.
+    Attributes:
+        hyperprior: That of the free parameters z.
+        integrated_beta: Beta's distribution, if beta is integrated out and so is no part of z.
+        whole_range: Whether the sum over j covers all of 0, ..., m1, and not just one peak.
     """
 
     hyperprior: Hyperprior
-    share: IntegratedBeta | IntegratedUniformBeta | None
+    integrated_beta: IntegratedBeta | IntegratedUniformBeta | None
     whole_range: bool = field(default=False, metadata={"static": True})
 
     @staticmethod
@@ -112,87 +66,110 @@ class Model:
         shapes = hyperprior.conjugate_beta
         if shapes is None:
             return Model(hyperprior, None)
-        share = IntegratedUniformBeta() if shapes == (1, 1) else IntegratedBeta(*shapes)
-        return Model(hyperprior.without_beta(), share)
+        beta = IntegratedUniformBeta() if shapes == (1, 1) else IntegratedBeta(*shapes)
+        return Model(hyperprior.without_beta(), beta)
 
     @property
-    def free(self) -> int:
+    def dimension(self) -> int:
+        """The length of z."""
         return len(self.hyperprior.free)
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every quantity that a fit reports, fixed or not."""
-        own = self.hyperprior.prior.family.parameters()
-        return tuple(dict.fromkeys(["sigma", *own, "beta", STRUCTURAL]))
+        """Every quantity that a fit reports, fixed or not. The last two are beta and j."""
+        parameters = self.hyperprior.prior.family.parameters()
+        return tuple(dict.fromkeys(["sigma", *parameters, "beta", STRUCTURAL]))
 
     @property
-    def beta_shapes(self) -> tuple[Any, Any]:
+    def beta_shapes(self) -> tuple[Numeric, Numeric]:
         """(a, b) of the Beta distribution that is integrated out."""
-        return tuple(self.share) if isinstance(self.share, IntegratedBeta) else (1.0, 1.0)
+        if isinstance(self.integrated_beta, IntegratedBeta):
+            return self.integrated_beta.a, self.integrated_beta.b
+        return 1.0, 1.0
 
-    def data(self, batch: Spectrum) -> Data:
-        family = self.hyperprior.prior.family
-        if "sigma" in self.hyperprior.names:
-            lowest = max(family._range("sigma").lower, self.hyperprior.supports["sigma"][0])
-        else:
-            # A sigma that is computed from other parameters has no known range.
-            lowest = -np.inf if self.hyperprior.moves_sigma else family.sigma
-        blocks = BlockSeries if lowest >= 0 else BlockRows
-        return Data(Sizes(*np.array([batch.n, batch.k, batch.m1], float)), blocks.of(batch))
+    def statistics(self, batch: Spectrum) -> Statistics:
+        sizes = Sizes(*np.array([batch.n, batch.k, batch.m1], float))
+        if self._lowest_sigma() >= 0:
+            return Statistics(sizes, FactorBySeries.from_batch(batch))
+        return Statistics(sizes, FactorByRows.from_batch(batch))
 
     def needs_whole_range(self, batch: Spectrum) -> Bool[np.ndarray, " samples"]:
+        """Whether each sample's terms may be other than one smooth peak in j."""
         prior = self.hyperprior.prior
         if prior.family is prior:
             return np.zeros(len(batch), bool)
-        regular = prior.family._single_peak and self.beta_shapes[1] % 1 == 0
-        return (batch.m1 >= NODES) & ((batch.k - batch.m1 < _FEW_REPEATED) | (not regular))
+        _, b = self.beta_shapes
+        # A fractional b puts a fractional power of j into w(j), at j = 0.
+        one_smooth_peak = prior.family._single_peak and np.mod(b, 1) == 0
+        few_repeated = batch.k - batch.m1 < _FEW_REPEATED
+        return (batch.m1 >= NODES) & (few_repeated | (not one_smooth_peak))
 
-    def with_whole_range(self, whole_range: Any) -> "Model":
-        return replace(self, whole_range=bool(whole_range))
+    def with_whole_range(self, whole_range: bool) -> "Model":
+        return replace(self, whole_range=whole_range)
 
     def singletons(self, prior: Prior, sizes: Sizes) -> StructuralSingletons:
-        if self.share is None:
+        """The terms of the sum over j, for `prior` at one value of z."""
+        if self.integrated_beta is None:
             return StructuralSingletons.of(prior, sizes)
-        return StructuralSingletons(prior.family, self.share, sizes)
+        return StructuralSingletons(prior.family, self.integrated_beta, sizes)
 
-    def weigh(self, prior: Prior, data: Data) -> tuple[Scalar, Nodes, Nodes]:
-        """The log EPPF, and values of j with weights that give its expectations."""
-        log_total, j, weights = self.singletons(prior, data.sizes).sum_over_j(self.whole_range)
-        return log_total + data.blocks(prior.family.sigma), j, weights
+    def likelihood(self, prior: Prior, sample: Statistics) -> tuple[Scalar, Nodes, Nodes]:
+        """The log likelihood, and values of j with weights that give its expectations."""
+        log_sum, j, weights = self.singletons(prior, sample.sizes).sum_over_j(self.whole_range)
+        return log_sum + sample.spectrum_factor.log_value(prior.family.sigma), j, weights
 
-    def quantities(self, prior: Prior, beta: Any, j: Any) -> Float[Array, " quantities"]:
+    def quantities(self, prior: Prior, beta: Numeric, j: Numeric) -> Float[Array, " quantities"]:
         """The values that go with `names`."""
         values = prior.parameters() | {"sigma": prior.family.sigma, "beta": beta, STRUCTURAL: j}
         return jnp.stack([jnp.asarray(values[name], float) for name in self.names])
 
+    def _lowest_sigma(self) -> float:
+        if "sigma" in self.hyperprior.names:
+            return self.hyperprior.supports["sigma"].lower
+        # A sigma that is computed from other parameters has no known range.
+        return -np.inf if self.hyperprior.moves_sigma else self.hyperprior.prior.family.sigma
 
-def log_posterior(z: Free, data: Data, model: Model) -> Scalar:
-    """The log of the hyperprior's density at z times the EPPF."""
-    return conditional_moments(z, data, model)[0]
 
-
-def conditional_moments(z: Free, data: Data, model: Model) -> Float[Array, " 1+2*quantities"]:
-    """The log posterior at z, then each quantity's mean given z, then its variance."""
+def log_posterior(z: Unconstrained, sample: Statistics, model: Model) -> Scalar:
+    """The log of the density at the top of this file."""
     prior, log_hyperprior = model.hyperprior.evaluate(z)
-    log_eppf, j, weights = model.weigh(prior, data)
+    log_likelihood, _, _ = model.likelihood(prior, sample)
+    return log_hyperprior + log_likelihood
 
-    j_mean = jnp.where(prior.beta < 1 if model.share is None else True, jnp.sum(weights * j), 0)
+
+def conditional_moments(
+    z: Unconstrained, sample: Statistics, model: Model
+) -> Float[Array, " 1+2*quantities"]:
+    """The log posterior at z, then each quantity's mean given z, then each one's variance.
+
+    Given z, only j and an integrated beta vary. Given j too, that beta is Beta(a + n - j, b + j).
+    """
+    prior, log_hyperprior = model.hyperprior.evaluate(z)
+    log_likelihood, j, weights = model.likelihood(prior, sample)
+
+    j_mean = jnp.sum(weights * j)
+    if model.integrated_beta is None:
+        # At beta = 1 the weights give j > 0 a tiny share, for the sake of the gradient.
+        j_mean = jnp.where(prior.beta < 1, j_mean, 0)
     j_variance = jnp.where(j_mean > 0, jnp.sum(weights * (j - j_mean) ** 2), 0)
-    beta, beta_variance = prior.beta, 0.0
-    if model.share is not None:
+
+    beta_mean: Numeric = prior.beta
+    beta_variance: Numeric = 0.0
+    if model.integrated_beta is not None:
         a, b = model.beta_shapes
-        total = a + b + data.sizes.n
-        beta = (a + data.sizes.n - j_mean) / total
-        beta_variance = (beta * (b + j_mean) + j_variance) / (total * (total + 1))
-    means = model.quantities(prior, beta, j_mean)
+        total = a + b + sample.sizes.n
+        beta_mean = (a + sample.sizes.n - j_mean) / total
+        beta_variance = (beta_mean * (b + j_mean) + j_variance) / (total * (total + 1))
+    means = model.quantities(prior, beta_mean, j_mean)
     variances = jnp.hstack([jnp.zeros(len(means) - 2), beta_variance, j_variance])
-    return jnp.hstack([log_hyperprior + log_eppf, means, variances])
+    return jnp.hstack([log_hyperprior + log_likelihood, means, variances])
 
 
-def complete(point: tuple[Free, UInt32[Array, "2"]], data: Data, model: Model) -> Array:
-    """The quantities at z, with an exact draw of j; an integrated beta is left to the caller."""
+def draw_given_z(
+    point: tuple[Unconstrained, UInt32[Array, "2"]], sample: Statistics, model: Model
+) -> Float[Array, " quantities"]:
+    """The quantities at z, with an exact draw of j. An integrated beta is left to the caller."""
     z, key = point
     prior = model.hyperprior.constrain(z)
-    key = jax.random.wrap_key_data(key, impl="threefry2x32")
-    j = model.singletons(prior, data.sizes).draw(key, model.whole_range)
+    j = model.singletons(prior, sample.sizes).draw(jax_key(key), model.whole_range)
     return model.quantities(prior, prior.beta, j)

@@ -1,122 +1,239 @@
-"""Point estimates by optax: the posterior mode, and empirical Bayes."""
+"""Point estimates by optax's L-BFGS: the posterior mode, and empirical Bayes."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int, PyTree
 
-from cgpy.errors import DataWarning
-from cgpy.inference.evaluation import Points
+from cgpy.inference.evaluation import ParameterPoints, SampleIndices
 from cgpy.inference.hyperprior import Hyperprior
-from cgpy.inference.status import OK, warn_unless_ok
-from cgpy.inference.whitening import Whitening, laplace
+from cgpy.inference.laplace import laplace
+from cgpy.inference.status import OK, Status
+from cgpy.inference.whitening import Whitening
 from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed
+from cgpy.results.display import Summaries
+from cgpy.results.fit import Fit
 from cgpy.runtime.batching import map_rows, thread_map
 from cgpy.runtime.precision import double_precision
+from cgpy.runtime.progress import Progress, progress_callback
+from cgpy.runtime.selection import Positions, selected_names
 from cgpy.runtime.types import Scalar
-from cgpy.species.gibbs.chunks import Block, split
-from cgpy.species.gibbs.model import Data, Free, Model
-from cgpy.species.samples import as_batch, as_prior, caution, failures, per_sample
+from cgpy.species.gibbs.chunks import Chunk, split_into_chunks
+from cgpy.species.gibbs.model import Model, Statistics
+from cgpy.species.samples import as_batch, as_prior, per_sample, status_without_fit, warn_of_trouble
 from cgpy.spectrum import Spectrum
 
 _MOST_STEPS = 200
-# In log density for each posterior sd: the search aims for the first slope, and needs the second.
-_SLOPE_SOUGHT, _SLOPE_ACCEPTED = 1e-5, 1e-2
+# Slopes of the log density, per posterior sd: the search aims for the first, and needs the second.
+_SLOPE_SOUGHT = 1e-5
+_SLOPE_ACCEPTED = 1e-2
 _START_SD = 10.0
+_NO_MAXIMUM = "the search found no maximum: there may be none"
 
 
-@dataclass(frozen=True, eq=False)
-class PointFit:
-    """The prior at its best parameters, which have the batch's shape, and the log EPPF there."""
+@dataclass(frozen=True, eq=False, repr=False)
+class PointFit(Fit):
+    """What `posterior_mode` and `empirical_bayes` return, for one sample or a batch.
+
+    Attributes:
+        prior: The prior at its best parameters, which have the batch's shape.
+        log_likelihood: The log EPPF of each sample there.
+        status: For each sample, "ok" or what went wrong.
+        names: The names of a batch's samples, if they have any.
+
+    Example:
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_counts([40, 25, 12, 9, 7, 4, 2, 1, 1])
+        >>> best = cgpy.empirical_bayes(sample, cgpy.Dirichlet())
+        >>> print(best.summary().round(1))
+                        estimate
+        quantity
+        theta                2.2
+        log_likelihood    -183.4
+    """
 
     prior: Prior
-    log_likelihood: Any
-    status: Any
+    log_likelihood: Float[Any, "*batch"]
+    status: Status
+    names: tuple[str, ...] | None = None
+
+    def _select(self, chosen: Positions) -> Self:
+        estimated = {name: x for name, x in self.prior.parameters().items() if np.ndim(x)}
+        best = {name: np.asarray(values)[chosen] for name, values in estimated.items()}
+        if not chosen.ndim:
+            best = {name: value.item() for name, value in best.items()}
+        return replace(
+            self,
+            prior=self.prior._replace(**best),
+            log_likelihood=self.log_likelihood[chosen],
+            status=np.asarray(self.status, object)[chosen],
+            names=selected_names(self.names, chosen),
+        )
+
+    def _summaries(self, level: float) -> Summaries:
+        estimates = self.prior.parameters() | {"log_likelihood": self.log_likelihood}
+        return {
+            name: {"estimate": np.broadcast_to(value, self.batch_shape)}
+            for name, value in estimates.items()
+        }
+
+    def _heading(self) -> dict[str, object]:
+        return {"family": type(self.prior.family).__name__}
 
 
-def posterior_mode(sample: Spectrum, prior: Prior | None = None) -> PointFit:
-    """The free parameters' joint mode on their own scale, with j summed out.
+def posterior_mode(
+    sample: Spectrum, prior: Prior | None = None, *, progress: Progress = False
+) -> PointFit:
+    """Find the free parameters that maximise the hyperprior's density times the EPPF.
 
-    It is often at the end of a range, such as beta = 1, which the search approaches to within
-    1e-4 posterior sds.
+    The density is that of the parameters on their own scale, with the structural singletons summed
+    out. Its mode is often at the end of a range, such as beta = 1, which the search approaches to
+    within 1e-4 posterior sds.
+
+    Args:
+        sample: One sample, or a batch in which each is fitted by itself.
+        prior: As for `fit_species`; `Contaminated(PitmanYor())` by default.
+        progress: True to show progress, or a function to call with the work done and the work in
+            all.
+
+    Returns:
+        The `prior` at its mode, the `log_likelihood` there, and a `status`.
+
+    Example:
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_counts([40, 25, 12, 9, 7, 4, 2, 1, 1])
+        >>> best = cgpy.posterior_mode(sample, cgpy.Dirichlet())
+        >>> print(f"{best.prior.theta:.1f}")
+        2.6
     """
-    return _maximize(sample, as_prior(prior))
+    return _maximize(sample, as_prior(prior), progress)
 
 
-def empirical_bayes(sample: Spectrum, prior: Prior | None = None) -> PointFit:
-    """The parameters that maximise the EPPF over their whole ranges; hyperpriors are ignored."""
+def empirical_bayes(
+    sample: Spectrum, prior: Prior | None = None, *, progress: Progress = False
+) -> PointFit:
+    """Find the free parameters that maximise the EPPF, which is the likelihood of the partition.
+
+    Args:
+        sample: One sample, or a batch in which each is fitted by itself.
+        prior: As for `fit_species`, except that hyperpriors are ignored: a parameter that is not a
+            number is sought over its whole range.
+        progress: True to show progress, or a function to call with the work done and the work in
+            all.
+
+    Returns:
+        The `prior` at its best parameters, the `log_likelihood` there, and a `status`.
+
+    Example:
+        At the best theta, a Dirichlet process expects as many species as were seen:
+
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_counts([40, 25, 12, 9, 7, 4, 2, 1, 1])
+        >>> best = cgpy.empirical_bayes(sample, cgpy.Dirichlet())
+        >>> print(sample.k, f"{best.prior.expected_species(sample.n):.2f}")
+        9 9.00
+    """
     prior = as_prior(prior)
     flat = dist.ImproperUniform(dist.constraints.real, (), (), validate_args=False)
     free = [name for name, value in prior.parameters().items() if not is_fixed(value)]
-    return _maximize(sample, prior._replace(**dict.fromkeys(free, flat)))
+    return _maximize(sample, prior._replace(**dict.fromkeys(free, flat)), progress)
 
 
-def climb(row: tuple[Data, Whitening], model: Model) -> Float[Array, " 2+quantities"]:
-    """L-BFGS in whitened coordinates: the last slope, the log EPPF, then the model's quantities."""
-    # Importing optax would slow the start of every command, and few need it.
-    import optax
+class _Maximum(NamedTuple):
+    """Where a search ended: the slope that is left, the log EPPF, and the model's quantities."""
 
-    data, whitening = row
-
-    def loss(u: Free) -> Scalar:
-        z = whitening.forward(u[None], jnp)[0][0]
-        prior, log_hyperprior = model.hyperprior.evaluate(z, jacobian=False)
-        value = -(log_hyperprior + model.weigh(prior, data)[0])
-        return jnp.where(jnp.isfinite(value), value, jnp.inf)
-
-    search = optax.scale_by_zoom_linesearch(20, max_learning_rate=2.0, initial_guess_strategy="one")
-    solver, value_and_grad = optax.lbfgs(linesearch=search), optax.value_and_grad_from_state(loss)
-
-    def step(carry: tuple[Array, Free, Any]) -> tuple[Array, Free, Any]:
-        count, u, state = carry
-        value, grad = value_and_grad(u, state=state)
-        change, state = solver.update(grad, state, u, value=value, grad=grad, value_fn=loss)
-        return count + 1, u + change, state
-
-    def slope(state: Any) -> Scalar:
-        return jnp.linalg.norm(optax.tree.get(state, "grad"))
-
-    def unfinished(carry: tuple[Array, Free, Any]) -> Array:
-        count, _, state = carry
-        return (count == 0) | ((count < _MOST_STEPS) & (slope(state) > _SLOPE_SOUGHT))
-
-    u = jnp.zeros(model.free)
-    state = solver.init(u)
-    if model.free:
-        _, u, state = lax.while_loop(unfinished, step, (jnp.array(0), u, state))
-    prior = model.hyperprior.constrain(whitening.forward(u[None], jnp)[0][0])
-    found = model.quantities(prior, prior.beta, 0.0)
-    return jnp.hstack([slope(state), model.weigh(prior, data)[0], found])
+    slope: Float[Any, "*samples"]
+    log_likelihood: Float[Any, "*samples"]
+    quantities: Float[Any, "*samples quantities"]
 
 
-def _climb_block(block: Block) -> tuple[np.ndarray, np.ndarray]:
-    def proper(z: Points, samples: np.ndarray) -> np.ndarray:
-        # A wide normal factor gives a start even where a flat hyperprior leaves no mode.
-        return block.target(z, samples)[..., :1] - (z**2).sum(-1, keepdims=True) / (
-            2 * _START_SD**2
-        )
-
-    whitening, possible = laplace(proper, len(block.indices), block.model.free)
-    return block.indices[possible], map_rows(climb, (block.data, whitening), block.model)[possible]
+class _Search(NamedTuple):
+    steps: Int[Array, ""]
+    u: Float[Array, " free"]
+    solver_state: PyTree
 
 
 @double_precision
-def _maximize(sample: Spectrum, prior: Prior) -> PointFit:
-    batch, model = as_batch(sample), Model(Hyperprior.of(prior), None)
-    table, status = np.full((len(batch), 2 + len(model.names)), np.nan), failures(batch)
-    for indices, rows in thread_map(_climb_block, split(batch, model)):
-        table[indices] = rows
-        status[indices] = np.where(
-            rows[:, 0] < _SLOPE_ACCEPTED, OK, "the search found no maximum: there may be none"
+def _maximize(sample: Spectrum, prior: Prior, progress: Progress) -> PointFit:
+    batch = as_batch(sample)
+    # Beta is maximised like the other parameters, so it is not integrated out.
+    model = Model(Hyperprior.of(prior), integrated_beta=None)
+    with progress_callback(progress, "parts") as callback:
+        found = thread_map(_maximize_chunk, split_into_chunks(batch, model), callback)
+
+    status = status_without_fit(batch)
+    table = np.full((len(batch), 1 + len(model.names)), np.nan)
+    for positions, maximum in found:
+        status[positions] = np.where(maximum.slope < _SLOPE_ACCEPTED, OK, _NO_MAXIMUM)
+        table[positions] = np.column_stack([maximum.log_likelihood, maximum.quantities])
+    own_status = per_sample(sample, status)
+    warn_of_trouble(sample, prior, own_status)
+
+    log_likelihood, *columns = table.T if sample.batch_shape else table[0].tolist()
+    values = dict(zip(model.names, columns, strict=True))
+    best = prior._replace(**{name: values[name] for name in model.hyperprior.names})
+    return PointFit(best, log_likelihood, own_status, sample.names)
+
+
+def _maximize_chunk(chunk: Chunk) -> tuple[Int[np.ndarray, " samples"], _Maximum]:
+    """The positions of the chunk's samples that the prior allows, and the maximum of each."""
+
+    def with_a_mode(z: ParameterPoints, samples: SampleIndices) -> np.ndarray:
+        # A wide normal factor gives a start even where a flat hyperprior leaves no mode.
+        log_normal = -(z**2).sum(-1, keepdims=True) / (2 * _START_SD**2)
+        return chunk.target(z, samples)[..., :1] + log_normal
+
+    whitening, possible = laplace(with_a_mode, len(chunk), chunk.model.dimension)
+    maximum = map_rows(climb, (chunk.statistics, whitening), chunk.model)
+    return chunk.positions[possible], _Maximum(*(part[possible] for part in maximum))
+
+
+def climb(row: tuple[Statistics, Whitening], model: Model) -> _Maximum:
+    """Maximise log hyperprior + log EPPF for one sample, by L-BFGS in whitened coordinates u."""
+    # Importing optax would slow the start of every command, and few need it.
+    import optax
+
+    sample, whitening = row
+
+    def evaluate(u: Float[Array, " free"]) -> tuple[Prior, Scalar, Scalar]:
+        z, _ = whitening.forward(u[None], jnp)
+        prior, log_hyperprior = model.hyperprior.evaluate(z[0], jacobian=False)
+        log_likelihood, _, _ = model.likelihood(prior, sample)
+        return prior, log_hyperprior, log_likelihood
+
+    def loss(u: Float[Array, " free"]) -> Scalar:
+        _, log_hyperprior, log_likelihood = evaluate(u)
+        value = -(log_hyperprior + log_likelihood)
+        return jnp.where(jnp.isfinite(value), value, jnp.inf)
+
+    line_search = optax.scale_by_zoom_linesearch(
+        20, max_learning_rate=2.0, initial_guess_strategy="one"
+    )
+    solver = optax.lbfgs(linesearch=line_search)
+    value_and_grad = optax.value_and_grad_from_state(loss)
+
+    def step(search: _Search) -> _Search:
+        value, grad = value_and_grad(search.u, state=search.solver_state)
+        change, state = solver.update(
+            grad, search.solver_state, search.u, value=value, grad=grad, value_fn=loss
         )
-    warn_unless_ok(per_sample(sample, caution(batch, model)), sample.names, DataWarning)
-    warn_unless_ok(status := per_sample(sample, status), sample.names)
-    _, log_likelihood, *columns = table.T if sample.batch_shape else table[0].tolist()
-    found = dict(zip(model.names, columns, strict=True))
-    best = prior._replace(**{name: found[name] for name in model.hyperprior.names})
-    return PointFit(best, log_likelihood, status)
+        return _Search(search.steps + 1, search.u + change, state)
+
+    def slope(search: _Search) -> Scalar:
+        return jnp.linalg.norm(optax.tree.get(search.solver_state, "grad"))
+
+    def unfinished(search: _Search) -> Array:
+        still_steep = (search.steps < _MOST_STEPS) & (slope(search) > _SLOPE_SOUGHT)
+        return (search.steps == 0) | still_steep
+
+    start = jnp.zeros(model.dimension)
+    search = _Search(jnp.array(0), start, solver.init(start))
+    if model.dimension:
+        search = lax.while_loop(unfinished, step, search)
+    prior, _, log_likelihood = evaluate(search.u)
+    return _Maximum(slope(search), log_likelihood, model.quantities(prior, prior.beta, 0.0))

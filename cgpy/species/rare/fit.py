@@ -9,13 +9,11 @@ from cgpy.errors import DataWarning
 from cgpy.inference.status import OK, warn_unless_ok
 from cgpy.results.estimate import Estimate
 from cgpy.runtime.batching import map_rows
-from cgpy.runtime.precision import double_precision
 from cgpy.species.checking import ALARM
-from cgpy.species.gibbs.model import Model
 from cgpy.species.rare.importance_sampling import weigh
 from cgpy.species.rare.model import Counts
 from cgpy.species.rare.result import RareSpeciesFit
-from cgpy.species.samples import EMPTY, as_batch, as_prior, caution, per_sample
+from cgpy.species.samples import EMPTY, as_batch, as_prior, per_sample, weak_data_notes
 from cgpy.spectrum import Spectrum
 
 _FEWEST_POINTS = 200
@@ -61,7 +59,7 @@ def announced_fits(sample: Spectrum, chunk: int | None = _CHUNK) -> Iterator[Rar
         status += list(fit.status)
         p_values += [fit._p_value((i,)) for i in range(len(fit))]
         yield fit
-    notes = caution(batch, double_precision(Model.of)(as_prior(None)))
+    notes = weak_data_notes(batch, as_prior(None))
     notes[np.array(p_values) < ALARM / len(batch)] = _MISFIT
     warn_unless_ok(per_sample(sample, np.array(status, object)), sample.names)
     warn_unless_ok(per_sample(sample, notes), sample.names, DataWarning)

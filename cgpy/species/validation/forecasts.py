@@ -1,45 +1,53 @@
 """The posterior means of the new species, singletons and doubletons, for many samples at once.
 
-Under a prior they come from quadrature alone. Given the parameters they are smooth in j and in L,
-the further draws from the discrete part, so a two-point Gauss rule serves for each.
+Under a prior, each is a mean over the parameters z, the structural singletons j, and the number L
+of the m further observations that come from the discrete part:
+
+    E[ what L draws of the discrete part find, given n - j and k - j ]  +  E[m - L],
+
+without the last term for the doubletons. Gauss-Hermite quadrature takes the mean over z. Given z
+the formula is smooth in j and in L, so a two-point Gauss rule serves for each.
 """
 
 from functools import cache
-from typing import Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Shaped
+from jaxtyping import Array, Bool, Float, Shaped
 from scipy.special import softmax
 
 from cgpy.errors import InputError
-from cgpy.inference.evaluation import Target, evaluator
+from cgpy.inference.evaluation import SampleIndices, Target, evaluator
+from cgpy.inference.hyperprior import Unconstrained
+from cgpy.inference.laplace import laplace
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE
 from cgpy.inference.status import OK
-from cgpy.inference.whitening import Whitening, laplace, refit
+from cgpy.inference.whitening import Whitening, refit
 from cgpy.priors import Prior
 from cgpy.priors.formulas import expectations
 from cgpy.runtime.batching import thread_map
 from cgpy.runtime.precision import double_precision
-from cgpy.runtime.types import Scalar
-from cgpy.species.gibbs.chunks import Block, split
-from cgpy.species.gibbs.model import Data, Free, Model
+from cgpy.runtime.types import Numeric, Scalar
+from cgpy.species.gibbs.chunks import Chunk, split_into_chunks
+from cgpy.species.gibbs.model import Model, Statistics
 from cgpy.species.rare.fit import fits
-from cgpy.species.samples import failures
+from cgpy.species.samples import status_without_fit
 from cgpy.spectrum import Spectrum
 
 FREQUENCIES = {"new_species": None, "new_singletons": 1, "new_doubletons": 2}
-_NODES = 7, 13, 19, 29, 43
+_NODES_PER_AXIS = (7, 13, 19, 29, 43)
 _STRETCH = 1.2
 
 Forecasts = tuple[Float[np.ndarray, "samples 3"], Shaped[np.ndarray, " samples"]]
-Pair = Float[Array, "2"]
+"""The three means and the status of each sample."""
 
 
 def by_rare_species(batch: Spectrum, m: int) -> Forecasts:
-    """The three means that `extrapolate` gives, and each sample's status."""
-    means, status = [], []
+    """The three means that `extrapolate` gives."""
+    means = []
+    status = []
     for chunk in fits(batch):
         for i, weights in enumerate(chunk.weights):
             unseen = chunk._unseen((i,))
@@ -51,103 +59,124 @@ def by_rare_species(batch: Spectrum, m: int) -> Forecasts:
 
 @double_precision
 def by_prior(batch: Spectrum, m: int, prior: Prior) -> Forecasts:
-    """The three means that `fit_species(batch, prior).predict` gives, and each sample's status."""
+    """The three means that `fit_species(batch, prior).predict` gives."""
     model = Model.of(prior)
-    if model.free > MOST_PARAMETERS:
+    if model.dimension > MOST_PARAMETERS:
         raise InputError(
             f"{prior!r} has too many free parameters for quadrature: "
             "pass a function (sample, m, frequency) that fits it by NUTS and predicts"
         )
-    means, status = np.full((len(batch), len(FREQUENCIES)), np.nan), failures(batch)
+    means = np.full((len(batch), len(FREQUENCIES)), np.nan)
+    status = status_without_fit(batch)
 
-    def solve(block: Block) -> None:
-        target = evaluator(_conditional_means, block.data, (block.model, np.float64(m)))
-        whitening, possible = laplace(target, len(block.indices), model.free)
-        found, settled = _integrate(target, whitening, np.flatnonzero(possible))
-        means[block.indices] = found
-        status[block.indices[possible]] = "quadrature did not converge"
-        status[block.indices[settled]] = OK
+    def fill_in(chunk: Chunk) -> None:
+        target = evaluator(_conditional_means, chunk.statistics, (chunk.model, np.float64(m)))
+        whitening, possible = laplace(target, len(chunk), model.dimension)
+        means[chunk.positions], converged = _integrate(target, whitening, np.flatnonzero(possible))
+        status[chunk.positions[possible]] = "quadrature did not converge"
+        status[chunk.positions[converged]] = OK
 
-    thread_map(solve, split(batch, model))
+    thread_map(fill_in, split_into_chunks(batch, model))
     return means, status
 
 
+def _integrate(
+    target: Target, whitening: Whitening, samples: SampleIndices
+) -> tuple[Float[np.ndarray, "chunk 3"], Bool[np.ndarray, " chunk"]]:
+    """Take finer rules until no mean moves against its square root, which is about its count's sd.
+
+    A fit's quadrature must also settle the sds and the evidence, which takes far more points.
+    """
+    count, free = whitening.center.shape
+    means = np.full((count, len(FREQUENCIES)), np.nan)
+    converged = np.zeros(count, bool)
+    active = samples
+    whitening = whitening.take(active)
+    for nodes in _NODES_PER_AXIS:
+        if not len(active):
+            break
+        u, log_weights = _hermite_rule(free, nodes)
+        z, log_jacobian = whitening.forward(np.broadcast_to(u, (len(active), *u.shape)))
+        values = target(z, active)
+        usable = np.isfinite(values).all(-1, keepdims=True)
+        values = np.where(usable, values, [-np.inf, 0, 0, 0])
+        weights = softmax(values[..., 0] + log_jacobian + log_weights, 1)
+        new_means = (weights[..., None] * values[..., 1:]).sum(1)
+        allowed_change = TOLERANCE * np.sqrt(np.abs(new_means) + 1e-9)
+        settled = (np.abs(new_means - means[active]) <= allowed_change).all(1)
+        means[active] = new_means
+        converged[active] = settled
+        whitening = refit(whitening, z, weights).take(~settled)
+        active = active[~settled]
+    return means, converged
+
+
 @cache
-def _hermite(free: int, nodes: int) -> tuple[np.ndarray, np.ndarray]:
+def _hermite_rule(
+    free: int, nodes: int
+) -> tuple[Float[np.ndarray, "points free"], Float[np.ndarray, " points"]]:
     """A product Gauss-Hermite rule, stretched for heavy tails, and its log weights."""
     u, weights = np.polynomial.hermite_e.hermegauss(nodes)
     cells = np.indices((nodes,) * free).reshape(free, nodes**free).T
     return _STRETCH * u[cells], (np.log(weights) + u**2 / 2)[cells].sum(1)
 
 
-def _integrate(
-    target: Target, whitening: Whitening, active: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Finer rules until no mean moves against its root, which is about its count's own sd.
-
-    A fit's quadrature must also settle the sds and the evidence, which takes far more points.
-    """
-    count, free = whitening.center.shape
-    means, settled = np.full((count, len(FREQUENCIES)), np.nan), np.zeros(count, bool)
-    whitening = whitening.take(active)
-    for u, log_weights in (_hermite(free, nodes) for nodes in _NODES):
-        if not len(active):
-            break
-        z, log_slope = whitening.forward(np.broadcast_to(u, (len(active), *u.shape)))
-        values = target(z, active)
-        usable = np.isfinite(values).all(-1, keepdims=True)
-        values = np.where(usable, values, [-np.inf, 0, 0, 0])
-        weights = softmax(values[..., 0] + log_slope + log_weights, 1)
-        new = (weights[..., None] * values[..., 1:]).sum(1)
-        still = (np.abs(new - means[active]) <= TOLERANCE * np.sqrt(np.abs(new) + 1e-9)).all(1)
-        means[active], settled[active] = new, still
-        whitening, active = refit(whitening, z, weights).take(~still), active[~still]
-    return means, settled
-
-
-def _gauss_rule(mean: Scalar, variance: Scalar, third: Scalar) -> tuple[Pair, Pair]:
-    """Two nodes within a law's range, and weights, that match its first three central moments."""
-    lean = third / (2 * jnp.maximum(variance, 1e-12))
-    reach = jnp.sqrt(jnp.maximum(variance, 0) + lean**2) + 1e-150
-    signs = np.array([-1.0, 1.0])
-    return mean + lean + signs * reach, (1 - signs * lean / reach) / 2
-
-
-def _discrete_draws(
-    prior: Prior, model: Model, n: Scalar, j: Scalar, m: Scalar
-) -> tuple[Pair, Pair]:
-    """The rule for L: binomial, or beta-binomial where beta is integrated out."""
-    beta, spread = prior.beta, 0.0
-    if model.share is not None:
-        a, b = model.beta_shapes
-        beta, spread = (a + n - j) / (a + b + n), 1 / (a + b + n)
-    variance = m * beta * (1 - beta) * (1 + m * spread) / (1 + spread)
-    third = variance * (1 - 2 * beta) * (1 + 2 * m * spread) / (1 + 2 * spread)
-    return _gauss_rule(m * beta, variance, third)
-
-
-def _conditional_means(z: Free, data: Data, shared: tuple[Model, Any]) -> Float[Array, "4"]:
+def _conditional_means(
+    z: Unconstrained, sample: Statistics, shared: tuple[Model, Scalar]
+) -> Float[Array, "4"]:
     """The log posterior at z, and the three means given z."""
-    (model, m), (n, k, m1) = shared, data.sizes
+    model, m = shared
+    n, k, m1 = sample.sizes
     prior, log_hyperprior = model.hyperprior.evaluate(z)
-    log_eppf, j, weights = model.weigh(prior, data)
-    steps = m[None]
+    log_likelihood, j, weights = model.likelihood(prior, sample)
+    discrete_draws = m[None]
     if prior.family is not prior:
         mean = jnp.sum(weights * j)
-        j, weights = _gauss_rule(mean, *(jnp.sum(weights * (j - mean) ** i) for i in (2, 3)))
-        steps, shares = jax.vmap(lambda j: _discrete_draws(prior, model, n, j, m))(j)
-        j, steps = jnp.repeat(jnp.clip(j, 0, m1), 2), jnp.clip(steps.ravel(), 0, m)
-        weights = (weights[:, None] * shares).ravel()
+        variance = jnp.sum(weights * (j - mean) ** 2)
+        j_rule = _two_point_rule(mean, variance, jnp.sum(weights * (j - mean) ** 3))
+        draws_rule = jax.vmap(lambda j: _discrete_draws_rule(prior, model, n, j, m))(j_rule.nodes)
+        # The four pairs of j and L.
+        j = jnp.repeat(jnp.clip(j_rule.nodes, 0, m1), 2)
+        discrete_draws = jnp.clip(draws_rule.nodes.ravel(), 0, m)
+        weights = (j_rule.weights[:, None] * draws_rule.weights).ravel()
 
-    def given(j: Scalar, steps: Scalar) -> Float[Array, "3"]:
-        sizes = prior.family, n - j, k - j
-        species = expectations.new_species(*sizes, steps)[0]
-        # Each is C(L, r) times a smooth factor, and the rule needs that form below L = r too.
-        one, two = jnp.maximum(steps, 1), jnp.maximum(steps, 2)
-        once = expectations.new_with_frequency(*sizes, one, jnp.array(1.0)) * steps / one
-        twice = expectations.new_with_frequency(*sizes, two, jnp.array(2.0))
-        twice *= steps * (steps - 1) / (two * (two - 1))
-        return jnp.stack([species + m - steps, once + m - steps, twice])
+    def given(j: Scalar, draws: Scalar) -> Float[Array, "3"]:
+        discrete_part = prior.family, n - j, k - j
+        species, _ = expectations.new_species(*discrete_part, draws)
+        # The mean for frequency r is C(L, r) times a smooth factor, and the rule needs that form
+        # at fractional L below r too.
+        one = jnp.maximum(draws, 1)
+        once = expectations.new_with_frequency(*discrete_part, one, jnp.array(1.0)) * draws / one
+        two = jnp.maximum(draws, 2)
+        twice = expectations.new_with_frequency(*discrete_part, two, jnp.array(2.0))
+        twice *= draws * (draws - 1) / (two * (two - 1))
+        return jnp.stack([species + m - draws, once + m - draws, twice])
 
-    means = (weights[:, None] * jax.vmap(given)(j, steps)).sum(0)
-    return jnp.hstack([log_hyperprior + log_eppf, means])
+    means = (weights[:, None] * jax.vmap(given)(j, discrete_draws)).sum(0)
+    return jnp.hstack([log_hyperprior + log_likelihood, means])
+
+
+class _Rule(NamedTuple):
+    nodes: Float[Array, "2"]
+    weights: Float[Array, "2"]
+
+
+def _two_point_rule(mean: Scalar, variance: Scalar, third_moment: Scalar) -> _Rule:
+    """Two nodes within a law's range, and weights, that match its first three central moments."""
+    shift = third_moment / (2 * jnp.maximum(variance, 1e-12))
+    half_width = jnp.sqrt(jnp.maximum(variance, 0) + shift**2) + 1e-150
+    signs = np.array([-1.0, 1.0])
+    return _Rule(mean + shift + signs * half_width, (1 - signs * shift / half_width) / 2)
+
+
+def _discrete_draws_rule(prior: Prior, model: Model, n: Numeric, j: Scalar, m: Scalar) -> _Rule:
+    """The rule for L, which is binomial, or beta-binomial where beta is integrated out."""
+    beta = prior.beta
+    overdispersion: Numeric = 0.0
+    if model.integrated_beta is not None:
+        a, b = model.beta_shapes
+        beta = (a + n - j) / (a + b + n)
+        overdispersion = 1 / (a + b + n)
+    variance = m * beta * (1 - beta) * (1 + m * overdispersion) / (1 + overdispersion)
+    third_moment = variance * (1 - 2 * beta) * (1 + 2 * m * overdispersion)
+    return _two_point_rule(m * beta, variance, third_moment / (1 + 2 * overdispersion))

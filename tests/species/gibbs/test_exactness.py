@@ -44,8 +44,8 @@ def test_draws_have_the_exact_moments(method):
 
 @pytest.mark.filterwarnings("ignore::cgpy.ConvergenceWarning")
 def test_a_sampler_without_the_jacobian_fails_that_check(monkeypatch):
-    right = hyperprior._from_line
-    monkeypatch.setattr(hyperprior, "_from_line", lambda *a: (right(*a)[0], jnp.zeros(())))
+    right = hyperprior._constrained
+    monkeypatch.setattr(hyperprior, "_constrained", lambda *a: (right(*a)[0], jnp.zeros(())))
     # A kernel of its own, so that the wrong code neither finds nor leaves a compiled version.
     wrong = lambda *arguments: conditional_moments(*arguments)  # noqa: E731
     monkeypatch.setattr("cgpy.species.gibbs.chunks.conditional_moments", wrong)

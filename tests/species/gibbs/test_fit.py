@@ -16,7 +16,7 @@ from cgpy import (
     Spectrum,
     fit_species,
 )
-from cgpy.inference.evaluation import LANES, over_points
+from cgpy.inference.evaluation import POINTS_AT_ONCE, over_points
 from cgpy.runtime.batching import _compiled, use_threads, use_vmap
 from cgpy.species.gibbs.chains import nuts_chain
 from cgpy.species.gibbs.model import Model, conditional_moments
@@ -83,7 +83,7 @@ def test_a_part_of_a_quadrature_batch_makes_its_own_draws_alone(monkeypatch):
 
 def test_new_data_and_new_hyperprior_values_do_not_recompile(fit):
     structure = jax.tree.structure(Model.of(Contaminated(PitmanYor())))
-    kernels = _compiled(nuts_chain), over_points(conditional_moments, structure, LANES)
+    kernels = _compiled(nuts_chain), over_points(conditional_moments, structure, POINTS_AT_ONCE)
     before = [kernel._cache_size() for kernel in kernels], over_points.cache_info().currsize
     assert all(before[0])
     sample = Spectrum.from_frequencies(np.arange(1, 900), 10**6 // np.arange(1, 900) ** 2)
