@@ -20,7 +20,7 @@ from cgpy.mixture.components import custom
 from cgpy.mixture.components.custom import Atom, Measure, Parameters, Uncollapsed
 from cgpy.mixture.components.kernel import Count
 from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, Data, Solo
-from cgpy.mixture.sampler.hashing import Seed, uniform
+from cgpy.mixture.sampler.randomness import Seed, uniform
 from cgpy.mixture.sampler.sweep import sweep
 from cgpy.priors import Prior
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible

@@ -21,7 +21,7 @@ from jaxtyping import Array, Bool, Int
 
 from cgpy.mixture.components.kernel import Count
 from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, Data, Table, swapped
-from cgpy.mixture.sampler.hashing import Seed, uniform
+from cgpy.mixture.sampler.randomness import Seed, uniform
 from cgpy.priors import Prior
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import put, take, when

@@ -21,7 +21,7 @@ from cgpy import (
 from cgpy.mixture import result
 from cgpy.mixture.components import atoms
 from cgpy.mixture.sampler import chains
-from cgpy.mixture.sampler.hashing import uniform
+from cgpy.mixture.sampler.randomness import uniform
 from tests.mixture import exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
