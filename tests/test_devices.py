@@ -59,7 +59,7 @@ def test_the_tour_reaches_every_kernel(lowered):
     assert {
         "nuts_chain",
         "conditional_moments",
-        "cgpy.mixture.sampler.iterations.run_block",
+        "cgpy.mixture.sampler.iterations.run_segment",
     } <= kernels
     assert kernels - {*lowered["reached"]} == set(), (
         "add a call or an argument to tests/lowering.py"

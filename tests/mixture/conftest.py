@@ -1,9 +1,11 @@
 import jax
 import pytest
 
-from cgpy.mixture.sampler import chains, iterations
+from cgpy.mixture.sampler import iterations, running
 
 
 @pytest.fixture
 def recompiled(monkeypatch):
-    monkeypatch.setattr(chains, "_run_one", jax.jit(lambda *inputs: iterations.run_block(*inputs)))
+    """Trace the sampler anew, so that it sees what the test has patched."""
+    fresh = jax.jit(lambda *inputs: iterations.run_segment(*inputs))
+    monkeypatch.setattr(running, "_segment_of_one_chain", fresh)

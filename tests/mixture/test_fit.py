@@ -245,8 +245,8 @@ def test_a_bad_set_leaves_the_rest_of_a_batch(fit):
         ({"x": [1, 2], "y": [3, 5]}, {}, "for a dict of columns"),
         (POINTS.T, {}, "or transpose the points"),
         (POINTS, {"progress": "yes"}, "progress must be True, False or a function"),
-        (POINTS, {"split_merge": "no"}, "True or False"),
-        (POINTS, {"drop_missing": "no"}, "True or False"),
+        (POINTS, {"split_merge": "no"}, "split_merge must be None, True or False"),
+        (POINTS, {"drop_missing": "no"}, "drop_missing must be True or False"),
         (POINTS, {"thin": 0}, "thin must be"),
     ],
 )

@@ -1,58 +1,84 @@
-"""The `Law` of a user's kernel or contaminant density: an even mixture of given parameters."""
+"""The measures of a user's kernel, as the summaries of a fit see them: equally likely values.
+
+With values xi_1, ..., xi_R of the parameters, the predictive density is
+
+    p(y) = (k(y; xi_1) + ... + k(y; xi_R)) / R.
+
+Q0 or P0 is represented by many draws from it, and a cluster by its one sampled value. A contaminant
+density that the user gave directly is a kernel without parameters.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import logsumexp
 from jax.tree_util import Partial
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError
 from cgpy.mixture.components import custom
-from cgpy.mixture.components.law import Conjugate, Law, LogDensities
-from cgpy.mixture.inputs.points import Points
+from cgpy.mixture.components.custom import CustomMeasure, Parameters
+from cgpy.mixture.components.law import Conjugate, LogDensities, ParameterMeasure, Points
 from cgpy.runtime.padding import pad_rows, padded_size
 from cgpy.runtime.precision import double_precision
 
 MEASURE_DRAWS = 2**13
 """How many draws stand for a measure in the summaries of a fit. The sampler does not use them."""
-EVALUATIONS_AT_ONCE = 2**18
-SIMULATED_AT_ONCE = 64
+EVALUATIONS_PER_CHUNK = 2**18
+"""The most values of k(y; xi) that are in memory at once."""
+SIMULATED_PER_CHUNK = 64
+"""Points are simulated in chunks of one size, so that one compiled function serves any number."""
 
 
 @dataclass(frozen=True, eq=False)
-class Atoms(Law):
-    """`function` of each row of `parameters`, for points that hold `columns` of the d."""
+class EmpiricalMeasure(ParameterMeasure):
+    """Equal mass on each of some values of a kernel's parameters.
+
+    Attributes:
+        function: The kernel.
+        parameters: The values, along the first axis of each array.
+        d: The number of the kernel's columns.
+        columns: For a marginal density, the columns that the points hold.
+    """
 
     function: Partial
-    parameters: custom.Parameters
+    parameters: Parameters
     d: int
     columns: Sequence[int] | None = None
 
     @double_precision
     def log_predictive(self, points: Points) -> LogDensities:
-        whole, used = points, None
+        n = len(points)
+        full_points = points
+        used_columns = None
         if self.columns is not None:
-            whole, used = np.zeros((len(points), self.d)), np.isin(range(self.d), self.columns)
-            whole[:, self.columns] = points
-        size = min(padded_size(len(points), 256, 8), EVALUATIONS_AT_ONCE // self._count)
-        parts = (pad_rows(whole[i : i + size], size) for i in range(0, len(points), size))
-        logs = [_log_mean(self.function, self.parameters, self._count, x, used) for x in parts]
-        return np.concatenate(logs)[: len(points)]
+            full_points = np.zeros((n, self.d))
+            full_points[:, self.columns] = points
+            used_columns = np.isin(range(self.d), self.columns)
+        chunk_size = min(padded_size(n, 256, 8), EVALUATIONS_PER_CHUNK // self._count)
+        logs = []
+        for start in range(0, n, chunk_size):
+            chunk = pad_rows(full_points[start : start + chunk_size], chunk_size)
+            logs.append(
+                _log_mean_kernel(self.function, self.parameters, self._count, chunk, used_columns)
+            )
+        return np.concatenate(logs)[:n]
 
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
-        return replace(self, parameters=self._rows(1, generator)).log_predictive(points)
+        point_mass = replace(self, parameters=self._resampled(1, generator))
+        return point_mass.log_predictive(points)
 
     @double_precision
     def _marginal(self, columns: Sequence[int]) -> Self:
-        one = {name: value[0] for name, value in self.parameters.items()}
-        if _law(self.function, one).event_shape:
+        first_value = {name: values[0] for name, values in self.parameters.items()}
+        distribution = jax.eval_shape(custom.point_distribution, self.function, first_value)
+        if distribution.event_shape:
             raise InputError(
                 "a marginal density needs distributions with independent columns; "
                 "draw points with `simulate` instead"
@@ -61,67 +87,84 @@ class Atoms(Law):
 
     @double_precision
     def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
-        def some() -> Array:
-            rows, seed = self._rows(SIMULATED_AT_ONCE, generator), generator.integers(2**63)
-            return _simulated(self.function, rows, self.d, seed)
-
-        return np.concatenate([some() for _ in range(0, size, SIMULATED_AT_ONCE)])[:size]
+        chunks = []
+        for _ in range(0, size, SIMULATED_PER_CHUNK):
+            parameters = self._resampled(SIMULATED_PER_CHUNK, generator)
+            seed = generator.integers(2**63)
+            chunks.append(_simulate_chunk(self.function, parameters, self.d, seed))
+        return np.concatenate(chunks)[:size]
 
     @property
     def _count(self) -> int:
+        """R, which is 1 for a kernel without parameters."""
         return max(map(len, self.parameters.values()), default=1)
 
-    def _rows(self, size: int, generator: np.random.Generator) -> custom.Parameters:
-        rows = generator.integers(self._count, size=size)
-        return {name: value[rows] for name, value in self.parameters.items()}
+    def _resampled(self, size: int, generator: np.random.Generator) -> Parameters:
+        """Independent draws from this measure."""
+        chosen = generator.integers(self._count, size=size)
+        return {name: values[chosen] for name, values in self.parameters.items()}
 
 
 @double_precision
-def as_law(measure: Any, kernel: Any, d: int) -> Law:
-    """A checked base or contaminant measure, in any of its three forms."""
+def as_measure(measure: object, kernel: object, d: int) -> ParameterMeasure:
+    """A fit's base or contaminant measure, from any of the three forms that a user may give.
+
+    `kernel` is needed only for a mapping of distributions, which belongs to a user's function.
+    """
     if isinstance(measure, Distribution):
-        return Atoms(Partial(_itself, custom.in_float64(measure)), {}, d)
-    if isinstance(measure, Mapping):
-        return Atoms(Partial(kernel), jax.device_get(_stand_ins(dict(measure))), d)
+        without_parameters = Partial(_identity, custom.in_float64(measure))
+        return EmpiricalMeasure(without_parameters, {}, d)
+    if isinstance(measure, Mapping) and callable(kernel):
+        draws = jax.device_get(_representative_draws(dict(measure)))
+        return EmpiricalMeasure(Partial(kernel), draws, d)
     if not isinstance(measure, Conjugate):
         raise InputError(f"the fit's measure cannot be used: it is {measure!r}")
     return measure
 
 
-def _itself(distribution: Distribution) -> Distribution:
+Atoms = EmpiricalMeasure
+as_law = as_measure
+
+
+def _identity(distribution: Distribution) -> Distribution:
+    """A lambda would be a new function each time, and would be compiled anew."""
     return distribution
 
 
-def _law(function: Partial, parameters: custom.Parameters) -> Distribution:
-    return jax.eval_shape(custom.point_law, function, parameters)
-
-
 @jax.jit
-def _stand_ins(measure: custom.Measure) -> custom.Parameters:
-    return custom.drawn(measure, jax.random.key(0), (MEASURE_DRAWS,))
+def _representative_draws(measure: CustomMeasure) -> Parameters:
+    return custom.draw_parameters(measure, jax.random.key(0), (MEASURE_DRAWS,))
 
 
 @partial(jax.jit, static_argnums=2)
-def _log_mean(
+def _log_mean_kernel(
     function: Partial,
-    parameters: custom.Parameters,
+    parameters: Parameters,
     count: int,
     points: Float[Array, "n d"],
-    used: Bool[Array, " d"] | None,
+    used_columns: Bool[Array, " d"] | None,
 ) -> Float[Array, " n"]:
-    def under(one: custom.Parameters) -> Float[Array, " n"]:
-        columns = True if used is None else used
-        return jax.vmap(lambda y: custom.log_kernel(function, one, y, columns))(points)
+    """log p(y) of each point, from `count` values of the parameters."""
+    used = True if used_columns is None else used_columns
 
-    return logsumexp(jax.vmap(under, axis_size=count)(parameters), axis=0) - np.log(count)
+    def log_densities(xi: Parameters) -> Float[Array, " n"]:
+        return jax.vmap(lambda y: custom.log_kernel(function, xi, y, used))(points)
+
+    logs = jax.vmap(log_densities, axis_size=count)(parameters)
+    return logsumexp(logs, axis=0) - np.log(count)
 
 
 @partial(jax.jit, static_argnums=2)
-def _simulated(
-    function: Partial, parameters: custom.Parameters, d: int, seed: Array
+def _simulate_chunk(
+    function: Partial, parameters: Parameters, d: int, seed: Int[Array, ""]
 ) -> Float[Array, "size d"]:
-    def one(own: custom.Parameters, key: Array) -> Array:
-        law = function(**own)
-        return jnp.asarray(law.sample(key, () if law.shape() else (d,)), float)
+    """A point from k(. ; xi) for each value xi of the parameters."""
 
-    return jax.vmap(one)(parameters, jax.random.split(jax.random.key(seed), SIMULATED_AT_ONCE))
+    def simulate_point(xi: Parameters, key: PRNGKeyArray) -> Float[Array, " d"]:
+        distribution = function(**xi)
+        # A scalar distribution is that of each column.
+        sample_shape = () if distribution.shape() else (d,)
+        return jnp.asarray(distribution.sample(key, sample_shape), float)
+
+    keys = jax.random.split(jax.random.key(seed), SIMULATED_PER_CHUNK)
+    return jax.vmap(simulate_point)(parameters, keys)

@@ -1,149 +1,199 @@
 """A user's own kernel and measures, which are given as NumPyro distributions.
 
-The kernel is a function from named parameters to the distribution of a point, and a measure maps
-those names to independent distributions.
+The kernel k(y; xi) is a function from named parameters xi to the distribution of a point. A measure
+maps those names to independent distributions. As xi cannot be integrated out, each cluster keeps
+its own, as one vector z on the unconstrained scale.
 """
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 from numpyro.distributions import Distribution, Independent, biject_to
 
 from cgpy.errors import InputError
-from cgpy.mixture.components.kernel import Count, Flag, Point
+from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
 from cgpy.runtime.types import Scalar
 
-Measure = dict[str, Distribution]
-Parameters = dict[str, Any]
-Free = Float[Array, " free"]
+KernelFunction = Callable[..., Distribution]
+"""From the parameters, as keyword arguments, to the distribution of a point."""
 
-IMPOSSIBLE = -1e30
-"""The log of a density of zero, which stays finite in sums and differences."""
-SPREAD_DRAWS = 256
+CustomMeasure = Mapping[str, Distribution]
+"""An independent distribution for each of the kernel's parameters."""
+
+Parameters = Mapping[str, Array | np.ndarray]
+"""The kernel's parameters by name. Leading axes hold several values of them."""
+
+Unconstrained = Float[Array, " coordinates"]
+"""The vector z: the parameters in the order of their names, each mapped to the real line."""
+
+Tree = TypeVar("Tree")
+
+LOG_ZERO = -1e30
+"""The log of a density of zero. Unlike -inf, it stays finite in sums and differences."""
+QUARTILE_DRAWS = 256
+"""The number of draws from which the quartiles of z under the base measure are estimated."""
 
 
-def point_law(function: Callable[..., Distribution], parameters: Parameters) -> Distribution:
-    """The distribution of a point, with a factor for each column if they are independent."""
-    law = function(**parameters)
-    while isinstance(law, Independent):
-        law = law.base_dist
-    return law
+def point_distribution(function: KernelFunction, parameters: Parameters) -> Distribution:
+    """k(. ; xi). If its columns are independent, its `log_prob` has a term for each."""
+    distribution = function(**parameters)
+    while isinstance(distribution, Independent):
+        distribution = distribution.base_dist
+    return distribution
 
 
 def log_kernel(
-    function: Partial, parameters: Parameters, y: Point, used: Bool[Array, " width"] | bool = True
+    function: KernelFunction,
+    parameters: Parameters,
+    y: Point,
+    used_columns: Bool[Array, " width"] | bool = True,
 ) -> Scalar:
-    """log k(y | parameters), of the columns that are `used`."""
-    law = point_law(function, parameters)
-    total = jnp.where(used, jnp.where(law.support(y), law.log_prob(y), -jnp.inf), 0).sum()
-    return jnp.where(total > IMPOSSIBLE, total, IMPOSSIBLE)
+    """log k(y; xi) of the columns that are used; `LOG_ZERO` outside the support, or for NaN."""
+    distribution = point_distribution(function, parameters)
+    terms = jnp.where(distribution.support(y), distribution.log_prob(y), -jnp.inf)
+    total = jnp.where(used_columns, terms, 0).sum()
+    return jnp.where(total > LOG_ZERO, total, LOG_ZERO)
 
 
-def drawn(measure: Measure, key: Array, shape: tuple[int, ...]) -> Parameters:
+def draw_parameters(
+    measure: CustomMeasure, key: PRNGKeyArray, shape: tuple[int, ...]
+) -> Parameters:
+    """Independent draws of xi from a measure, with `shape` as their leading axes."""
     keys = jax.random.split(key, len(measure))
     return {name: measure[name].sample(keys[i], shape) for i, name in enumerate(sorted(measure))}
 
 
-class Atom(NamedTuple):
-    """A cluster's unconstrained parameters, and the log likelihood of its points under them."""
+def unconstrained(measure: CustomMeasure, parameters: Parameters) -> Unconstrained:
+    """z from xi. `UncollapsedKernel.constrained` is the inverse."""
+    parts = []
+    for name in sorted(measure):
+        transform = biject_to(measure[name].support)
+        parts.append(jnp.ravel(transform.inv(parameters[name])))
+    return jnp.concatenate(parts)
 
-    free: Free
+
+class UncollapsedCluster(NamedTuple):
+    """A cluster's parameters z, and the log likelihood of its points under them."""
+
+    z: Unconstrained
     log_likelihood: Scalar
 
 
-class Uncollapsed(NamedTuple):
-    """The `Kernel` whose clusters keep their parameters.
+class UncollapsedKernel(NamedTuple):
+    """The `Kernel` whose clusters keep their parameters, for Neal's Algorithm 8.
 
-    A point is followed by the unconstrained parameters of the cluster that it would open.
-    `contaminant` is None where a contaminant's density is known.
+    It reads a point as its columns, followed by the z of the cluster that it would open.
     """
 
-    empty: Atom
-    spreads: Free
-    """The interquartile range of each unconstrained parameter under `base`."""
+    empty: UncollapsedCluster
+    interquartile_ranges: Unconstrained
+    """Those of z under `base`."""
     function: Partial
-    base: Measure
-    contaminant: Measure | None
+    base: CustomMeasure
+    contaminant: CustomMeasure | None
+    """P0, or None if no parameters are drawn for contaminants, as their density is known."""
 
     @classmethod
-    def of(cls, function: Partial, base: Measure, contaminant: Measure | None) -> "Uncollapsed":
-        low, middle, high = np.nanquantile(_free_draws(base), [0.25, 0.5, 0.75], axis=0)
-        if not np.isfinite(high - low).all():
+    def from_measures(
+        cls, function: Partial, base: CustomMeasure, contaminant: CustomMeasure | None
+    ) -> Self:
+        draws = _unconstrained_draws(base)
+        lower, median, upper = np.nanquantile(draws, [0.25, 0.5, 0.75], axis=0)
+        ranges = upper - lower
+        if not np.isfinite(ranges).all():
             raise InputError("base gives draws that are not finite in float64: make it narrower")
-        return cls._make(
-            (Atom._make((middle, np.zeros(()))), high - low, function, base, contaminant)
-        )
+        empty = UncollapsedCluster(z=median, log_likelihood=host_array(0.0))
+        return cls(empty, ranges, function, base, contaminant)
 
-    def constrained(self, free: Free) -> tuple[Parameters, Scalar]:
-        """The parameters, and the log density of `free` under the base measure."""
-        parameters, log_density, start = {}, jnp.zeros(()), 0
-        for name, law in sorted(self.base.items()):
-            transform = biject_to(law.support)
-            shape = transform.inverse_shape(law.shape())
-            z = free[start : (start := start + math.prod(shape))].reshape(shape)
-            x = parameters[name] = transform(z)
-            log_density += law.log_prob(x).sum() + transform.log_abs_det_jacobian(z, x).sum()
+    def constrained(self, z: Unconstrained) -> tuple[Parameters, Scalar]:
+        """xi from z, and the log density of z under the base measure, with the Jacobian."""
+        parameters = {}
+        log_density = jnp.zeros(())
+        start = 0
+        for name, distribution in sorted(self.base.items()):
+            transform = biject_to(distribution.support)
+            shape = transform.inverse_shape(distribution.shape())
+            stop = start + math.prod(shape)
+            part = z[start:stop].reshape(shape)
+            value = transform(part)
+            log_prior = distribution.log_prob(value).sum()
+            log_jacobian = transform.log_abs_det_jacobian(part, value).sum()
+            log_density += log_prior + log_jacobian
+            parameters[name] = value
+            start = stop
         return parameters, log_density
 
     @property
     def lanes(self) -> int:
         return 1
 
-    def log_predictive(self, cluster: Atom, size: Count, y: Point, member: Flag) -> Scalar:
-        parameters, _ = self.constrained(cluster.free)
-        return log_kernel(self.function, parameters, y[: -len(cluster.free)])
+    def log_predictive(
+        self, cluster: UncollapsedCluster, size: Count, y: Point, member: Flag
+    ) -> Scalar:
+        """log k(y; xi): given xi, the cluster's other points say nothing of y."""
+        parameters, _ = self.constrained(cluster.z)
+        columns = y[: -len(cluster.z)]
+        return log_kernel(self.function, parameters, columns)
 
-    def updated(self, cluster: Atom, size: Count, y: Point, sign: int) -> Atom:
-        return cluster._replace(free=jnp.where(size == 0, y[-len(cluster.free) :], cluster.free))
+    def updated(
+        self, cluster: UncollapsedCluster, size: Count, y: Point, sign: int
+    ) -> UncollapsedCluster:
+        """A cluster gets its z from the point that opens it. Step (b) renews its likelihood."""
+        is_new = size == 0
+        offered_z = y[-len(cluster.z) :]
+        return cluster._replace(z=jnp.where(is_new, offered_z, cluster.z))
 
-    def log_marginal(self, cluster: Atom, size: Count) -> Scalar:
+    def log_marginal(self, cluster: UncollapsedCluster, size: Count) -> Scalar:
+        """The log likelihood given xi, which stands in for the integral over xi."""
         return cluster.log_likelihood
 
 
-def unconstrained(measure: Measure, parameters: Parameters) -> Free:
-    parts = (biject_to(measure[name].support).inv(parameters[name]) for name in sorted(measure))
-    return jnp.concatenate([jnp.ravel(part) for part in parts])
-
-
-def checked_measure(name: str, measure: Any, function: Callable[..., Any], d: int) -> Measure:
-    """A measure whose draws the kernel turns into distributions of d columns."""
-    laws = list(measure.values()) if isinstance(measure, Mapping) else []
-    if not laws or not all(isinstance(law, Distribution) for law in laws):
+def checked_measure(name: str, measure: object, function: KernelFunction, d: int) -> CustomMeasure:
+    """The argument `name`, if the kernel turns its draws into distributions of d columns."""
+    given = dict(measure) if isinstance(measure, Mapping) else {}
+    if not given or not all(isinstance(value, Distribution) for value in given.values()):
         raise InputError(
             f"with your own kernel, {name} must map each of its arguments to a NumPyro "
             f"distribution; got {measure!r}"
         )
-    if name == "base" and any(law.is_discrete for law in laws):
+    if name == "base" and any(distribution.is_discrete for distribution in given.values()):
         raise InputError("the distributions in base must be continuous")
-    shapes = {key: jax.ShapeDtypeStruct(law.shape(), float) for key, law in measure.items()}
     try:
-        law = jax.eval_shape(lambda parameters: function(**parameters), shapes)
+        result = jax.eval_shape(lambda parameters: function(**parameters), parameter_shapes(given))
     except (TypeError, ValueError) as error:
         raise InputError(f"the kernel fails on a draw from {name}: {error}") from error
-    check_point_law("the kernel's result", law, d)
-    return in_float64(dict(measure))
+    check_point_distribution("the kernel's result", result, d)
+    return in_float64(given)
 
 
-def check_point_law(name: str, law: Any, d: int) -> None:
-    if not isinstance(law, Distribution):
-        raise InputError(f"{name} must be a NumPyro distribution; got {law!r}")
-    if law.shape() not in ((), (d,)):
-        raise InputError(f"{name} has shape {law.shape()}, but the points have {d} columns")
+def parameter_shapes(measure: CustomMeasure) -> dict[str, jax.ShapeDtypeStruct]:
+    """Placeholders for one draw, with which `jax.eval_shape` can try a kernel."""
+    return {name: jax.ShapeDtypeStruct(measure[name].shape(), float) for name in measure}
 
 
-def in_float64(tree: Any) -> Any:
+def check_point_distribution(name: str, distribution: object, d: int) -> None:
+    """Require a distribution of d columns, or a scalar one that each column follows."""
+    if not isinstance(distribution, Distribution):
+        raise InputError(f"{name} must be a NumPyro distribution; got {distribution!r}")
+    shape = distribution.shape()
+    if shape not in ((), (d,)):
+        raise InputError(f"{name} has shape {shape}, but the points have {d} columns")
+
+
+def in_float64(distributions: Tree) -> Tree:
     """Distributions with NumPy leaves, whatever the precision in which they were made."""
-    arrays = jax.tree.map(np.asarray, tree)
+    arrays = jax.tree.map(np.asarray, distributions)
     return jax.tree.map(lambda x: x.astype(float) if x.dtype.kind == "f" else x, arrays)
 
 
 @jax.jit
-def _free_draws(base: Measure) -> Float[Array, "draws free"]:
-    draws = drawn(base, jax.random.key(0), (SPREAD_DRAWS,))
-    return jax.vmap(lambda parameters: unconstrained(base, parameters))(draws)
+def _unconstrained_draws(base: CustomMeasure) -> Float[Array, "draws coordinates"]:
+    draws = draw_parameters(base, jax.random.key(0), (QUARTILE_DRAWS,))
+    return jax.vmap(partial(unconstrained, base))(draws)

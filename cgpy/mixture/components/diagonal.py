@@ -1,4 +1,13 @@
-"""The Gaussian kernel with independent columns, whose means and variances are integrated out."""
+"""The Gaussian kernel with independent columns, whose means and variances are integrated out.
+
+Each column follows the model of `gaussian.py` with d = 1, nu = 2 shape and a scale of 2 scale. So
+after m points, with q = (y - mean_m)^2 / (2 scale_m), the next has in each column
+
+    p(y) = c_m (2 scale_m)^(-1/2) (1 + q kappa_m / (kappa_m + 1))^(-(shape_m + 1/2)),
+    c_m = Gamma(shape_m + 1/2) / Gamma(shape_m) (kappa_m / (kappa_m + 1) / pi)^(1/2),
+
+where kappa_m = kappa + m and shape_m = shape + m / 2.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,25 +19,44 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from cgpy.mixture.components.gaussian import determinant_ratio, student_terms
-from cgpy.mixture.components.kernel import Count, Flag, Point
+from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
 from cgpy.mixture.components.law import (
     Conjugate,
     LogDensities,
-    numbers,
-    positive_number,
+    Points,
+    checked_positive_number,
+    checked_vector,
     widened_kappa,
 )
-from cgpy.mixture.inputs.points import Points
+from cgpy.mixture.components.student import StudentConstants, determinant_ratio
 from cgpy.runtime.types import Scalar
-from cgpy.runtime.xla.in_place import take
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class NormalInverseGamma(Conjugate):
-    """In each column, variance ~ InverseGamma(shape, scale), centre ~ N(mean, variance / kappa).
+    """The conjugate measure of a Gaussian kernel whose columns are independent.
 
-    `mean` is a vector of length d, and `scale` is such a vector or one number for every column.
+    Pass it to `fit_mixture` as `base` (Q0) or `contaminant` (P0). In each column,
+
+        variance ~ InverseGamma(shape, scale),    centre ~ Normal(mean, variance / kappa).
+
+    Args:
+        mean: The expected centre: a vector of length d, or a number when d = 1.
+        kappa: A positive number. The smaller it is, the farther centres lie from `mean`.
+        shape: A positive number. Above 1, the expected variance is scale / (shape - 1).
+        scale: A positive vector of length d, or one number for every column.
+
+    Raises:
+        InputError: If an argument is out of range, or `scale` does not match `mean`.
+
+    Example:
+        >>> import numpy as np
+        >>> from cgpy import NormalInverseGamma
+        >>> base = NormalInverseGamma(mean=[0, 0], kappa=1, shape=3, scale=2)
+        >>> print(base.scale)
+        [2. 2.]
+        >>> print(base.log_predictive(np.array([[0.0, 0.0], [4.0, 0.0]])).round(2))
+        [-2.21 -6.05]
     """
 
     mean: Float[np.ndarray, " d"]
@@ -37,101 +65,134 @@ class NormalInverseGamma(Conjugate):
     scale: Float[np.ndarray, " d"]
 
     def __init__(self, mean: ArrayLike, kappa: float, shape: float, scale: ArrayLike) -> None:
-        mean = numbers("mean", mean, positive=False)
-        self._set(mean=mean, scale=numbers("scale", scale, len(mean)))
-        self._set(kappa=positive_number("kappa", kappa), shape=positive_number("shape", shape))
+        mean = checked_vector("mean", mean, positive=False)
+        self._set_fields(
+            mean=mean,
+            scale=checked_vector("scale", scale, len(mean)),
+            kappa=checked_positive_number("kappa", kappa),
+            shape=checked_positive_number("shape", shape),
+        )
 
     def log_predictive(self, points: Points) -> LogDensities:
-        """The log density of each point alone: in each column, Student's t on 2 shape degrees."""
+        """Give each point's log density with the centres and the variances integrated out.
+
+        Each column is Student's t with 2 shape degrees of freedom, location `mean` and squared
+        scale (1 + 1 / kappa) scale / shape.
+
+        Args:
+            points: An array of shape (n, d).
+
+        Returns:
+            The n log densities, each of one point on its own.
+        """
         q = np.square(points - self.mean) / (2 * self.scale)
-        spread = np.log1p(self.kappa / (self.kappa + 1) * q).sum(axis=1)
-        log_det = np.log(2 * self.scale).sum()
-        return _log_constants(self, 1) - log_det / 2 - (self.shape + 0.5) * spread
+        log_ratio = np.log1p(self.kappa / (self.kappa + 1) * q).sum(axis=1)
+        return self._log_constants(1) - self._log_det / 2 - (self.shape + 0.5) * log_ratio
 
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
         precision = generator.gamma(self.shape, 1 / self.scale)
-        centre = generator.standard_normal(self._dimension) / np.sqrt(self.kappa)
-        q = np.square((points - self.mean) * np.sqrt(precision) - centre).sum(axis=1)
+        whitened_centre = generator.standard_normal(self._dimension) / np.sqrt(self.kappa)
+        q = np.square((points - self.mean) * np.sqrt(precision) - whitened_centre).sum(axis=1)
         return (np.log(precision / (2 * np.pi)).sum() - q) / 2
 
     def _marginal(self, columns: Sequence[int]) -> Self:
-        mean, scale = self.mean[list(columns)], self.scale[list(columns)]
-        return self._unchecked(mean=mean, kappa=self.kappa, shape=self.shape, scale=scale)
+        kept = list(columns)
+        return self._unchecked(
+            mean=self.mean[kept], kappa=self.kappa, shape=self.shape, scale=self.scale[kept]
+        )
 
     def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
-        spread = np.sqrt((1 + 1 / self.kappa) * self.scale / self.shape)
-        return self.mean + spread * generator.standard_t(2 * self.shape, (size, self._dimension))
+        t_scale = np.sqrt((1 + 1 / self.kappa) * self.scale / self.shape)
+        return self.mean + t_scale * generator.standard_t(2 * self.shape, (size, self._dimension))
 
     @property
     def _dimension(self) -> int:
         return len(self.mean)
 
     def _posterior(self, points: Points) -> Self:
-        m, centre = len(points), points.mean(axis=0)
-        kappa, shift = self.kappa + m, centre - self.mean
-        squares = np.square(points - centre).sum(axis=0) + self.kappa * m / kappa * shift**2
-        mean, scale = self.mean + m / kappa * shift, self.scale + squares / 2
-        return self._unchecked(mean=mean, kappa=kappa, shape=self.shape + m / 2, scale=scale)
+        m = len(points)
+        ybar = points.mean(axis=0)
+        kappa_m = self.kappa + m
+        shift = ybar - self.mean
+        squares = np.square(points - ybar).sum(axis=0) + self.kappa * m / kappa_m * shift**2
+        return self._unchecked(
+            mean=self.mean + m / kappa_m * shift,
+            kappa=kappa_m,
+            shape=self.shape + m / 2,
+            scale=self.scale + squares / 2,
+        )
 
     def _widened(self, factor: float) -> Self:
         return type(self)(self.mean, widened_kappa(self.kappa, factor), self.shape, self.scale)
 
-    def _kernel(self, largest: int) -> "Diagonal":
-        constants = _log_constants(self, largest + 1)
-        empty = (0 * self.mean, 0.5 / self.scale, np.asarray(np.log(2 * self.scale).sum()))
-        rest = (self.kappa, 2 * self.shape, constants, np.cumsum(constants) - constants)
-        return Diagonal._make((Columns._make(empty), *map(np.asarray, rest)))
+    def _kernel(self, largest_size: int) -> "DiagonalKernel":
+        empty = DiagonalCluster(
+            mean=host_array(np.zeros_like(self.mean)),
+            inverse=host_array(0.5 / self.scale),
+            log_det=host_array(self._log_det),
+        )
+        log_constants = self._log_constants(largest_size + 1)
+        student = StudentConstants.tabulated(self.kappa, 2 * self.shape, log_constants)
+        return DiagonalKernel(empty, student)
 
-    def _encoded(self, points: Points) -> Points:
+    def _points_for_kernel(self, points: Points) -> Points:
         return points - self.mean
 
+    def _log_constants(self, count: int) -> Float[np.ndarray, " count"]:
+        """log c_m, summed over the columns, for m = 0, ..., count - 1."""
+        kappa_m = self.kappa + np.arange(count)
+        shape_m = self.shape + np.arange(count) / 2
+        log_gamma_ratio = gammaln(shape_m + 0.5) - gammaln(shape_m)
+        per_column = log_gamma_ratio + np.log(kappa_m / (kappa_m + 1) / np.pi) / 2
+        return self._dimension * per_column
 
-class Columns(NamedTuple):
-    """A posterior Normal-Inverse-Gamma law, with inverse = 1 / (2 scale)."""
+    @property
+    def _log_det(self) -> float:
+        """log(2 scale), summed over the columns."""
+        return np.log(2 * self.scale).sum()
+
+
+class DiagonalCluster(NamedTuple):
+    """A cluster's posterior: mean_m, 1 / (2 scale_m), and the sum of log(2 scale_m)."""
 
     mean: Float[Array, " d"]
     inverse: Float[Array, " d"]
     log_det: Scalar
 
 
-class Diagonal(NamedTuple):
-    """The `Kernel` of a Normal-Inverse-Gamma measure, for points less the measure's mean.
+class DiagonalKernel(NamedTuple):
+    """The `Kernel` of a `NormalInverseGamma`, for points less the measure's mean."""
 
-    It is `Gaussian` in each column alone, with nu = 2 shape.
-    """
-
-    empty: Columns
-    kappa: Scalar
-    nu: Scalar
-    log_constants: Float[Array, " sizes"]
-    summed_log_constants: Float[Array, " sizes"]
+    empty: DiagonalCluster
+    student: StudentConstants
 
     @property
     def lanes(self) -> int:
         return 1
 
-    def log_predictive(self, cluster: Columns, size: Count, y: Point, member: Flag) -> Scalar:
-        weight, power, constant = student_terms(self, size, member)
-        spread = power * jnp.log(_ratios(cluster, y, weight)).sum()
-        return constant + (spread - cluster.log_det) / 2
+    def log_predictive(
+        self, cluster: DiagonalCluster, size: Count, y: Point, member: Flag
+    ) -> Scalar:
+        weight, power, log_constant = self.student.predictive_terms(size, member)
+        log_power = power * jnp.log(_scale_ratios(cluster, y, weight)).sum()
+        return log_constant + (log_power - cluster.log_det) / 2
 
-    def updated(self, cluster: Columns, size: Count, y: Point, sign: int) -> Columns:
-        kappa = self.kappa + size
-        ratios = _ratios(cluster, y, sign * kappa / (kappa + sign))
-        mean = cluster.mean + sign / (kappa + sign) * (y - cluster.mean)
-        return Columns(mean, cluster.inverse / ratios, cluster.log_det + jnp.log(ratios).sum())
+    def updated(
+        self, cluster: DiagonalCluster, size: Count, y: Point, sign: int
+    ) -> DiagonalCluster:
+        kappa_m = self.student.kappa + size
+        ratios = _scale_ratios(cluster, y, sign * kappa_m / (kappa_m + sign))
+        return DiagonalCluster(
+            mean=cluster.mean + sign / (kappa_m + sign) * (y - cluster.mean),
+            inverse=cluster.inverse / ratios,
+            log_det=cluster.log_det + jnp.log(ratios).sum(),
+        )
 
-    def log_marginal(self, cluster: Columns, size: Count) -> Scalar:
-        determinants = self.nu * self.empty.log_det - (self.nu + size) * cluster.log_det
-        return take(self.summed_log_constants, size) + determinants / 2
+    def log_marginal(self, cluster: DiagonalCluster, size: Count) -> Scalar:
+        return self.student.log_marginal(size, self.empty.log_det, cluster.log_det)
 
 
-def _ratios(cluster: Columns, y: Point, weight: Scalar) -> Point:
-    """What each column's scale is multiplied by when y joins or leaves."""
-    return determinant_ratio(weight, jnp.square(y - cluster.mean) * cluster.inverse)
-
-
-def _log_constants(measure: NormalInverseGamma, count: int) -> Float[np.ndarray, " count"]:
-    kappa, shape = measure.kappa + np.arange(count), measure.shape + np.arange(count) / 2
-    one = gammaln(shape + 0.5) - gammaln(shape) + np.log(kappa / (kappa + 1) / np.pi) / 2
-    return measure._dimension * one
+def _scale_ratios(cluster: DiagonalCluster, y: Point, weight: Scalar) -> Point:
+    """1 + weight q in each column: the factor by which its scale changes as y joins or leaves."""
+    q = jnp.square(y - cluster.mean) * cluster.inverse
+    return determinant_ratio(weight, q)

@@ -1,12 +1,25 @@
-"""The Gaussian kernel with its mean and covariance integrated out."""
+"""The Gaussian kernel with its mean and covariance integrated out: the paper's own choice.
+
+Under a Normal-Inverse-Wishart measure (mean, kappa, nu, scale), m points with average ybar give a
+posterior of the same form:
+
+    kappa_m = kappa + m,    nu_m = nu + m,    mean_m = mean + m / kappa_m (ybar - mean),
+    scale_m = scale + sum (y - ybar)(y - ybar)' + kappa m / kappa_m (ybar - mean)(ybar - mean)'.
+
+The next point is Student's t. With q = (y - mean_m)' scale_m^-1 (y - mean_m),
+
+    p(y) = c_m |scale_m|^(-1/2) (1 + q kappa_m / (kappa_m + 1))^(-(nu_m + 1) / 2),
+    c_m = Gamma((nu_m + 1) / 2) / Gamma((nu_m + 1 - d) / 2) (kappa_m / (kappa_m + 1) / pi)^(d / 2).
+
+At m = 0 this is the integral in step (a) of the paper's Algorithm 2.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from operator import add, mul
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -14,30 +27,54 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from cgpy.errors import InputError
-from cgpy.mixture.components.kernel import Count, Flag, Point
+from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
 from cgpy.mixture.components.law import (
     Conjugate,
     LogDensities,
-    numbers,
-    positive_number,
+    Points,
+    checked_positive_number,
+    checked_vector,
     widened_kappa,
 )
-from cgpy.mixture.inputs.points import Points
+from cgpy.mixture.components.student import StudentConstants, determinant_ratio
 from cgpy.runtime.types import Scalar
-from cgpy.runtime.xla.in_place import take
 from cgpy.runtime.xla.vector_math import log
 
 LANES = 8
-MOST_SPELT_OUT = 8
-"""With more columns than this, writing out each product takes too long to compile."""
+MOST_UNROLLED_COLUMNS = 8
+"""With more columns than this, writing out each product of q takes too long to compile."""
+SMALLEST_EIGENVALUE = 1e-14
+"""A correlation matrix with a smaller eigenvalue counts as singular."""
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class NormalInverseWishart(Conjugate):
-    """Covariance ~ InverseWishart(nu, scale), and centre ~ Normal(mean, covariance / kappa).
+    """The conjugate measure of a Gaussian kernel with a full covariance matrix.
 
-    `mean` is a vector of length d, or a number when d = 1. `scale` is a positive definite
-    matrix, a vector (its diagonal) or a number (a multiple of the identity). nu > d - 1.
+    Pass it to `fit_mixture` as `base` (Q0) or `contaminant` (P0). The kernel's parameters are
+
+        covariance ~ InverseWishart(nu, scale),    centre ~ Normal(mean, covariance / kappa).
+
+    Args:
+        mean: The expected centre: a vector of length d, or a number when d = 1.
+        kappa: A positive number. The smaller it is, the farther centres lie from `mean`.
+        nu: The degrees of freedom, above d - 1. Above d + 1, the expected covariance is
+            scale / (nu - d - 1).
+        scale: A positive definite matrix, a vector (its diagonal) or a number (a multiple of the
+            identity).
+
+    Raises:
+        InputError: If an argument is out of range, or `scale` does not match `mean`.
+
+    Example:
+        >>> import numpy as np
+        >>> from cgpy import NormalInverseWishart
+        >>> base = NormalInverseWishart(mean=[0, 0], kappa=1, nu=5, scale=[2, 3])
+        >>> print(base.scale)
+        [[2. 0.]
+         [0. 3.]]
+        >>> print(base.log_predictive(np.array([[0.0, 0.0], [4.0, 0.0]])).round(2))
+        [-2.04 -6.87]
     """
 
     mean: Float[np.ndarray, " d"]
@@ -46,9 +83,12 @@ class NormalInverseWishart(Conjugate):
     scale: Float[np.ndarray, "d d"]
 
     def __init__(self, mean: ArrayLike, kappa: float, nu: float, scale: ArrayLike) -> None:
-        mean, kappa = numbers("mean", mean, positive=False), positive_number("kappa", kappa)
+        mean = checked_vector("mean", mean, positive=False)
+        kappa = checked_positive_number("kappa", kappa)
+        d = len(mean)
         try:
-            nu, scale, d = float(nu), np.array(scale, float), len(mean)
+            nu = float(nu)
+            scale = np.array(scale, float)
         except (TypeError, ValueError) as error:
             raise InputError(f"nu and scale must be numeric: {error}") from None
         if not d - 1 < nu < np.inf:
@@ -59,26 +99,37 @@ class NormalInverseWishart(Conjugate):
             raise InputError(f"scale has shape {scale.shape}, but mean has length {d}")
         if not _is_covariance(scale):
             raise InputError("scale must be symmetric and positive definite")
-        self._set(mean=mean, kappa=kappa, nu=nu, scale=scale)
+        self._set_fields(mean=mean, kappa=kappa, nu=nu, scale=scale)
 
     def log_predictive(self, points: Points) -> LogDensities:
-        """The log density of each point alone: Student's t with nu - d + 1 degrees of freedom."""
-        root, log_det = self._inverse_root
-        q = _squared_norms((points - self.mean) @ root.T)
-        spread = np.log1p(self.kappa / (self.kappa + 1) * q)
-        return _log_constants(self, 1) - log_det / 2 - (self.nu + 1) / 2 * spread
+        """Give each point's log density with the centre and the covariance integrated out.
+
+        It is Student's t with nu - d + 1 degrees of freedom, location `mean` and shape matrix
+        scale (1 + 1 / kappa) / (nu - d + 1).
+
+        Args:
+            points: An array of shape (n, d).
+
+        Returns:
+            The n log densities, each of one point on its own.
+        """
+        q = _squared_norms((points - self.mean) @ self._inverse_factor.T)
+        log_ratio = np.log1p(self.kappa / (self.kappa + 1) * q)
+        return self._log_constants(1) - self._log_det / 2 - (self.nu + 1) / 2 * log_ratio
 
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
-        # Bartlett's decomposition: the drawn precision is (A root)' (A root).
-        (root, log_det), d = self._inverse_root, self._dimension
+        # Bartlett's decomposition: the drawn precision is root' root.
+        d = self._dimension
         diagonal = np.sqrt(generator.chisquare(self.nu - np.arange(d)))
         bartlett = np.triu(generator.standard_normal((d, d)), 1) + np.diag(diagonal)
-        centre = generator.standard_normal(d) / np.sqrt(self.kappa)
-        q = _squared_norms((points - self.mean) @ (bartlett @ root).T - centre)
-        return np.log(diagonal).sum() - (log_det + d * np.log(2 * np.pi) + q) / 2
+        root = bartlett @ self._inverse_factor
+        whitened_centre = generator.standard_normal(d) / np.sqrt(self.kappa)
+        q = _squared_norms((points - self.mean) @ root.T - whitened_centre)
+        return np.log(diagonal).sum() - (self._log_det + d * np.log(2 * np.pi) + q) / 2
 
     def _marginal(self, columns: Sequence[int]) -> Self:
-        kept, nu = list(columns), self.nu - self._dimension + len(columns)
+        kept = list(columns)
+        nu = self.nu - self._dimension + len(kept)
         return self._from_rows(self.mean[kept], self.kappa, nu, self._factor[kept].T)
 
     def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
@@ -92,130 +143,125 @@ class NormalInverseWishart(Conjugate):
         return len(self.mean)
 
     def _posterior(self, points: Points) -> Self:
-        m, centre = len(points), points.mean(axis=0)
-        kappa, shift = self.kappa + m, centre - self.mean
-        rows = np.vstack([np.sqrt(self.kappa * m / kappa) * shift, points - centre, self._factor.T])
-        return self._from_rows(self.mean + m / kappa * shift, kappa, self.nu + m, rows)
+        m = len(points)
+        ybar = points.mean(axis=0)
+        kappa_m = self.kappa + m
+        shift = ybar - self.mean
+        weighted_shift = np.sqrt(self.kappa * m / kappa_m) * shift
+        rows = np.vstack([weighted_shift, points - ybar, self._factor.T])
+        return self._from_rows(self.mean + m / kappa_m * shift, kappa_m, self.nu + m, rows)
 
     def _widened(self, factor: float) -> Self:
         return type(self)(self.mean, widened_kappa(self.kappa, factor), self.nu, self.scale)
 
-    def _kernel(self, largest: int) -> "Gaussian":
-        return Gaussian.of(self, largest)
+    def _kernel(self, largest_size: int) -> "GaussianKernel":
+        empty = GaussianCluster(
+            mean=host_array(np.zeros_like(self.mean)),
+            root=host_array(self._inverse_factor),
+            log_det=host_array(self._log_det),
+        )
+        log_constants = self._log_constants(largest_size + 1)
+        return GaussianKernel(empty, StudentConstants.tabulated(self.kappa, self.nu, log_constants))
 
-    def _encoded(self, points: Points) -> Points:
+    def _points_for_kernel(self, points: Points) -> Points:
         return points - self.mean
+
+    def _log_constants(self, count: int) -> Float[np.ndarray, " count"]:
+        """log c_m for m = 0, ..., count - 1."""
+        d = self._dimension
+        kappa_m = self.kappa + np.arange(count)
+        nu_m = self.nu + np.arange(count)
+        log_gamma_ratio = gammaln((nu_m + 1) / 2) - gammaln((nu_m + 1 - d) / 2)
+        return log_gamma_ratio + d / 2 * np.log(kappa_m / (kappa_m + 1) / np.pi)
 
     @cached_property
     def _factor(self) -> Float[np.ndarray, "d d"]:
+        """The lower triangular L with scale = L L'."""
         return np.linalg.cholesky(self.scale)
 
     @cached_property
-    def _inverse_root(self) -> tuple[Float[np.ndarray, "d d"], float]:
-        """The inverse of the scale's triangular factor, and the scale's log determinant."""
+    def _inverse_factor(self) -> Float[np.ndarray, "d d"]:
         # SciPy's triangular solver would wake the BLAS threads.
-        return np.linalg.inv(self._factor), 2 * np.log(np.abs(np.diag(self._factor))).sum()
+        return np.linalg.inv(self._factor)
+
+    @cached_property
+    def _log_det(self) -> float:
+        """log |scale|."""
+        return 2 * np.log(np.abs(np.diag(self._factor))).sum()
 
     @classmethod
-    def _from_rows(cls, mean: np.ndarray, kappa: float, nu: float, rows: np.ndarray) -> Self:
-        """The law with scale = rows' rows, a product that one wild row would make singular."""
+    def _from_rows(
+        cls, mean: Float[np.ndarray, " d"], kappa: float, nu: float, rows: Points
+    ) -> Self:
+        """The measure with scale = rows' rows.
+
+        One huge row would make that product singular in floating point, so its factor comes from
+        the QR decomposition of the rows.
+        """
         factor = np.transpose(np.linalg.qr(rows, mode="r"))
         scale = factor @ factor.T
         return cls._unchecked(mean=mean, kappa=kappa, nu=nu, scale=scale, _factor=factor)
 
 
-class Cluster(NamedTuple):
-    """A posterior Normal-Inverse-Wishart law, with scale^-1 = root' root."""
+class GaussianCluster(NamedTuple):
+    """A cluster's posterior: mean_m, a root with scale_m^-1 = root' root, and log |scale_m|."""
 
     mean: Float[Array, " d"]
     root: Float[Array, "d d"]
     log_det: Scalar
 
 
-class Gaussian(NamedTuple):
-    """The `Kernel` of a Normal-Inverse-Wishart measure, for points less the measure's mean.
+class GaussianKernel(NamedTuple):
+    """The `Kernel` of a `NormalInverseWishart`, for points less the measure's mean."""
 
-    After m points, with kappa_m = kappa + m and q = (y - mean)' scale^-1 (y - mean),
-
-        p(y) = c_m |scale|^(-1/2) (1 + q kappa_m / (kappa_m + 1))^(-(nu + m + 1) / 2).
-    """
-
-    empty: Cluster
-    kappa: Scalar
-    nu: Scalar
-    log_constants: Float[Array, " sizes"]
-    summed_log_constants: Float[Array, " sizes"]
-
-    @classmethod
-    def of(cls, measure: NormalInverseWishart, largest: int) -> "Gaussian":
-        """The kernel for clusters of up to `largest` points."""
-        constants = _log_constants(measure, largest + 1)
-        empty = (np.zeros_like(measure.mean), *measure._inverse_root)
-        rest = (measure.kappa, measure.nu, constants, np.cumsum(constants) - constants)
-        return cls(Cluster._make(map(np.asarray, empty)), *map(np.asarray, rest))  # type: ignore[arg-type]
+    empty: GaussianCluster
+    student: StudentConstants
 
     @property
     def lanes(self) -> int:
-        return LANES if len(self.empty.mean) <= MOST_SPELT_OUT else 1
+        d = len(self.empty.mean)
+        return LANES if d <= MOST_UNROLLED_COLUMNS else 1
 
-    def log_predictive(self, cluster: Cluster, size: Count, y: Point, member: Flag) -> Scalar:
-        weight, power, constant = student_terms(self, size, member)
-        spread = power * log(determinant_ratio(weight, _distance(cluster, y)))
-        return constant + (spread - cluster.log_det) / 2
+    def log_predictive(
+        self, cluster: GaussianCluster, size: Count, y: Point, member: Flag
+    ) -> Scalar:
+        weight, power, log_constant = self.student.predictive_terms(size, member)
+        q = _squared_distance(cluster, y)
+        log_power = power * log(determinant_ratio(weight, q))
+        return log_constant + (log_power - cluster.log_det) / 2
 
-    def updated(self, cluster: Cluster, size: Count, y: Point, sign: int) -> Cluster:
+    def updated(
+        self, cluster: GaussianCluster, size: Count, y: Point, sign: int
+    ) -> GaussianCluster:
+        """With r = y - mean_m, the scale changes by weight r r', which has rank one."""
         # Updating a square root keeps q >= 0, and loses half the digits that the inverse would.
-        kappa, u = self.kappa + size, _whitened(cluster, y)
-        weight = sign * kappa / (kappa + sign)
+        kappa_m = self.student.kappa + size
+        u = _whitened(cluster, y)
+        weight = sign * kappa_m / (kappa_m + sign)
         ratio = determinant_ratio(weight, jnp.square(u).sum())
-        back = (u[:, None] * cluster.root).sum(axis=0)
-        return Cluster(
-            cluster.mean + sign / (kappa + sign) * (y - cluster.mean),
-            cluster.root - weight / (ratio + jnp.sqrt(ratio)) * u[:, None] * back[None, :],
-            cluster.log_det + jnp.log(ratio),
-        )
+        u_times_root = (u[:, None] * cluster.root).sum(axis=0)
+        mean = cluster.mean + sign / (kappa_m + sign) * (y - cluster.mean)
+        correction = weight / (ratio + jnp.sqrt(ratio)) * u[:, None] * u_times_root[None, :]
+        return GaussianCluster(mean, cluster.root - correction, cluster.log_det + jnp.log(ratio))
 
-    def log_marginal(self, cluster: Cluster, size: Count) -> Scalar:
-        determinants = self.nu * self.empty.log_det - (self.nu + size) * cluster.log_det
-        return take(self.summed_log_constants, size) + determinants / 2
+    def log_marginal(self, cluster: GaussianCluster, size: Count) -> Scalar:
+        return self.student.log_marginal(size, self.empty.log_det, cluster.log_det)
 
 
-def student_terms(kernel: Any, size: Count, member: Flag) -> tuple[Scalar, Scalar, Scalar]:
-    """(w, p, log c), where the density is c |scale|^(-1/2) (1 + w q)^(p / 2)."""
-    kappa, nu = kernel.kappa + size, kernel.nu + size
-    without = -kappa / (kappa - 1), nu - 1, take(kernel.log_constants, size - 1)
-    given_all = kappa / (kappa + 1), -(nu + 1), take(kernel.log_constants, size)
-    return jax.tree.map(partial(jnp.where, member), without, given_all)
-
-
-def _distance(cluster: Cluster, y: Point) -> Scalar:
-    """q = (y - mean)' scale^-1 (y - mean)."""
-    if len(y) > MOST_SPELT_OUT:
+def _squared_distance(cluster: GaussianCluster, y: Point) -> Scalar:
+    """q = (y - mean_m)' scale_m^-1 (y - mean_m), the squared norm of root (y - mean_m)."""
+    if len(y) > MOST_UNROLLED_COLUMNS:
         return jnp.square(_whitened(cluster, y)).sum()
-    # Spelt out, the sums leave no inner loop, so that the loop over points can be vectorised.
+    # Written out term by term, the sums leave no inner loop, so XLA vectorises over the points.
     offsets = [value - mean for value, mean in zip(y, cluster.mean, strict=True)]
-    return reduce(add, (reduce(add, map(mul, row, offsets)) ** 2 for row in cluster.root))
+    whitened = (reduce(add, map(mul, row, offsets)) for row in cluster.root)
+    return reduce(add, (u**2 for u in whitened))
 
 
-def _whitened(cluster: Cluster, y: Point) -> Point:
+def _whitened(cluster: GaussianCluster, y: Point) -> Point:
+    """u = root (y - mean_m)."""
     # A matrix product could become a library call, which a fused loop cannot hold.
     return (cluster.root * (y - cluster.mean)[None, :]).sum(axis=1)
-
-
-def determinant_ratio(weight: Scalar, q: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """|scale + weight r r'| / |scale|, which rounding must not make negative."""
-    return jnp.maximum(1 + weight * q, np.finfo(float).eps)
-
-
-def _log_constants(measure: NormalInverseWishart, count: int) -> Float[np.ndarray, " count"]:
-    """log c_m for m = 0, ..., count - 1."""
-    d, kappa, nu = (
-        len(measure.mean),
-        measure.kappa + np.arange(count),
-        measure.nu + np.arange(count),
-    )
-    gammas = gammaln((nu + 1) / 2) - gammaln((nu + 1 - d) / 2)
-    return gammas + d / 2 * np.log(kappa / (kappa + 1) / np.pi)
 
 
 def _squared_norms(rows: Points) -> Float[np.ndarray, " n"]:
@@ -223,8 +269,11 @@ def _squared_norms(rows: Points) -> Float[np.ndarray, " n"]:
 
 
 def _is_covariance(matrix: Float[np.ndarray, "d d"]) -> bool:
+    """Whether it is symmetric and positive definite, whatever the units of its columns."""
     if not np.isfinite(matrix).all() or (np.diag(matrix) <= 0).any():
         return False
     sds = np.sqrt(np.diag(matrix))
     correlation = matrix / np.outer(sds, sds)
-    return np.allclose(correlation, correlation.T) and np.linalg.eigvalsh(correlation)[0] > 1e-14
+    if not np.allclose(correlation, correlation.T):
+        return False
+    return np.linalg.eigvalsh(correlation).min() > SMALLEST_EIGENVALUE

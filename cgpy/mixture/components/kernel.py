@@ -1,34 +1,57 @@
-"""What the sampler asks of a mixture kernel and its conjugate measure."""
+"""What the sampler asks of a mixture's kernel, and the types in which they talk."""
 
-from typing import Any, Protocol
+from typing import Protocol, TypeVar, cast
 
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
+from numpy.typing import ArrayLike
 
 from cgpy.runtime.types import Scalar
 
 Count = Int[Array, ""]
+"""One integer inside compiled code: a size or an index."""
+
 Flag = Bool[Array, ""] | bool
+
 Point = Float[Array, " width"]
-Statistics = Any
-"""A pytree of arrays that, with its size, describes one cluster."""
+"""One point as a kernel reads it, which may be centred or followed by further numbers."""
+
+Statistics = tuple[Array, ...]
+"""A kernel's NamedTuple of arrays which, together with its size, describes one cluster."""
+
+Cluster = TypeVar("Cluster", bound=Statistics)
 
 
-class Kernel(Protocol):
-    """A pytree whose methods see one cluster of `size` points and run inside a fused loop."""
+class Kernel(Protocol[Cluster]):
+    """A kernel with its base measure Q0: a pytree whose methods see one cluster of `size` points.
+
+    The methods run inside a fused loop; `runtime/xla/fusion.py` lists what such a loop cannot hold.
+    """
 
     @property
-    def empty(self) -> Statistics:
-        """The cluster of no points."""
+    def empty(self) -> Cluster:
+        """The statistics of a cluster without points."""
 
     @property
     def lanes(self) -> int:
-        """How many points to weigh at once: 1, unless `log_predictive` is plain arithmetic."""
+        """How many points the sweep evaluates at once, in the lanes of one CPU vector.
 
-    def log_predictive(self, cluster: Statistics, size: Count, y: Point, member: Flag) -> Scalar:
+        It is 1 unless `log_predictive` is plain arithmetic, which XLA can vectorise.
+        """
+
+    def log_predictive(self, cluster: Cluster, size: Count, y: Point, member: Flag) -> Scalar:
         """log p(y | the cluster's points), or given its other points if y is a `member`."""
 
-    def updated(self, cluster: Statistics, size: Count, y: Point, sign: int) -> Statistics:
-        """The cluster after y joins (sign = 1) or leaves (sign = -1)."""
+    def updated(self, cluster: Cluster, size: Count, y: Point, sign: int) -> Cluster:
+        """The statistics after y joins (sign = 1) or leaves (sign = -1)."""
 
-    def log_marginal(self, cluster: Statistics, size: Count) -> Scalar:
+    def log_marginal(self, cluster: Cluster, size: Count) -> Scalar:
         """log p(the cluster's points)."""
+
+
+def host_array(value: ArrayLike) -> Array:
+    """A NumPy array for a field that is declared as a JAX array.
+
+    Compiled code takes either kind, and to make a NumPy array compiles nothing.
+    """
+    return cast(Array, np.asarray(value))

@@ -1,73 +1,83 @@
-"""Laws of a kernel's parameters, as the summaries of a fit use them. All of this is NumPy."""
+"""Probability measures on a kernel's parameters, as a fit's summaries use them, in NumPy."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from cgpy.errors import InputError
 from cgpy.mixture.components.kernel import Kernel
-from cgpy.mixture.inputs.points import Points
 
+Points = Float[np.ndarray, "n d"]
 LogDensities = Float[np.ndarray, " n"]
 
 
-class Law(ABC):
-    """A law of the parameters: a base or contaminant measure, or one cluster's posterior."""
+class ParameterMeasure(ABC):
+    """A measure G on the parameters xi of the kernel: Q0, P0 or one cluster's posterior.
+
+    Its predictive density is p(y | G), the integral of k(y; xi) G(d xi).
+    """
 
     @abstractmethod
     def log_predictive(self, points: Points) -> LogDensities:
-        """The log density of each point alone, with the parameters integrated out."""
+        """log p(y | G) of each point y."""
 
     @abstractmethod
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
-        """The same under one draw of the parameters."""
+        """log k(y; xi) of each point y, under one draw of xi from G."""
 
     @abstractmethod
     def _marginal(self, columns: Sequence[int]) -> Self:
-        """The law for some of the columns."""
+        """The measure for points that have only these columns."""
 
     @abstractmethod
     def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
-        """Points from the predictive density, each with parameters of its own."""
+        """Independent points from p(y | G), so each has its own draw of xi."""
 
 
-class Conjugate(Law):
-    """A law whose posteriors are of its own form, so that the sampler can integrate it out."""
+Law = ParameterMeasure
 
-    _counts: ClassVar[bool] = False
+
+class Conjugate(ParameterMeasure):
+    """A measure whose posteriors have its own form, so that the sampler can integrate xi out."""
+
+    _is_discrete: ClassVar[bool] = False
     """Whether the points are counts, whose densities are probabilities."""
 
     @property
     @abstractmethod
-    def _dimension(self) -> int: ...
+    def _dimension(self) -> int:
+        """The number d of columns."""
 
     @abstractmethod
     def _posterior(self, points: Points) -> Self:
-        """The law given that the points share one draw of the parameters."""
+        """The posterior of xi, given points that all come from k(y; xi)."""
 
     @abstractmethod
     def _widened(self, factor: float) -> Self:
-        """A law whose predictive variance is about `factor` times as large in every direction."""
+        """A measure whose predictive variance is about `factor` times as large in any direction."""
 
     @abstractmethod
-    def _kernel(self, largest: int) -> Kernel:
-        """The sampler's form of the law, for clusters of up to `largest` points."""
+    def _kernel(self, largest_size: int) -> Kernel:
+        """The sampler's kernel with this base measure, for clusters of up to that size."""
 
     @abstractmethod
-    def _encoded(self, points: Points) -> Float[np.ndarray, "n width"]:
-        """The points as that kernel reads them."""
+    def _points_for_kernel(self, points: Points) -> Float[np.ndarray, "n width"]:
+        """The points in the form in which that kernel reads them."""
 
-    def _set(self, **fields: Any) -> None:
+    def _set_fields(self, **fields: object) -> None:
+        """Subclasses are frozen dataclasses, which refuse an ordinary assignment."""
         self.__dict__.update(fields)
 
     @classmethod
-    def _unchecked(cls, **fields: Any) -> Self:
-        new = object.__new__(cls)
-        new._set(**fields)
-        return new
+    def _unchecked(cls, **fields: object) -> Self:
+        """A measure whose fields are known to be valid, without the constructor's checks."""
+        measure = object.__new__(cls)
+        measure._set_fields(**fields)
+        return measure
 
 
 def widened_kappa(kappa: float, factor: float) -> float:
@@ -75,25 +85,33 @@ def widened_kappa(kappa: float, factor: float) -> float:
     return 1 / (factor * (1 + 1 / kappa) - 1)
 
 
-def numbers(name: str, value: Any, length: int | None = None, positive: bool = True) -> np.ndarray:
-    """A measure's argument as a vector, of which a number fills every place."""
+def checked_vector(
+    name: str, value: ArrayLike, length: int | None = None, positive: bool = True
+) -> Float[np.ndarray, " length"]:
+    """A measure's argument as a vector of finite numbers. One number is repeated to `length`."""
     try:
         vector = np.array(value, float, ndmin=1)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numeric; got {value!r}") from None
-    valid = np.isfinite(vector) & ((vector > 0) | (not positive))
+    valid = np.isfinite(vector)
+    if positive:
+        valid &= vector > 0
     if vector.ndim != 1 or not vector.size or not valid.all():
-        raise InputError(f"{name} must be a vector of {'positive, ' * positive}finite numbers")
-    if length is not None and len(vector) not in (1, length):
+        wanted = "positive, finite numbers" if positive else "finite numbers"
+        raise InputError(f"{name} must be a vector of {wanted}")
+    if length is None:
+        return vector
+    if len(vector) not in (1, length):
         raise InputError(f"{name} has length {len(vector)}, where {length} is needed")
-    return np.array(np.broadcast_to(vector, length or len(vector)))
+    return np.full(length, vector)
 
 
-def positive_number(name: str, value: Any) -> float:
+def checked_positive_number(name: str, value: float) -> float:
+    """A measure's argument as one positive, finite float."""
     try:
         number = float(value)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be numeric, and one number; got {value!r}") from None
+        raise InputError(f"{name} must be a single number; got {value!r}") from None
     if not 0 < number < np.inf:
         raise InputError(f"{name} must be positive and finite, not {number}")
     return number

@@ -1,4 +1,11 @@
-"""The kernel of independent Poisson counts, with their means integrated out."""
+"""The kernel of independent Poisson counts, with their means integrated out.
+
+In each column, m counts with total t turn Gamma(shape, rate) into Gamma(a, b), where a = shape + t
+and b = rate + m. The next count is negative binomial, and the m counts have a closed form too:
+
+    p(y) = Gamma(a + y) / (Gamma(a) y!) b^a / (b + 1)^(a + y),
+    p(y_1, ..., y_m) = Gamma(a) / (Gamma(shape) y_1! ... y_m!) rate^shape / b^a.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,40 +18,73 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
-from cgpy.mixture.components.kernel import Count, Flag, Point
-from cgpy.mixture.components.law import Conjugate, LogDensities, numbers
-from cgpy.mixture.inputs.points import Points
+from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
+from cgpy.mixture.components.law import Conjugate, LogDensities, Points, checked_vector
 from cgpy.runtime.types import Scalar
+
+# The kernel reads a point as its counts, followed by the sum of their log factorials.
+COUNTS = slice(None, -1)
+LOG_FACTORIALS = -1
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class PoissonGamma(Conjugate):
-    """In each column, counts are Poisson with a mean that is Gamma(shape, rate).
+    """The conjugate measure of a kernel of independent Poisson counts.
 
-    `shape` and `rate` are vectors of length d; either may be one number for every column.
+    Pass it to `fit_mixture` as `base` (Q0) or `contaminant` (P0). In each column,
+
+        mean ~ Gamma(shape, rate),    count ~ Poisson(mean).
+
+    Args:
+        shape: A positive vector of length d, or one number for every column.
+        rate: The same. The expected count is shape / rate. If both are numbers, d = 1.
+
+    Raises:
+        InputError: If a value is not positive, or the two lengths differ.
+
+    Example:
+        >>> import numpy as np
+        >>> from cgpy import PoissonGamma
+        >>> base = PoissonGamma(shape=1, rate=1)
+        >>> print(np.exp(base.log_predictive(np.array([[0], [1], [2]]))).round(3))
+        [0.5   0.25  0.125]
     """
 
     shape: Float[np.ndarray, " d"]
     rate: Float[np.ndarray, " d"]
 
-    _counts = True
+    _is_discrete = True
 
     def __init__(self, shape: ArrayLike, rate: ArrayLike) -> None:
-        d = max(len(numbers("shape", shape)), len(numbers("rate", rate)))
-        self._set(shape=numbers("shape", shape, d), rate=numbers("rate", rate, d))
+        shape = checked_vector("shape", shape)
+        rate = checked_vector("rate", rate)
+        d = max(len(shape), len(rate))
+        self._set_fields(
+            shape=checked_vector("shape", shape, d), rate=checked_vector("rate", rate, d)
+        )
 
     def log_predictive(self, points: Points) -> LogDensities:
-        """The log probability of each point alone: negative binomial in each column."""
-        ways = gammaln(self.shape + points) - gammaln(self.shape) - gammaln(points + 1)
-        chances = self.shape * np.log1p(1 / self.rate) + points * np.log1p(self.rate)
-        return (ways - chances).sum(axis=1)
+        """Give each point's log probability with the Poisson means integrated out.
+
+        Each column is negative binomial, with `shape` successes of probability rate / (rate + 1).
+
+        Args:
+            points: An array of counts, of shape (n, d).
+
+        Returns:
+            The n log probabilities, each of one point on its own.
+        """
+        log_binomials = gammaln(self.shape + points) - gammaln(self.shape) - gammaln(points + 1)
+        log_denominators = self.shape * np.log1p(1 / self.rate) + points * np.log1p(self.rate)
+        return (log_binomials - log_denominators).sum(axis=1)
 
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
         means = generator.gamma(self.shape, 1 / self.rate)
         return (xlogy(points, means) - means - gammaln(points + 1)).sum(axis=1)
 
     def _marginal(self, columns: Sequence[int]) -> Self:
-        return self._unchecked(shape=self.shape[list(columns)], rate=self.rate[list(columns)])
+        kept = list(columns)
+        return self._unchecked(shape=self.shape[kept], rate=self.rate[kept])
 
     def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
         means = generator.gamma(self.shape, 1 / self.rate, (size, self._dimension))
@@ -60,30 +100,29 @@ class PoissonGamma(Conjugate):
     def _widened(self, factor: float) -> Self:
         return type(self)(self.shape, self.rate / np.sqrt(factor))
 
-    def _kernel(self, largest: int) -> "Poisson":
-        empty = np.zeros(self._dimension + 1), np.asarray(gammaln(self.shape).sum())
-        return Poisson._make((Totals._make(empty), self.shape, self.rate))
+    def _kernel(self, largest_size: int) -> "PoissonKernel":
+        empty = PoissonCluster(
+            totals=host_array(np.zeros(self._dimension + 1)),
+            log_gammas=host_array(gammaln(self.shape).sum()),
+        )
+        return PoissonKernel(empty, host_array(self.shape), host_array(self.rate))
 
-    def _encoded(self, points: Points) -> Float[np.ndarray, "n d+1"]:
-        return np.column_stack([points, gammaln(points + 1).sum(axis=1)])
+    def _points_for_kernel(self, points: Points) -> Float[np.ndarray, "n d+1"]:
+        log_factorials = gammaln(points + 1).sum(axis=1)
+        return np.column_stack([points, log_factorials])
 
 
-class Totals(NamedTuple):
-    """The sum of a cluster's points, and that of log Gamma(shape + total) over the columns."""
+class PoissonCluster(NamedTuple):
+    """The sum of a cluster's points, and log Gamma(a) summed over the columns."""
 
-    sums: Float[Array, " width"]
+    totals: Float[Array, " width"]
     log_gammas: Scalar
 
 
-class Poisson(NamedTuple):
-    """The `Kernel` of a `PoissonGamma`, for counts followed by the sum of their log factorials.
+class PoissonKernel(NamedTuple):
+    """The `Kernel` of a `PoissonGamma`."""
 
-    With a = shape + the totals of m points and b = rate + m, in each column
-
-        p(y) = Gamma(a + y) / (Gamma(a) y!) b^a / (b + 1)^(a + y).
-    """
-
-    empty: Totals
+    empty: PoissonCluster
     shape: Float[Array, " d"]
     rate: Float[Array, " d"]
 
@@ -91,19 +130,29 @@ class Poisson(NamedTuple):
     def lanes(self) -> int:
         return 1
 
-    def log_predictive(self, cluster: Totals, size: Count, y: Point, member: Flag) -> Scalar:
+    def log_predictive(
+        self, cluster: PoissonCluster, size: Count, y: Point, member: Flag
+    ) -> Scalar:
+        # Gamma(a + y) / Gamma(a) compares the cluster with and without y. One of them is at hand.
         sign = jnp.where(member, -1, 1)
-        other = self.updated(cluster, size, y, sign)
-        a = self.shape + jnp.where(member, other.sums, cluster.sums)[:-1]
+        changed = self.updated(cluster, size, y, sign)
+        totals_without_y = jnp.where(member, changed.totals, cluster.totals)
+        a = self.shape + totals_without_y[COUNTS]
         b = self.rate + (size - member)
-        powers = (a * jnp.log1p(1 / b) + y[:-1] * jnp.log1p(b)).sum()
-        return sign * (other.log_gammas - cluster.log_gammas) - y[-1] - powers
+        log_denominator = (a * jnp.log1p(1 / b) + y[COUNTS] * jnp.log1p(b)).sum()
+        log_gamma_ratio = sign * (changed.log_gammas - cluster.log_gammas)
+        return log_gamma_ratio - y[LOG_FACTORIALS] - log_denominator
 
-    def updated(self, cluster: Totals, size: Count, y: Point, sign: Count | int) -> Totals:
-        sums = cluster.sums + sign * y
-        return Totals(sums, lax.lgamma(self.shape + sums[:-1]).sum())
+    def updated(
+        self, cluster: PoissonCluster, size: Count, y: Point, sign: Count | int
+    ) -> PoissonCluster:
+        totals = cluster.totals + sign * y
+        a = self.shape + totals[COUNTS]
+        return PoissonCluster(totals, lax.lgamma(a).sum())
 
-    def log_marginal(self, cluster: Totals, size: Count) -> Scalar:
-        a, b = self.shape + cluster.sums[:-1], self.rate + size
-        powers = (self.shape * jnp.log(self.rate) - a * jnp.log(b)).sum()
-        return cluster.log_gammas - self.empty.log_gammas - cluster.sums[-1] + powers
+    def log_marginal(self, cluster: PoissonCluster, size: Count) -> Scalar:
+        a = self.shape + cluster.totals[COUNTS]
+        b = self.rate + size
+        log_powers = (self.shape * jnp.log(self.rate) - a * jnp.log(b)).sum()
+        log_gamma_ratio = cluster.log_gammas - self.empty.log_gammas
+        return log_gamma_ratio - cluster.totals[LOG_FACTORIALS] + log_powers

@@ -1,162 +1,214 @@
-"""From the caller's kernel, measures and one set of points to what the sampler reads."""
+"""From the checked options and each data set to its two measures, and what the sampler reads."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax.tree_util import Partial
+from jaxtyping import Float
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError, warn
 from cgpy.mixture.components import custom
-from cgpy.mixture.components.atoms import as_law
-from cgpy.mixture.components.diagonal import NormalInverseGamma
-from cgpy.mixture.components.gaussian import NormalInverseWishart
-from cgpy.mixture.components.law import Conjugate
-from cgpy.mixture.components.poisson import PoissonGamma
+from cgpy.mixture.components.atoms import as_measure
+from cgpy.mixture.components.custom import LOG_ZERO, KernelFunction, UncollapsedKernel
+from cgpy.mixture.components.kernel import host_array
+from cgpy.mixture.components.law import Conjugate, LogDensities
 from cgpy.mixture.inputs import defaults
-from cgpy.mixture.inputs.points import Table, check_counts
-from cgpy.mixture.inputs.presets import Preset
-from cgpy.mixture.sampler.allocation import Data, Solo
+from cgpy.mixture.inputs.options import KERNELS, BaseMeasure, ContaminantMeasure, ModelOptions
+from cgpy.mixture.inputs.points import Table, aligned, check_counts, checked
+from cgpy.mixture.sampler.allocation import Data, ScaledDensities
 from cgpy.runtime.padding import pad_rows, padded_size
 
-KERNELS: dict[str, tuple[type[Conjugate], Callable[[Table], Conjugate]]] = {
-    "full": (NormalInverseWishart, defaults.full_base),
-    "diagonal": (NormalInverseGamma, defaults.diagonal_base),
-    "poisson": (PoissonGamma, defaults.poisson_base),
-}
-"""Each built-in kernel's type of measure, and its default base."""
 MOST_FULL_COLUMNS = 100
 LARGEST_POISSON_TOTAL = 1e11
 """Beyond this the rounding of log Gamma(total) would show in the weights."""
 
 
-class Choices(NamedTuple):
-    """The caller's model for the points; a measure of None is the preset's or the default."""
-
-    kernel: Any
-    base: Any
-    contaminant: Any
-    preset: Preset | None
-    plain: bool
-
-
 class Problem(NamedTuple):
+    """One data set that is ready to be fitted."""
+
     table: Table
-    base: Any
-    contaminant: Any
+    base: BaseMeasure
+    contaminant: ContaminantMeasure
     data: Data
 
-
-def resolved_kernel(kernel: Any, base: Any, contaminant: Any, preset: Preset | None) -> Any:
-    """The kernel's name or the user's function, once the measures are known to suit it."""
-    if kernel is None:
-        kernel = next((name for name in KERNELS if isinstance(base, KERNELS[name][0])), "full")
-    builtin = isinstance(kernel, str) and kernel in KERNELS
-    if not builtin and (isinstance(kernel, Distribution) or not callable(kernel)):
-        raise InputError(
-            f"kernel must be {', '.join(map(repr, KERNELS))} or a function from parameters to a "
-            f"NumPyro distribution; got {kernel!r}"
-        )
-    if preset and kernel != "full":
-        raise InputError("the presets are for the full Gaussian kernel")
-    if builtin and not isinstance(base, (kind := KERNELS[kernel][0]) | None):
-        raise InputError(f"base must be a {kind.__name__} for the {kernel} kernel; got {base!r}")
-    if builtin and not isinstance(contaminant, Conjugate | Distribution | None):
-        raise InputError(
-            f"contaminant must be a {kind.__name__}, or the NumPyro distribution of a point; "
-            f"got {contaminant!r}"
-        )
-    return kernel
+    @property
+    def n(self) -> int:
+        return len(self.table.rows)
 
 
-def posed(table: Table, choices: Choices) -> Problem:
-    return (_collapsed if isinstance(choices.kernel, str) else _uncollapsed)(table, choices)
+def prepare_problems(
+    data_sets: Sequence[object], is_batch: bool, model: ModelOptions, drop_missing: bool
+) -> tuple[dict[int, Problem], dict[int, str]]:
+    """The data sets that can be fitted, and why each of the others cannot, both by position."""
+    problems = {}
+    failures = {}
+    for position, points in enumerate(aligned(list(data_sets))):
+        try:
+            problems[position] = prepare_problem(checked(points, drop_missing), model)
+        except InputError as error:
+            if not is_batch:
+                raise
+            failures[position] = str(error)
+    if not problems:
+        raise InputError(f"no set can be fitted; in the first, {failures[0]}")
+    widths = {problem.table.values.shape[1] for problem in problems.values()}
+    if len(widths) > 1:
+        raise InputError(f"the sets of a batch need one number of columns, not {sorted(widths)}")
+    return problems, failures
 
 
-def _collapsed(table: Table, choices: Choices) -> Problem:
-    points, (n, d) = table.values, table.values.shape
-    if choices.kernel == "full" and d > MOST_FULL_COLUMNS:
-        turned = ", or transpose the points if each is a column" if n < d else ""
-        raise InputError(
-            f"the full Gaussian kernel takes up to {MOST_FULL_COLUMNS} columns, and there are {d}: "
-            f'use kernel="diagonal"{turned}'
-        )
-    if choices.kernel == "poisson":
-        check_counts(table)
-        if points.sum(axis=0).max() > LARGEST_POISSON_TOTAL:
-            raise InputError('a column of counts sums to over 10^11: use kernel="diagonal"')
-    base, contaminant = _measures(table, choices)
+def prepare_problem(table: Table, model: ModelOptions) -> Problem:
+    if isinstance(model.kernel, str):
+        return _with_built_in_kernel(table, model.kernel, model)
+    return _with_custom_kernel(table, model.kernel, model)
+
+
+def _with_built_in_kernel(table: Table, kernel: str, model: ModelOptions) -> Problem:
+    """The two integrals of step (a) have closed forms, and are computed here once."""
+    points = table.values
+    n, d = points.shape
+    _check_points_suit_kernel(table, kernel)
+    base, contaminant = _conjugate_measures(table, kernel, model)
     _check_dimension("base", base, d)
     with np.errstate(over="ignore", invalid="ignore"):
         log_base = base.log_predictive(points)
-        log_stray = _log_contaminant(table, contaminant, base._counts)
-    if (lost := np.flatnonzero(~np.isfinite(log_base + log_stray))).size:
-        raise InputError(f"row {table.rows[lost[0]]} is too far from the base measure for float64")
-    # The sampler never visits the padding, so wide buckets cost only memory.
+        log_contaminant = _log_contaminant_density(table, contaminant, base._is_discrete)
+    overflowed = ~np.isfinite(log_base + log_contaminant)
+    if overflowed.any():
+        row = table.rows[overflowed.argmax()]
+        raise InputError(f"row {row} is too far from the base measure for float64")
+    if model.hyperparameters.is_plain:
+        # A measure of no weight must not set the scale, beside which the base could underflow.
+        log_contaminant = log_base
+
+    # The sampler never visits the padding, so a few widely spaced sizes cost only memory.
     rows = padded_size(n, 256, 4)
-    encoded, log_base, log_stray = (
-        pad_rows(x, rows) for x in (base._encoded(points), log_base, log_stray)
+    log_base = pad_rows(log_base, rows)
+    log_contaminant = pad_rows(log_contaminant, rows)
+    data = Data(
+        n=host_array(np.int32(n)),
+        points=host_array(pad_rows(base._points_for_kernel(points), rows)),
+        densities=_scaled_densities(log_base, log_contaminant),
+        # A point outside P0's support is a contaminant only until the first sweep. Counting it as
+        # 0 keeps LOG_ZERO from swamping the running sum of the contaminants' log densities.
+        log_contaminant=host_array(np.where(log_contaminant > LOG_ZERO, log_contaminant, 0)),
+        kernel=base._kernel(rows),
     )
-    # A measure of no weight must not set the unit, beside which the base could underflow.
-    log_stray = log_base if choices.plain else log_stray
-    # A point outside P0's support is no contaminant after the first sweep, so it may count as 0.
-    counted = np.where(log_stray > custom.IMPOSSIBLE, log_stray, 0)
-    fields = np.int32(n), encoded, Solo.of(log_base, log_stray), counted, base._kernel(rows)
-    return Problem(table, base, contaminant, Data._make(fields))
+    return Problem(table, base, contaminant, data)
 
 
-def _measures(table: Table, choices: Choices) -> tuple[Conjugate, Any]:
-    base, contaminant, preset = choices.base, choices.contaminant, choices.preset
-    if base is None or (preset and contaminant is None):
-        # Under a preset, this only names a column that cannot be used.
-        with np.errstate(over="ignore"):
-            default = KERNELS[choices.kernel][1](table)
-        base = base or (preset.base(table.values) if preset else default)
-    if contaminant is None:
-        contaminant = (
-            preset.contaminant(table.values) if preset else defaults.default_contaminant(base)
+def _with_custom_kernel(table: Table, kernel: KernelFunction, model: ModelOptions) -> Problem:
+    """The sampler estimates the integral over Q0, and that over P0 unless it is known."""
+    n, d = table.values.shape
+    is_plain = model.hyperparameters.is_plain
+    function = Partial(kernel)
+    base = custom.checked_measure("base", model.base, function, d)
+    contaminant = base if model.contaminant is None else model.contaminant
+
+    log_contaminant = np.full(n, LOG_ZERO)
+    contaminant_to_draw_from = None
+    if isinstance(contaminant, Conjugate | Distribution):
+        example = jax.eval_shape(custom.point_distribution, function, custom.parameter_shapes(base))
+        known = _log_contaminant_density(table, contaminant, example.is_discrete)
+        if not is_plain:
+            log_contaminant = np.fmax(known, LOG_ZERO)
+    else:
+        contaminant = custom.checked_measure("contaminant", contaminant, function, d)
+        if not is_plain:
+            contaminant_to_draw_from = contaminant
+
+    # Algorithm 8 works on the padding too, so its sizes are closer together.
+    rows = padded_size(n, 32)
+    data = Data(
+        n=host_array(np.int32(n)),
+        points=host_array(pad_rows(table.values, rows)),
+        densities=None,
+        log_contaminant=host_array(pad_rows(log_contaminant, rows)),
+        kernel=UncollapsedKernel.from_measures(function, base, contaminant_to_draw_from),
+    )
+    return Problem(table, base, contaminant, data)
+
+
+def _check_points_suit_kernel(table: Table, kernel: str) -> None:
+    n, d = table.values.shape
+    if kernel == "full" and d > MOST_FULL_COLUMNS:
+        advice = 'use kernel="diagonal"'
+        if n < d:
+            advice += ", or transpose the points if each is a column"
+        raise InputError(
+            f"the full Gaussian kernel takes up to {MOST_FULL_COLUMNS} columns, and there are {d}: "
+            f"{advice}"
         )
+    if kernel == "poisson":
+        check_counts(table)
+        if table.values.sum(axis=0).max() > LARGEST_POISSON_TOTAL:
+            raise InputError('a column of counts sums to over 10^11: use kernel="diagonal"')
+
+
+def _conjugate_measures(
+    table: Table, kernel: str, model: ModelOptions
+) -> tuple[Conjugate, Conjugate | Distribution]:
+    """Q0 and P0. Each is the caller's, or else the preset's, or else the default."""
+    base = model.base
+    contaminant = model.contaminant
+    if model.preset is None:
+        if base is None:
+            base = _default_base(table, kernel)
+    elif base is None or contaminant is None:
+        # The default needs what the preset needs of the data, and its errors name the column.
+        _default_base(table, kernel)
+        if base is None:
+            base = model.preset.base(table.values)
+        if contaminant is None:
+            contaminant = model.preset.contaminant(table.values)
+    # `ModelOptions.checked` has refused the other types.
+    assert isinstance(base, Conjugate)
+    if contaminant is None:
+        contaminant = defaults.default_contaminant(base)
+    assert isinstance(contaminant, Conjugate | Distribution)
     return base, contaminant
 
 
-def _uncollapsed(table: Table, choices: Choices) -> Problem:
-    (n, d), function = table.values.shape, Partial(choices.kernel)
-    base = custom.checked_measure("base", choices.base, function, d)
-    contaminant = base if choices.contaminant is None else choices.contaminant
-    shapes = {name: jax.ShapeDtypeStruct(law.shape(), float) for name, law in base.items()}
-    counts = jax.eval_shape(custom.point_law, function, shapes).is_discrete
-    drawn, log_stray = None, np.full(n, custom.IMPOSSIBLE)
-    if isinstance(contaminant, Conjugate | Distribution):
-        known = _log_contaminant(table, contaminant, counts)
-        log_stray = log_stray if choices.plain else np.fmax(known, log_stray)
-    else:
-        contaminant = custom.checked_measure("contaminant", contaminant, function, d)
-        drawn = None if choices.plain else contaminant
-    rows, kernel = padded_size(n, 32), custom.Uncollapsed.of(function, base, drawn)
-    fields = np.int32(n), pad_rows(table.values, rows), None, pad_rows(log_stray, rows), kernel
-    return Problem(table, base, contaminant, Data._make(fields))
+def _default_base(table: Table, kernel: str) -> Conjugate:
+    with np.errstate(over="ignore"):
+        return KERNELS[kernel].default_base(table)
 
 
-def _log_contaminant(table: Table, contaminant: Any, counts: bool) -> np.ndarray:
-    """Each point's log density as a contaminant, where that needs no simulation."""
+def _log_contaminant_density(
+    table: Table, contaminant: Conjugate | Distribution, kernel_is_discrete: bool
+) -> LogDensities:
+    """log p(y | P0) of each point, for the forms of P0 in which that needs no simulation."""
     d = table.values.shape[1]
     if isinstance(contaminant, Distribution):
-        custom.check_point_law("contaminant", contaminant, d)
-        discrete = contaminant.is_discrete
+        custom.check_point_distribution("contaminant", contaminant, d)
+        is_discrete = contaminant.is_discrete
     else:
-        discrete = contaminant._counts
         _check_dimension("contaminant", contaminant, d)
-    if discrete != counts:
+        is_discrete = contaminant._is_discrete
+    if is_discrete != kernel_is_discrete:
         raise InputError("the kernel and the contaminant must both be continuous, or both discrete")
-    logs = as_law(contaminant, None, d).log_predictive(table.values)
-    if isinstance(contaminant, Distribution) and (out := logs <= custom.IMPOSSIBLE).any():
+    log_densities = as_measure(contaminant, None, d).log_predictive(table.values)
+    unsupported = log_densities <= LOG_ZERO
+    if isinstance(contaminant, Distribution) and unsupported.any():
         warn(
-            f"{out.sum():,} of the points cannot be contaminants, as `contaminant` has no density "
-            f"there; the first is row {table.rows[out][0]}"
+            f"{unsupported.sum():,} of the points cannot be contaminants, as `contaminant` has no "
+            f"density there; the first is row {table.rows[unsupported.argmax()]}"
         )
-    return logs
+    return log_densities
+
+
+def _scaled_densities(
+    log_base: Float[np.ndarray, " rows"], log_contaminant: Float[np.ndarray, " rows"]
+) -> ScaledDensities:
+    log_scale = np.maximum(log_base, log_contaminant)
+    return ScaledDensities(
+        base=host_array(np.exp(log_base - log_scale)),
+        contaminant=host_array(np.exp(log_contaminant - log_scale)),
+        log_scale=host_array(log_scale),
+    )
 
 
 def _check_dimension(name: str, measure: Conjugate, d: int) -> None:

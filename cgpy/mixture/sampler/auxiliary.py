@@ -1,8 +1,17 @@
-"""Neal's Algorithm 8 for step (a), and the paper's step (b), for a kernel that is not conjugate.
+"""Steps (a) and (b) of the paper's Algorithm 2 for a kernel that is not conjugate.
 
-Each integral over Q0 or P0 in the sweep becomes a mean over a few auxiliary parameters drawn from
-that measure. One of them is the point's own if it is now alone, or a contaminant, which keeps the
-posterior exact. Neither draw depends on the other points, so all are made before the sweep.
+Step (a) follows Neal's (2000) Algorithm 8. Each integral over G = Q0 or P0 becomes a mean over M
+auxiliary parameters from that measure:
+
+    p(y | G)  is replaced by  (k(y; xi_1) + ... + k(y; xi_M)) / M.
+
+If the point is now alone in a cluster (for Q0) or a contaminant (for P0), xi_1 is its present
+parameter, which keeps the posterior exact. The draws do not depend on the other points, so all are
+made before the sweep.
+
+Step (b) updates each cluster's parameter by slice sampling from
+
+    Q0(xi) prod_{i in the cluster} k(y_i; xi).
 """
 
 from collections.abc import Callable
@@ -14,153 +23,219 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy.special import logsumexp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from cgpy.mixture.components import custom
-from cgpy.mixture.components.custom import Atom, Measure, Parameters, Uncollapsed
+from cgpy.mixture.components.custom import (
+    CustomMeasure,
+    Parameters,
+    UncollapsedCluster,
+    UncollapsedKernel,
+    Unconstrained,
+)
 from cgpy.mixture.components.kernel import Count
-from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, Data, Solo
-from cgpy.mixture.sampler.randomness import Seed, uniform
-from cgpy.mixture.sampler.sweep import sweep
+from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, Data, ScaledDensities
+from cgpy.mixture.sampler.randomness import HashSeed, uniform_at
+from cgpy.mixture.sampler.sweep import PerRow, sweep
 from cgpy.priors import Prior
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 AUXILIARIES = 8
+"""M."""
 SLICE_WIDTH = 4
-"""A slice's first interval, in interquartile ranges of the base over the root of the size."""
-SLICE_ROUNDS = 64
+"""A slice's first interval is this many interquartile ranges of Q0, over sqrt(cluster size)."""
+MOST_SHRINKAGES = 64
+"""A cluster that has found no point of its slice by then keeps its parameter."""
 
-PerRow = Float[Array, " rows"]
 PerSlot = Float[Array, " slots"]
-Frees = Float[Array, "slots free"]
+Positions = Float[Array, "slots coordinates"]
+"""The unconstrained parameters z of every slot."""
 
 
-class Estimates(NamedTuple):
-    """Each point's log mean density over its auxiliary parameters."""
+class AuxiliaryDensities(NamedTuple):
+    """The `MeasureDensities` of Algorithm 8: the logs of each point's means over its parameters."""
 
     log_base: Float[Array, "*rows"]
-    log_rest: Float[Array, "*rows"]
-    """The part of `log_base` that is left when the first makes way for the point's own."""
+    log_base_without_first: Float[Array, "*rows"]
+    """The terms xi_2, ..., xi_M, for a point whose lone cluster takes the place of xi_1."""
     log_contaminant: Float[Array, "*rows"]
 
     @property
-    def own_share(self) -> float:
+    def lone_cluster_share(self) -> float:
         return 1 / AUXILIARIES
 
-    def given(self, alone: Bool[Array, "*rows"]) -> Solo:
-        return Solo.of(jnp.where(alone, self.log_rest, self.log_base), self.log_contaminant, jnp)
+    def without_lone_cluster(self, alone: Bool[Array, "*rows"]) -> ScaledDensities:
+        log_base = jnp.where(alone, self.log_base_without_first, self.log_base)
+        log_scale = jnp.maximum(log_base, self.log_contaminant)
+        base = jnp.exp(log_base - log_scale)
+        contaminant = jnp.exp(self.log_contaminant - log_scale)
+        return ScaledDensities(base, contaminant, log_scale)
 
 
-def step(
+def sweep_and_update_clusters(
     data: Data,
     prior: Prior,
     state: Allocation,
     outlier_sums: PerRow,
-    log_strays: PerRow,
+    contaminant_log_kernel: PerRow,
     uniforms: PerRow,
-    seed: Seed,
-    first: Bool[Array, ""],
+    seed: HashSeed,
+    is_first_sweep: Bool[Array, ""],
 ) -> tuple[Allocation, PerRow, PerRow]:
-    """Sweep the points, then update the clusters; `log_strays` is as in `Chain`."""
-    kernel, rows = cast(Uncollapsed, data.kernel), jnp.arange(len(data.points))
+    """Steps (a) and (b). It returns the new `state`, `outlier_sums` and `contaminant_log_kernel`.
+
+    The last is log k(y; xi) under the parameter xi that each point has, or would have, as a
+    contaminant. Nothing else depends on that xi, so it is not kept.
+    """
+    kernel = _kernel(data)
+    rows = jnp.arange(len(data.points))
     keys = jax.random.split(jax.random.key(seed, impl="threefry2x32"))
 
-    draws, logs = _auxiliaries(data, kernel.base, keys[0])
-    choice = _chosen(logs, uniform(seed, 2 * rows))
-    opened = jax.tree.map(lambda leaf: leaf[rows, choice], draws)
-    opened = jax.vmap(partial(custom.unconstrained, kernel.base))(opened)
-    solo = Estimates(_log_share(logs), _log_share(logs[:, 1:]), data.log_contaminant)
+    # Each point chooses now which of its parameters it would give to a new cluster.
+    draws, logs = _draw_auxiliaries(data, kernel.base, keys[0])
+    chosen = _choose_auxiliary(logs, uniform_at(seed, 2 * rows))
+    offered = jax.tree.map(lambda leaf: leaf[rows, chosen], draws)
+    offered_z = jax.vmap(partial(custom.unconstrained, kernel.base))(offered)
+    densities = AuxiliaryDensities(
+        log_base=_log_sum_over_m(logs),
+        log_base_without_first=_log_sum_over_m(logs[:, 1:]),
+        log_contaminant=data.log_contaminant,
+    )
     if kernel.contaminant is not None:
-        _, logs = _auxiliaries(data, kernel.contaminant, keys[1])
-        logs = logs.at[:, 0].set(jnp.where(state.labels == CONTAMINANT, log_strays, logs[:, 0]))
-        log_strays = logs[rows, _chosen(logs, uniform(seed, 2 * rows + 1))]
-        solo = solo._replace(log_contaminant=_log_share(logs))
+        _, logs = _draw_auxiliaries(data, kernel.contaminant, keys[1])
+        first = jnp.where(state.labels == CONTAMINANT, contaminant_log_kernel, logs[:, 0])
+        logs = logs.at[:, 0].set(first)
+        chosen = _choose_auxiliary(logs, uniform_at(seed, 2 * rows + 1))
+        contaminant_log_kernel = logs[rows, chosen]
+        densities = densities._replace(log_contaminant=_log_sum_over_m(logs))
 
-    offered = data._replace(points=jnp.hstack([data.points, opened]), solo=solo)
-    state, sums = fused_if_possible(sweep)(offered, prior, state, outlier_sums, uniforms, first)
-    strays = jnp.where((state.labels == CONTAMINANT) & (rows < data.n), log_strays, 0).sum()
-    clusters = _refreshed(data, state, seed)
-    return state._replace(clusters=clusters, log_contaminants=strays), sums, log_strays
+    augmented = data._replace(points=jnp.hstack([data.points, offered_z]), densities=densities)
+    state, outlier_sums = fused_if_possible(sweep)(
+        augmented, prior, state, outlier_sums, uniforms, is_first_sweep
+    )
+    is_contaminant = (state.labels == CONTAMINANT) & (rows < data.n)
+    state = state._replace(
+        contaminant_log_likelihood=jnp.where(is_contaminant, contaminant_log_kernel, 0).sum(),
+        clusters=_update_clusters(data, state, seed),
+    )
+    return state, outlier_sums, contaminant_log_kernel
 
 
-def parameters(data: Data, state: Allocation) -> Parameters:
+def cluster_parameters(data: Data, state: Allocation) -> Parameters:
     """Each slot's parameters by name; NaN where it holds no cluster."""
 
-    def of_slot(free: Float[Array, " free"], used: Bool[Array, ""]) -> Parameters:
-        named, _ = cast(Uncollapsed, data.kernel).constrained(free)
-        return jax.tree.map(lambda value: jnp.where(used, value, jnp.nan), named)
+    def of_slot(z: Unconstrained, holds_cluster: Bool[Array, ""]) -> Parameters:
+        parameters, _ = _kernel(data).constrained(z)
+        return jax.tree.map(lambda value: jnp.where(holds_cluster, value, jnp.nan), parameters)
 
-    return jax.vmap(of_slot)(state.clusters.free, _in_use(state))
-
-
-def _auxiliaries(
-    data: Data, measure: Measure, key: Array
-) -> tuple[Parameters, Float[Array, "rows auxiliaries"]]:
-    """Each point's draws from a measure, and its log density under each."""
-    draws = custom.drawn(measure, key, (len(data.points), AUXILIARIES))
-    log_kernel = partial(custom.log_kernel, cast(Uncollapsed, data.kernel).function)
-    return draws, jax.vmap(jax.vmap(log_kernel, (0, None)))(draws, data.points)
+    return jax.vmap(of_slot)(_positions(state), _holds_cluster(state))
 
 
-def _log_share(logs: Float[Array, "rows some"]) -> PerRow:
-    return logsumexp(logs, axis=1) - np.log(AUXILIARIES)
+def _kernel(data: Data) -> UncollapsedKernel:
+    return cast(UncollapsedKernel, data.kernel)
 
 
-def _chosen(logs: Float[Array, "rows auxiliaries"], uniforms: PerRow) -> Int[Array, " rows"]:
-    """One column of each row, in proportion to its density."""
-    sums = jnp.cumsum(jnp.exp(logs - logs.max(axis=1, keepdims=True)), axis=1)
-    return (sums[:, :-1] < uniforms[:, None] * sums[:, -1:]).sum(axis=1)
+def _positions(state: Allocation) -> Positions:
+    return cast(UncollapsedCluster, state.clusters).z
 
 
-def _in_use(state: Allocation) -> Bool[Array, " slots"]:
+def _holds_cluster(state: Allocation) -> Bool[Array, " slots"]:
     return (state.position > 0) & (state.position <= state.k)
 
 
-def _refreshed(data: Data, state: Allocation, seed: Seed) -> Atom:
-    """Step (b): a slice-sampling update of each parameter in turn, in all the clusters at once."""
-    kernel, slots = cast(Uncollapsed, data.kernel), jnp.arange(len(state.sizes))
-    real, root_sizes = (
-        jnp.arange(len(data.points)) < data.n,
-        jnp.sqrt(jnp.maximum(state.sizes, 1.0)),
-    )
+def _draw_auxiliaries(
+    data: Data, measure: CustomMeasure, key: PRNGKeyArray
+) -> tuple[Parameters, Float[Array, "rows auxiliaries"]]:
+    """Each point's M draws xi from a measure, and log k(y; xi) under each."""
+    draws = custom.draw_parameters(measure, key, (len(data.points), AUXILIARIES))
+    log_kernel = partial(custom.log_kernel, _kernel(data).function)
+    over_auxiliaries = jax.vmap(log_kernel, (0, None))
+    return draws, jax.vmap(over_auxiliaries)(draws, data.points)
 
-    def evaluate(free: Frees) -> tuple[Atom, PerSlot]:
-        named, log_base = jax.vmap(kernel.constrained)(free)
-        own = jax.tree.map(lambda leaf: leaf[state.labels], named)
-        logs = jax.vmap(partial(custom.log_kernel, kernel.function))(own, data.points)
-        log_likelihood = jax.ops.segment_sum(jnp.where(real, logs, 0), state.labels, len(free))
-        return Atom(free, log_likelihood), log_base + log_likelihood
 
-    def update(axis: Count, current: tuple[Atom, PerSlot]) -> tuple[Atom, PerSlot]:
-        def uniforms(turn: Count | int) -> PerSlot:
-            # The low positions chose the auxiliary parameters.
-            return uniform(seed, (1 + axis * (SLICE_ROUNDS + 2) + turn) * 2**32 + slots)
+def _log_sum_over_m(logs: Float[Array, "rows terms"]) -> PerRow:
+    """The log of (the sum of each row's densities) / M."""
+    return logsumexp(logs, axis=1) - np.log(AUXILIARIES)
 
-        direction = jnp.where(jnp.arange(len(kernel.spreads)) == axis, kernel.spreads, 0)
+
+def _choose_auxiliary(
+    logs: Float[Array, "rows auxiliaries"], uniforms: PerRow
+) -> Int[Array, " rows"]:
+    """One column of each row, in proportion to its density."""
+    densities = jnp.exp(logs - logs.max(axis=1, keepdims=True))
+    cumulative = jnp.cumsum(densities, axis=1)
+    return (cumulative[:, :-1] < uniforms[:, None] * cumulative[:, -1:]).sum(axis=1)
+
+
+class _Evaluated(NamedTuple):
+    """Every slot's parameters, and the log of step (b)'s target density at them."""
+
+    clusters: UncollapsedCluster
+    log_target: PerSlot
+
+
+def _update_clusters(data: Data, state: Allocation, seed: HashSeed) -> UncollapsedCluster:
+    """Step (b): a slice-sampling update of each coordinate in turn, in all the clusters at once."""
+    kernel = _kernel(data)
+    coordinates = len(kernel.interquartile_ranges)
+    slots = jnp.arange(len(state.sizes))
+    is_point = jnp.arange(len(data.points)) < data.n
+    root_sizes = jnp.sqrt(jnp.maximum(state.sizes, 1.0))
+
+    def evaluate(z: Positions) -> _Evaluated:
+        by_slot, log_base = jax.vmap(kernel.constrained)(z)
+        by_point = jax.tree.map(lambda leaf: leaf[state.labels], by_slot)
+        logs = jax.vmap(partial(custom.log_kernel, kernel.function))(by_point, data.points)
+        log_likelihood = jax.ops.segment_sum(jnp.where(is_point, logs, 0), state.labels, len(z))
+        return _Evaluated(UncollapsedCluster(z, log_likelihood), log_base + log_likelihood)
+
+    def update_coordinate(coordinate: Count, current: _Evaluated) -> _Evaluated:
+        def uniforms(index: Count | int) -> PerSlot:
+            # Each call has 2^32 positions of the hash. The first 2^32 chose the auxiliaries.
+            call = 1 + coordinate * (MOST_SHRINKAGES + 2) + index
+            return uniform_at(seed, call * 2**32 + slots)
+
+        direction = jnp.where(jnp.arange(coordinates) == coordinate, kernel.interquartile_ranges, 0)
         width = SLICE_WIDTH * direction[None, :] / root_sizes[:, None]
-        return _slice(evaluate, current, width, uniforms, _in_use(state))
+        return _slice_sample(evaluate, current, width, uniforms, _holds_cluster(state))
 
-    return lax.fori_loop(0, len(kernel.spreads), update, evaluate(state.clusters.free))[0]
+    updated = lax.fori_loop(0, coordinates, update_coordinate, evaluate(_positions(state)))
+    return updated.clusters
 
 
-def _slice(
-    evaluate: Callable[[Frees], tuple[Atom, PerSlot]],
-    current: tuple[Atom, PerSlot],
-    width: Frees,
+class _Shrinkage(NamedTuple):
+    """Each slot's interval, in widths from its starting point, and whether it still searches."""
+
+    attempt: Count | int
+    low: PerSlot
+    high: PerSlot
+    searching: Bool[Array, " slots"]
+    result: _Evaluated
+
+
+def _slice_sample(
+    evaluate: Callable[[Positions], _Evaluated],
+    current: _Evaluated,
+    width: Positions,
     uniforms: Callable[[Count | int], PerSlot],
-    pending: Bool[Array, " slots"],
-) -> tuple[Atom, PerSlot]:
-    """Neal's shrinkage procedure along `width`, from a random interval of that length."""
-    origin, level, low = current[0].free, current[1] + jnp.log(uniforms(0)), -uniforms(1)
+    holds_cluster: Bool[Array, " slots"],
+) -> _Evaluated:
+    """Neal's (2003) shrinkage procedure along `width`, from a random interval of that length."""
+    log_level = current.log_target + jnp.log(uniforms(0))
+    low = -uniforms(1)
 
-    def shrink(carry: tuple) -> tuple:
-        turn, low, high, pending, best = carry
-        offset = low + (high - low) * uniforms(turn + 2)
-        trial = evaluate(origin + offset[:, None] * width)
-        inside = pending & (trial[1] >= level)
-        best = jax.tree.map(jax.vmap(jnp.where), jax.tree.map(lambda _: inside, best), trial, best)
-        low, high = jnp.where(offset < 0, offset, low), jnp.where(offset < 0, high, offset)
-        return turn + 1, low, high, pending & ~inside, best
+    def is_unfinished(state: _Shrinkage) -> Bool[Array, ""]:
+        return state.searching.any() & (state.attempt < MOST_SHRINKAGES)
 
-    start = 0, low, low + 1, pending, current
-    return lax.while_loop(lambda c: c[3].any() & (c[0] < SLICE_ROUNDS), shrink, start)[-1]
+    def shrink(state: _Shrinkage) -> _Shrinkage:
+        offset = state.low + (state.high - state.low) * uniforms(state.attempt + 2)
+        trial = evaluate(current.clusters.z + offset[:, None] * width)
+        accepted = state.searching & (trial.log_target >= log_level)
+        where_accepted = partial(jax.vmap(jnp.where), accepted)
+        result = jax.tree.map(where_accepted, trial, state.result)
+        low = jnp.where(offset < 0, offset, state.low)
+        high = jnp.where(offset < 0, state.high, offset)
+        return _Shrinkage(state.attempt + 1, low, high, state.searching & ~accepted, result)
+
+    start = _Shrinkage(0, low, low + 1, holds_cluster, current)
+    return lax.while_loop(is_unfinished, shrink, start).result

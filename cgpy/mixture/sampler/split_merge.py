@@ -1,13 +1,18 @@
-"""A sequentially allocated split or merge, which crosses where single moves cannot.
+"""A sequentially allocated split or merge, which reaches partitions that single moves rarely do.
 
-Two points are drawn. If they share a cluster, each starts a half and its other points choose a
-half in turn, by their Gibbs weights; q is the probability of those choices. Otherwise their
-clusters are merged, and q is that of undoing the merge. With
+Two points are drawn: the anchors. If they share a cluster, each starts a half and the cluster's
+other points choose a half in turn, by their Gibbs weights; q is the probability of those choices.
+Otherwise their clusters are merged, and q is that of undoing the merge. With
 
     r = p(the halves, points) / (p(their union, points) q),
 
-a split is accepted with probability min(1, r) and a merge with min(1, 1 / r). Contaminants take no
-part. This is Dahl's move, for any Gibbs-type family.
+a split is accepted with probability min(1, r) and a merge with min(1, 1 / r). If m points lie in k
+clusters when the halves are united, the prior's part of r for halves of sizes n_1 and n_2 is
+
+    V(m, k + 1) / V(m, k) Gamma(n_1 - sigma) Gamma(n_2 - sigma)
+    / (Gamma(n_1 + n_2 - sigma) Gamma(1 - sigma)).
+
+Contaminants take no part. This is Dahl's move, for any Gibbs-type family; it is not in the paper.
 """
 
 from functools import partial
@@ -20,128 +25,186 @@ from jax import lax
 from jaxtyping import Array, Bool, Int
 
 from cgpy.mixture.components.kernel import Count
-from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, Data, Table, swapped
-from cgpy.mixture.sampler.randomness import Seed, uniform
+from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, ClusterTable, Data, swap_slots
+from cgpy.mixture.sampler.randomness import HashSeed, uniform_at
 from cgpy.priors import Prior
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import put, take, when
 
+# The rows of a proposal's table. The first two also index the anchors of those halves.
 FIRST, SECOND, UNION, EMPTY = range(4)
-"""The rows of a proposal's own table."""
+
+# The use of each position of a move's hash. Those from HALVES_AT on choose the points' halves.
+FIRST_ANCHOR_AT, SECOND_ANCHOR_AT, ACCEPTANCE_AT, STRIDE_AT, HALVES_AT = range(5)
+
 STRIDES = (2654435761, 2246822519, 3266489917, 4294967291)
-"""Primes above any n: steps of one of them visit every row once, in a scattered order."""
-SHARED_UNIFORMS = 4
+"""Primes above any n: steps of one of them visit every point once, in a scattered order."""
 
 
-class Pair(NamedTuple):
-    """The two points, and their slots."""
+class _Anchors(NamedTuple):
+    """The two points that were drawn, and their slots."""
 
     points: Int[Array, "2"]
     slots: Int[Array, "2"]
 
     @property
-    def together(self) -> Bool[Array, ""]:
-        return self.slots[0] == self.slots[1]
+    def share_a_cluster(self) -> Bool[Array, ""]:
+        return self.slots[FIRST] == self.slots[SECOND]
 
 
-class Proposal(NamedTuple):
-    table: Table
+class _Proposal(NamedTuple):
+    """The halves and their union, every point's label if the move is accepted, and log q."""
+
+    table: ClusterTable
     labels: Int[Array, " rows"]
     log_q: Scalar
 
 
-def split_or_merge(data: Data, prior: Prior, state: Allocation, seed: Seed) -> Allocation:
+class _Visit(NamedTuple):
+    next_point: Count
+    proposal: _Proposal
+
+
+def split_or_merge(data: Data, prior: Prior, state: Allocation, seed: HashSeed) -> Allocation:
     """One Metropolis-Hastings move."""
-    i, j = ((uniform(seed, turn) * data.n).astype(jnp.int32) for turn in range(2))
-    pair = Pair(jnp.stack([i, j]), jnp.stack([take(state.labels, i), take(state.labels, j)]))
-    possible = (i != j) & (pair.slots[0] != CONTAMINANT) & (pair.slots[1] != CONTAMINANT)
-    return when(possible, partial(_attempt, data, prior, pair, seed), state)
+    i = _random_index(seed, FIRST_ANCHOR_AT, data.n)
+    j = _random_index(seed, SECOND_ANCHOR_AT, data.n)
+    anchors = _Anchors(
+        points=jnp.stack([i, j]), slots=jnp.stack([take(state.labels, i), take(state.labels, j)])
+    )
+    is_possible = (
+        (i != j) & (anchors.slots[FIRST] != CONTAMINANT) & (anchors.slots[SECOND] != CONTAMINANT)
+    )
+    return when(is_possible, partial(_propose_and_decide, data, prior, anchors, seed), state)
 
 
-def _attempt(data: Data, prior: Prior, pair: Pair, seed: Seed, state: Allocation) -> Allocation:
-    splitting, sigma, log_u = pair.together, prior.family.sigma, jnp.log(uniform(seed, 2))
-    fewer, m = state.k - 1 + splitting, data.n - state.contaminants
-    new, old = prior.family.step_weights(m - 1.0, fewer.astype(float))
+def _propose_and_decide(
+    data: Data, prior: Prior, anchors: _Anchors, seed: HashSeed, state: Allocation
+) -> Allocation:
+    is_split = anchors.share_a_cluster
+    sigma = prior.family.sigma
+    log_u = jnp.log(uniform_at(seed, ACCEPTANCE_AT))
+    k_united = state.k - 1 + is_split
+    m = data.n - state.contaminants
+    # new / existing = V(m, k + 1) / V(m, k).
+    new, existing = prior.family.step_weights(m - 1.0, k_united.astype(float))
 
-    def log_odds(table: Table) -> Scalar:
+    def log_odds(table: ClusterTable) -> Scalar:
         """log p(the halves, points) - log p(their union, points)."""
-        sizes, clusters = table
-        logs = jax.vmap(data.kernel.log_marginal)(clusters, sizes)
-        logs += lax.lgamma(jnp.maximum(sizes, 1) - sigma)
-        return jnp.log(new / old) + logs[FIRST] + logs[SECOND] - logs[UNION] - logs[EMPTY]
+        logs = jax.vmap(data.kernel.log_marginal)(table.clusters, table.sizes)
+        # The empty row gives the factor Gamma(1 - sigma).
+        logs += lax.lgamma(jnp.maximum(table.sizes, 1) - sigma)
+        return jnp.log(new / existing) + logs[FIRST] + logs[SECOND] - logs[UNION] - logs[EMPTY]
 
-    def unite(i: Count, table: Table) -> Table:
-        joins = take(state.labels, i) == pair.slots[1]
-        return when(joins, partial(_joined, data, i, UNION), table)
-
-    # The free slot is empty, and is where a split puts its second half.
-    free = take(state.order, state.k + 1)
-    rows = jnp.stack([pair.slots[0], pair.slots[1], pair.slots[0], free])
-    table = jax.tree.map(lambda x: jnp.take(x, rows, 0, mode="clip"), (state.sizes, state.clusters))
-    table = lax.fori_loop(0, jnp.where(splitting, 0, data.n), unite, table)
-    # As q <= 1, most merges can be refused without it.
-    hopeful = splitting | (log_u < -log_odds(table))
-    proposal = _allocated(data, sigma, state, pair, seed, table, free, hopeful)
+    # A split puts its second half into the first empty slot.
+    empty_slot = take(state.order, state.k + 1)
+    table = _present_table(data, state, anchors, empty_slot, is_split)
+    # As q <= 1, most merges can be refused without computing it.
+    may_be_accepted = is_split | (log_u < -log_odds(table))
+    proposal = _fill_halves(data, sigma, state, anchors, seed, table, empty_slot, may_be_accepted)
     log_r = log_odds(proposal.table) - proposal.log_q
 
     def accept(state: Allocation) -> Allocation:
-        other, k = jnp.where(splitting, free, pair.slots[1]), fewer + splitting
-        first = take(proposal.table, jnp.where(splitting, FIRST, UNION))
-        second = take(proposal.table, jnp.where(splitting, SECOND, EMPTY))
-        sizes, clusters = put(
-            put((state.sizes, state.clusters), pair.slots[0], first), other, second
+        second_slot = jnp.where(is_split, empty_slot, anchors.slots[SECOND])
+        k = k_united + is_split
+        for_first_slot = proposal.table.read(jnp.where(is_split, FIRST, UNION))
+        for_second_slot = proposal.table.read(jnp.where(is_split, SECOND, EMPTY))
+        table = state.table.written(anchors.slots[FIRST], *for_first_slot)
+        table = table.written(second_slot, *for_second_slot)
+        # The second slot becomes the last cluster after a split, the first empty one after a merge.
+        order, position = swap_slots(second_slot, k_united + 1, state.slot_order)
+        return state._replace(
+            labels=proposal.labels,
+            sizes=table.sizes,
+            clusters=table.clusters,
+            order=order,
+            position=position,
+            k=k,
+            largest_k=jnp.maximum(state.largest_k, k),
         )
-        order, position = swapped(other, fewer + 1, (state.order, state.position))
-        fields = (sizes, clusters, order, position, k, jnp.maximum(state.most, k))
-        return Allocation(proposal.labels, *fields, state.log_contaminants)
 
-    return when(hopeful & (log_u < jnp.where(splitting, log_r, -log_r)), accept, state)
+    is_accepted = may_be_accepted & (log_u < jnp.where(is_split, log_r, -log_r))
+    return when(is_accepted, accept, state)
 
 
-def _allocated(
+def _present_table(
+    data: Data, state: Allocation, anchors: _Anchors, empty_slot: Count, is_split: Bool[Array, ""]
+) -> ClusterTable:
+    """A proposal's four rows, from the anchors' clusters as they are now."""
+
+    def add_to_union(i: Count, table: ClusterTable) -> ClusterTable:
+        is_in_second = take(state.labels, i) == anchors.slots[SECOND]
+        return when(is_in_second, partial(_add_point, data, i, UNION), table)
+
+    slots = jnp.stack(
+        [anchors.slots[FIRST], anchors.slots[SECOND], anchors.slots[FIRST], empty_slot]
+    )
+    table = jax.tree.map(lambda leaf: jnp.take(leaf, slots, 0, mode="clip"), state.table)
+    # The union starts as the first anchor's cluster, which for a split is all of it.
+    return lax.fori_loop(0, jnp.where(is_split, 0, data.n), add_to_union, table)
+
+
+def _fill_halves(
     data: Data,
     sigma: Scalar,
     state: Allocation,
-    pair: Pair,
-    seed: Seed,
-    table: Table,
-    free: Count,
-    needed: Bool[Array, ""],
-) -> Proposal:
-    """Fill the halves, the pair first: at random for a split, and as they are for a merge."""
-    stride = take(np.array(STRIDES), (uniform(seed, 3) * len(STRIDES)).astype(jnp.int32)) % data.n
+    anchors: _Anchors,
+    seed: HashSeed,
+    table: ClusterTable,
+    empty_slot: Count,
+    is_needed: Bool[Array, ""],
+) -> _Proposal:
+    """Put each point into a half: at random for a split, and where it is now for a merge.
 
-    def place(turn: Count, i: Count, proposal: Proposal) -> Proposal:
+    Steps 0 and 1 place the anchors. The n steps after them go once through all the points.
+    """
+    stride = take(np.array(STRIDES), _random_index(seed, STRIDE_AT, len(STRIDES))) % data.n
+
+    def place(step: Count, i: Count, proposal: _Proposal) -> _Proposal:
         def log_density(half: int) -> Scalar:
-            size, cluster = take(proposal.table, half)
+            size, cluster = proposal.table.read(half)
             return data.kernel.log_predictive(cluster, size, take(data.points, i), False)
 
-        weights = proposal.table[0] - sigma
-        odds = weights[SECOND] / weights[FIRST] * jnp.exp(log_density(SECOND) - log_density(FIRST))
-        drawn = uniform(seed, SHARED_UNIFORMS + turn) * (1 + odds) > 1
-        second = jnp.where(pair.together, drawn, take(state.labels, i) == pair.slots[1])
-        second = jnp.where(turn < 2, turn == 1, second)
-        log_q = jnp.where(
-            turn < 2, 0, proposal.log_q - jnp.log(1 + jnp.where(second, 1 / odds, odds))
+        weights = proposal.table.sizes - sigma
+        prior_odds = weights[SECOND] / weights[FIRST]
+        odds_of_second = prior_odds * jnp.exp(log_density(SECOND) - log_density(FIRST))
+        draws_second = uniform_at(seed, HALVES_AT + step) * (1 + odds_of_second) > 1
+        to_second = jnp.where(
+            anchors.share_a_cluster, draws_second, take(state.labels, i) == anchors.slots[SECOND]
         )
-        labels = put(proposal.labels, i, jnp.where(pair.together & second, free, pair.slots[0]))
-        return Proposal(_joined(data, i, second.astype(jnp.int32), proposal.table), labels, log_q)
+        to_second = jnp.where(step < 2, step == SECOND, to_second)
 
-    def visit(turn: Count, carry: tuple[Count, Proposal]) -> tuple[Count, Proposal]:
-        row, proposal = carry
-        i = jnp.where(turn < 2, take(pair.points, turn), row)
-        slot, fresh = take(state.labels, i), (i != pair.points[0]) & (i != pair.points[1])
-        member = (turn < 2) | (fresh & ((slot == pair.slots[0]) | (slot == pair.slots[1])))
-        row += stride.astype(jnp.int32)
-        return jnp.where(row < data.n, row, row - data.n), when(
-            member, partial(place, turn, i), proposal
-        )
+        is_anchor = step < 2
+        odds_against = jnp.where(to_second, 1 / odds_of_second, odds_of_second)
+        log_q = jnp.where(is_anchor, 0, proposal.log_q - jnp.log(1 + odds_against))
+        label = jnp.where(anchors.share_a_cluster & to_second, empty_slot, anchors.slots[FIRST])
+        labels = put(proposal.labels, i, label)
+        half = to_second.astype(jnp.int32)
+        return _Proposal(_add_point(data, i, half, proposal.table), labels, log_q)
 
-    table = put(put(table, FIRST, take(table, EMPTY)), SECOND, take(table, EMPTY))
-    start = pair.points[0], Proposal(table, state.labels, jnp.zeros(()))
-    return lax.fori_loop(0, jnp.where(needed, data.n + 2, 0), visit, start)[1]
+    def visit(step: Count, current: _Visit) -> _Visit:
+        i = jnp.where(step < 2, take(anchors.points, step), current.next_point)
+        slot = take(state.labels, i)
+        is_no_anchor = (i != anchors.points[FIRST]) & (i != anchors.points[SECOND])
+        places_anchor = step < 2
+        is_involved = (slot == anchors.slots[FIRST]) | (slot == anchors.slots[SECOND])
+        must_be_placed = places_anchor | (is_no_anchor & is_involved)
+        next_point = current.next_point + stride.astype(jnp.int32)
+        next_point = jnp.where(next_point < data.n, next_point, next_point - data.n)
+        return _Visit(next_point, when(must_be_placed, partial(place, step, i), current.proposal))
+
+    emptied = table.written(FIRST, *table.read(EMPTY))
+    emptied = emptied.written(SECOND, *table.read(EMPTY))
+    start = _Visit(anchors.points[FIRST], _Proposal(emptied, state.labels, jnp.zeros(())))
+    steps = jnp.where(is_needed, data.n + 2, 0)
+    return lax.fori_loop(0, steps, visit, start).proposal
 
 
-def _joined(data: Data, i: Count, row: Count | int, table: Table) -> Table:
-    size, cluster = take(table, row)
-    return put(table, row, (size + 1, data.kernel.updated(cluster, size, take(data.points, i), 1)))
+def _random_index(seed: HashSeed, position: int, count: Count | int) -> Count:
+    """One of 0, ..., count - 1."""
+    return (uniform_at(seed, position) * count).astype(jnp.int32)
+
+
+def _add_point(data: Data, i: Count, row: Count | int, table: ClusterTable) -> ClusterTable:
+    size, cluster = table.read(row)
+    return table.written(row, size + 1, data.kernel.updated(cluster, size, take(data.points, i), 1))

@@ -1,11 +1,17 @@
-"""One collapsed Gibbs sweep: step (a) of the paper's mixture algorithm.
+"""One Gibbs sweep over the points: step (a) of the paper's Algorithm 2.
 
-Most points stay where they are. So an inner loop that only reads the state runs to the next point
-that moves, and only that point changes the state. The loop weighs several points at once, in the
-lanes of a vector, and forgets those beyond the first that moves: the chain is the one that a
-point at a time would give.
+For i = 1, ..., n, with a uniform u_i and the weights of `weights.py`, point i
+
+    stays where it is    if  u_i total < stay,
+    and otherwise moves to the place in which  excess = u_i total - stay  falls.
+
+Most points stay. So an inner loop that only reads the state searches for the next point that
+moves, and only that point changes the state. The search evaluates several points at once, in the
+lanes of a vector, and forgets those beyond the first that moves: the chain is the one that a point
+at a time would give.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -13,77 +19,103 @@ from jax import lax
 from jaxtyping import Array, Bool, Float
 
 from cgpy.mixture.components.kernel import Count
-from cgpy.mixture.sampler.allocation import Allocation, Data, moved
-from cgpy.mixture.sampler.weights import Urn, destination, weighed
+from cgpy.mixture.sampler.allocation import Allocation, Data, move_point
+from cgpy.mixture.sampler.weights import PriorWeights, destination, point_weights, prior_weights
 from cgpy.priors import Prior
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import put_rows, take, take_rows, when
 
+PerRow = Float[Array, " rows"]
 
-class Search(NamedTuple):
-    """The last point seen, and how far beyond its weight of staying its draw fell."""
+
+class _Search(NamedTuple):
+    """How far the sweep has come: the last point visited, and the outcome of its draw."""
 
     i: Count
-    slot: Count
-    """Its label. Read later, it would make XLA copy all the labels at each move."""
+    label: Count
+    """That of point i. To read it later would make XLA copy all the labels at each move."""
     excess: Scalar
-    log_unit: Scalar
-    outlier_sums: Float[Array, " rows"]
+    """Point i moves if this is at least 0, and stays if it is negative or NaN."""
+    log_scale: Scalar
+    outlier_sums: PerRow
+
+
+class _SweepState(NamedTuple):
+    allocation: Allocation
+    weights: PriorWeights
+    search: _Search
 
 
 def sweep(
     data: Data,
     prior: Prior,
     state: Allocation,
-    outlier_sums: Float[Array, " rows"],
-    uniforms: Float[Array, " rows"],
-    first: Bool[Array, ""],
-) -> tuple[Allocation, Float[Array, " rows"]]:
-    """Update each point in turn, and add its conditional outlier probability to its sum.
+    outlier_sums: PerRow,
+    uniforms: PerRow,
+    is_first_sweep: Bool[Array, ""],
+) -> tuple[Allocation, PerRow]:
+    """Update each point in turn, and add P(it is a contaminant | the others) to its sum.
 
-    The `first` sweep seats the points of an unallocated state.
+    The first sweep of a chain forms the first clusters, from a state of contaminants alone.
     """
 
-    def next_move(carry: tuple[Allocation, Urn, Search]) -> tuple[Allocation, Urn, Search]:
-        state, urn, search = carry
-        stale = (urn.counts[0] != state.k) | (urn.counts[1] != state.contaminants)
-        urn = lax.cond(stale, lambda: Urn.of(prior, data, state, first), lambda: urn)
-        search = lax.while_loop(
-            lambda search: ~(search.excess >= 0) & (search.i + 1 < data.n),
-            lambda search: _advanced(data, state, urn, uniforms, search),
-            search._replace(excess=-jnp.ones(())),
+    def has_points_left(search: _Search) -> Bool[Array, ""]:
+        return search.i + 1 < data.n
+
+    def must_search_on(search: _Search) -> Bool[Array, ""]:
+        moves = search.excess >= 0
+        return ~moves & has_points_left(search)
+
+    def make_next_move(current: _SweepState) -> _SweepState:
+        state = current.allocation
+        weights = lax.cond(
+            current.weights.is_outdated(state),
+            lambda: prior_weights(prior, data, state, is_first_sweep),
+            lambda: current.weights,
         )
+        search = current.search._replace(excess=-jnp.ones(()))
+        visit_points = partial(_visit_points, data, state, weights, uniforms)
+        search = lax.while_loop(must_search_on, visit_points, search)
 
         def move(state: Allocation) -> Allocation:
-            i, slot, excess, log_unit, _ = search
-            target = destination(data, state, urn, i, slot, excess, log_unit)
-            return moved(data, state, i, slot, target)
+            target = destination(
+                data, state, weights, search.i, search.label, search.excess, search.log_scale
+            )
+            return move_point(data, state, search.i, search.label, target)
 
-        return when(search.excess >= 0, move, state), urn, search
+        return _SweepState(when(search.excess >= 0, move, state), weights, search)
 
     zero = jnp.zeros(())
-    urn = Urn(jnp.full(2, -1, jnp.int32), zero, zero, jnp.zeros(3), jnp.zeros(3))
-    search = Search(jnp.int32(-1), jnp.int32(0), zero, zero, outlier_sums)
-    state, _, search = lax.while_loop(
-        lambda carry: carry[2].i + 1 < data.n, next_move, (state, urn, search)
-    )
-    return state, search.outlier_sums
+    # No state has counts of -1, so the loop begins by computing the prior's weights.
+    outdated = PriorWeights(jnp.full(2, -1, jnp.int32), zero, zero, jnp.zeros(3), jnp.zeros(3))
+    before_first_point = _Search(jnp.int32(-1), jnp.int32(0), zero, zero, outlier_sums)
+    start = _SweepState(state, outdated, before_first_point)
+    end = lax.while_loop(lambda current: has_points_left(current.search), make_next_move, start)
+    return end.allocation, end.search.outlier_sums
 
 
-def _advanced(
-    data: Data, state: Allocation, urn: Urn, uniforms: Float[Array, " rows"], search: Search
-) -> Search:
+def _visit_points(
+    data: Data, state: Allocation, prior: PriorWeights, uniforms: PerRow, search: _Search
+) -> _Search:
     """The search after one vector of points: at the first of them that moves, or at the last."""
     lanes = data.kernel.lanes
+    # At the end of the rows the vector steps back, and so holds points that are already done.
     start = jnp.minimum(search.i + 1, len(uniforms) - lanes)
     rows = start + jnp.arange(lanes, dtype=jnp.int32)
-    weights = weighed(data, state, urn, start)
-    u, sums = take_rows((uniforms, search.outlier_sums), start, lanes)
+    weights = point_weights(data, state, prior, start)
+    u = take_rows(uniforms, start, lanes)
+    sums = take_rows(search.outlier_sums, start, lanes)
 
     moves = (rows > search.i) & (u * weights.total >= weights.stay)
-    i = jnp.minimum(jnp.where(moves, rows, start + lanes - 1).min(), data.n - 1)
-    seen = (rows > search.i) & (rows <= i)
-    sums += jnp.where(seen & (weights.contaminant > 0), weights.contaminant / weights.total, 0)
-    u, total, stay, log_unit = take((u, weights.total, weights.stay, weights.log_unit), i - start)
-    sums = put_rows(search.outlier_sums, start, sums)
-    return Search(i, take(state.labels, i), u * total - stay, log_unit, sums)
+    first_move_or_last_row = jnp.where(moves, rows, start + lanes - 1).min()
+    i = jnp.minimum(first_move_or_last_row, data.n - 1)
+    visited = (rows > search.i) & (rows <= i)
+    sums += jnp.where(visited & (weights.contaminant > 0), weights.contaminant / weights.total, 0)
+
+    lane = i - start
+    u_i = take(u, lane)
+    total = take(weights.total, lane)
+    stay = take(weights.stay, lane)
+    log_scale = take(weights.log_scale, lane)
+    outlier_sums = put_rows(search.outlier_sums, start, sums)
+    return _Search(i, take(state.labels, i), u_i * total - stay, log_scale, outlier_sums)

@@ -1,4 +1,4 @@
-"""Where a point may go in a sweep, and with what weight.
+"""Where a point may go in a sweep, and with what weight: step (a) of the paper's Algorithm 2.
 
 Given the other points, of which m lie in k clusters, point y is
 
@@ -6,7 +6,11 @@ Given the other points, of which m lie in k clusters, point y is
     in a new cluster        with weight  beta V(m + 1, k + 1) / V(m, k) p(y | Q0),
     in cluster j            with weight  beta V(m + 1, k) / V(m, k) (n_j - sigma) p(y | cluster j).
 
-The state still holds y, so these leave it out in closed form.
+Under Pitman-Yor the two ratios of V are the paper's (theta + k sigma) / (theta + m) and
+1 / (theta + m). The state still holds y, so the code leaves it out in closed form.
+
+The draw lays these weights end to end, with that of staying where it is first. `point_weights`
+gives that one and the total, which settle whether the point moves; `destination` says where.
 """
 
 from typing import NamedTuple
@@ -25,103 +29,181 @@ from cgpy.runtime.xla.fusion import computed_once
 from cgpy.runtime.xla.in_place import take, take_rows
 from cgpy.runtime.xla.vector_math import exp
 
-OUTSIDE, IN_COMPANY, ALONE = range(3)
-"""A point's role now: a contaminant, one of several in a cluster, or a cluster's only point."""
+# A point's present role, which says what leaving it out does to m and k.
+IS_CONTAMINANT = 0
+IN_LARGER_CLUSTER = 1
+ALONE_IN_CLUSTER = 2
 
-Lanes = Float[Array, " lanes"]
+PerLane = Float[Array, " lanes"]
+PerRole = Float[Array, "3"]
 
 
-class Urn(NamedTuple):
-    """The prior's part of the weights; `new` and `old` have an entry for each role."""
+class PriorWeights(NamedTuple):
+    """The factors of the weights that come from the prior, and so do not depend on y."""
 
     counts: Int[Array, "2"]
     """The numbers of clusters and of contaminants for which they hold."""
     sigma: Scalar
     contaminant: Scalar
-    new: Float[Array, "3"]
-    old: Float[Array, "3"]
+    """1 - beta."""
+    new: PerRole
+    """beta V(m + 1, k + 1) / V(m, k)."""
+    existing: PerRole
+    """beta V(m + 1, k) / V(m, k)."""
 
-    @classmethod
-    def of(cls, prior: Prior, data: Data, state: Allocation, first: Bool[Array, ""]) -> "Urn":
-        m = jnp.maximum(data.n - state.contaminants - jnp.array([0.0, 1.0, 1.0]), 0)
-        k = jnp.clip(state.k - jnp.array([0.0, 0.0, 1.0]), jnp.minimum(m, 1), m)
-        new, old = prior.family.step_weights(m, k)
-        # Surplus clusters are slow to drain, so the start opens no more than theta = 1 would.
-        new = jnp.where(first & (m > 0), jnp.minimum(new, old), new)
-        old = jnp.where(m > 0, old, 0)
-        weights = prior.family.sigma, 1.0 - prior.beta, prior.beta * new, prior.beta * old
-        counts = jnp.stack([state.k, state.contaminants])
-        return cls(counts, *(jnp.asarray(weight, float) for weight in weights))
+    def is_outdated(self, state: Allocation) -> Bool[Array, ""]:
+        return (self.counts[0] != state.k) | (self.counts[1] != state.contaminants)
 
 
-class Weights(NamedTuple):
-    """Those of staying put, of every choice, and of being a contaminant, over exp(log_unit)."""
+def prior_weights(
+    prior: Prior, data: Data, state: Allocation, is_first_sweep: Bool[Array, ""]
+) -> PriorWeights:
+    """The prior's factors for a point in each of the three roles."""
+    # The bounds keep m and k valid in a role that no point has at present.
+    m = jnp.maximum(data.n - state.contaminants - jnp.array([0.0, 1.0, 1.0]), 0)
+    k = jnp.clip(state.k - jnp.array([0.0, 0.0, 1.0]), jnp.minimum(m, 1), m)
+    new, existing = prior.family.step_weights(m, k)
+    # Surplus clusters are slow to empty, so the first sweep opens no more than theta = 1 would.
+    new = jnp.where(is_first_sweep & (m > 0), jnp.minimum(new, existing), new)
+    existing = jnp.where(m > 0, existing, 0)
+    sigma = prior.family.sigma
+    contaminant = 1.0 - prior.beta
+    new = prior.beta * new
+    existing = prior.beta * existing
+    return PriorWeights(
+        counts=jnp.stack([state.k, state.contaminants]),
+        sigma=jnp.asarray(sigma, float),
+        contaminant=jnp.asarray(contaminant, float),
+        new=jnp.asarray(new, float),
+        existing=jnp.asarray(existing, float),
+    )
 
-    stay: Lanes
-    total: Lanes
-    contaminant: Lanes
-    log_unit: Lanes
+
+class PointWeights(NamedTuple):
+    """The weights of staying, of all places together and of P0, each over exp(log_scale)."""
+
+    stay: PerLane
+    total: PerLane
+    contaminant: PerLane
+    log_scale: PerLane
 
 
-def weighed(data: Data, state: Allocation, urn: Urn, start: Count) -> Weights:
+class _PartialSums(NamedTuple):
+    """Those fields of `PointWeights`, over the places that are counted so far."""
+
+    stay: PerLane
+    total: PerLane
+    log_scale: PerLane
+
+
+def point_weights(data: Data, state: Allocation, prior: PriorWeights, start: Count) -> PointWeights:
     """The weights of as many points from `start` on as the kernel has lanes."""
-    y, own, solo = take_rows((data.points, state.labels, data.solo), start, data.kernel.lanes)
-    role = jax.vmap(_role, (None, 0))(state, own)
-    new, old = jax.vmap(take, (None, 0))((urn.new, urn.old), role)
-    exact = solo.given(role == ALONE)
-    contaminant, new = urn.contaminant * exact.contaminant, new * exact.base
-    log_predictive, columns = jax.vmap(data.kernel.log_predictive, (None, None, 1, 0)), y.T
+    assert data.densities is not None
+    lanes = data.kernel.lanes
+    y, labels, densities = take_rows((data.points, state.labels, data.densities), start, lanes)
+    role = jax.vmap(_role, (None, 0))(state, labels)
+    prior_new, prior_existing = jax.vmap(take, (None, 0))((prior.new, prior.existing), role)
+    scaled = densities.without_lone_cluster(role == ALONE_IN_CLUSTER)
+    contaminant = prior.contaminant * scaled.contaminant
+    new = prior_new * scaled.base
 
-    def add(j: Count, carry: tuple[Lanes, Lanes, Lanes]) -> tuple[Lanes, Lanes, Lanes]:
-        stay, total, log_unit = carry
+    columns = y.T
+    log_predictive = jax.vmap(data.kernel.log_predictive, (None, None, 1, 0))
+
+    def add_cluster(j: Count, sums: _PartialSums) -> _PartialSums:
         slot = take(state.order, j)
-        cluster, size = take((state.clusters, state.sizes), slot)
-        member = own == slot
+        cluster = take(state.clusters, slot)
+        size = take(state.sizes, slot)
+        member = labels == slot
         alone = member & (size == 1)
-        factor = jnp.where(
-            alone, solo.own_share * urn.new[ALONE], old * (size - member - urn.sigma)
-        )
+        # Without its only point a cluster is gone, unless Algorithm 8 offers it as a new one.
+        factor_if_alone = densities.lone_cluster_share * prior.new[ALONE_IN_CLUSTER]
+        factor = jnp.where(alone, factor_if_alone, prior_existing * (size - member - prior.sigma))
         log_density = log_predictive(cluster, size, columns, member)
         log_density = computed_once(jnp.where(factor > 0, log_density, -jnp.inf))
-        # The unit is the largest density so far: nothing overflows, and one exp serves both ways.
-        leads, smaller = log_density > log_unit, exp(-jnp.abs(log_density - log_unit))
-        weight, kept = factor * jnp.where(leads, 1, smaller), jnp.where(leads, smaller, 1)
-        stay = kept * stay + jnp.where(member, weight, 0)
-        return stay, kept * total + weight, jnp.where(leads, log_density, log_unit)
 
-    stay = jnp.where(role == OUTSIDE, contaminant, jnp.where(role == ALONE, new, 0))
-    log_unit = jnp.where(contaminant + new > 0, exact.log_unit, -np.finfo(float).max)
-    carry = stay, contaminant + new, log_unit
-    stay, total, log_unit = lax.fori_loop(1, state.k + 1, add, carry)
-    contaminant *= exp(jnp.minimum(exact.log_unit - log_unit, 0))
-    return Weights(stay, total, contaminant, log_unit)
+        # The scale is the largest density so far, so nothing overflows. One exp serves to shrink
+        # either this density or the sums, whichever is on the smaller scale.
+        is_largest = log_density > sums.log_scale
+        ratio = exp(-jnp.abs(log_density - sums.log_scale))
+        weight = factor * jnp.where(is_largest, 1, ratio)
+        rescaling = jnp.where(is_largest, ratio, 1)
+        return _PartialSums(
+            stay=rescaling * sums.stay + jnp.where(member, weight, 0),
+            total=rescaling * sums.total + weight,
+            log_scale=jnp.where(is_largest, log_density, sums.log_scale),
+        )
+
+    # For a point that is alone, to open a new cluster is to stay.
+    is_contaminant = role == IS_CONTAMINANT
+    stay = jnp.where(is_contaminant, contaminant, jnp.where(role == ALONE_IN_CLUSTER, new, 0))
+    # Densities that have no weight must not set the scale.
+    log_scale = jnp.where(contaminant + new > 0, scaled.log_scale, -np.finfo(float).max)
+    sums = _PartialSums(stay, contaminant + new, log_scale)
+    sums = lax.fori_loop(1, state.k + 1, add_cluster, sums)
+    contaminant *= exp(jnp.minimum(scaled.log_scale - sums.log_scale, 0))
+    return PointWeights(sums.stay, sums.total, contaminant, sums.log_scale)
+
+
+class _Walk(NamedTuple):
+    """The number of clusters passed, the last one's slot, and what is left of the draw."""
+
+    passed: Count
+    slot: Count
+    remainder: Scalar
 
 
 def destination(
-    data: Data, state: Allocation, urn: Urn, i: Count, own: Count, excess: Scalar, log_unit: Scalar
+    data: Data,
+    state: Allocation,
+    prior: PriorWeights,
+    i: Count,
+    label: Count,
+    excess: Scalar,
+    log_scale: Scalar,
 ) -> Count:
-    """The slot in whose share point i's draw fell, `excess` beyond its weight of staying."""
-    y, solo = take((data.points, data.solo), i)
-    role = _role(state, own)
-    solo = solo.given(role == ALONE)
-    scale = jnp.exp(jnp.minimum(solo.log_unit - log_unit, 0))
-    contaminant = jnp.where(role == OUTSIDE, 0, urn.contaminant * solo.contaminant * scale)
-    new = jnp.where(role == ALONE, 0, take(urn.new, role) * solo.base * scale)
-    skipped, others = take(state.position, own), state.k - (role != OUTSIDE)
+    """The slot to which point i moves from slot `label`.
 
-    def subtract(carry: tuple[Count, Count, Scalar]) -> tuple[Count, Count, Scalar]:
-        j, _, rest = carry
-        slot = take(state.order, jnp.where(j + 1 == skipped, state.k, j + 1))
-        cluster, size = take((state.clusters, state.sizes), slot)
-        density = jnp.exp(data.kernel.log_predictive(cluster, size, y, False) - log_unit)
-        return j + 1, slot, rest - take(urn.old, role) * (size - urn.sigma) * density
+    Its draw fell `excess` beyond its weight of staying, on the scale of its `PointWeights`. The
+    other places follow in this order: the contaminants, a new cluster, the other clusters.
+    """
+    assert data.densities is not None
+    y, densities = take((data.points, data.densities), i)
+    role = _role(state, label)
+    scaled = densities.without_lone_cluster(role == ALONE_IN_CLUSTER)
+    rescaling = jnp.exp(jnp.minimum(scaled.log_scale - log_scale, 0))
+    contaminant = jnp.where(
+        role == IS_CONTAMINANT, 0, prior.contaminant * scaled.contaminant * rescaling
+    )
+    new = jnp.where(role == ALONE_IN_CLUSTER, 0, take(prior.new, role) * scaled.base * rescaling)
+    present_position = take(state.position, label)
+    other_clusters = state.k - (role != IS_CONTAMINANT)
 
-    rest = excess - contaminant - new
-    carry = jnp.int32(0), jnp.where(rest < 0, take(state.order, state.k + 1), own), rest
-    slot = lax.while_loop(lambda carry: (carry[0] < others) & (carry[2] >= 0), subtract, carry)[1]
-    return jnp.where(excess < contaminant, CONTAMINANT, slot)
+    def is_unfinished(walk: _Walk) -> Bool[Array, ""]:
+        return (walk.passed < other_clusters) & (walk.remainder >= 0)
+
+    def pass_cluster(walk: _Walk) -> _Walk:
+        # The last cluster takes the turn of the one that the point is in.
+        position = jnp.where(walk.passed + 1 == present_position, state.k, walk.passed + 1)
+        slot = take(state.order, position)
+        cluster = take(state.clusters, slot)
+        size = take(state.sizes, slot)
+        density = jnp.exp(data.kernel.log_predictive(cluster, size, y, False) - log_scale)
+        passed = walk.passed + 1
+        weight = take(prior.existing, role) * (size - prior.sigma) * density
+        return _Walk(passed, slot, walk.remainder - weight)
+
+    remainder = excess - contaminant - new
+    # If the draw fell before the clusters, the walk ends at once, at the first empty slot.
+    walk = _Walk(
+        passed=jnp.int32(0),
+        slot=jnp.where(remainder < 0, take(state.order, state.k + 1), label),
+        remainder=remainder,
+    )
+    walk = lax.while_loop(is_unfinished, pass_cluster, walk)
+    return jnp.where(excess < contaminant, CONTAMINANT, walk.slot)
 
 
-def _role(state: Allocation, slot: Count) -> Count:
-    role = jnp.where(take(state.sizes, slot) == 1, ALONE, IN_COMPANY)
-    return jnp.where(slot == CONTAMINANT, OUTSIDE, role).astype(jnp.int32)
+def _role(state: Allocation, label: Count) -> Count:
+    role = jnp.where(take(state.sizes, label) == 1, ALONE_IN_CLUSTER, IN_LARGER_CLUSTER)
+    return jnp.where(label == CONTAMINANT, IS_CONTAMINANT, role).astype(jnp.int32)

@@ -4,7 +4,6 @@ import pytest
 from scipy import stats
 
 from cgpy import InputError, NormalInverseWishart
-from cgpy.mixture.components.gaussian import Gaussian
 from tests.mixture.exact import BASE, POINTS, log_marginal
 
 
@@ -28,7 +27,7 @@ def densities(kernel, points):
 def test_rank_one_updates_give_the_closed_forms(stretch):
     points = np.vstack([POINTS[:3], stretch * POINTS[-1]])
     with jax.enable_x64(True):
-        found = np.array(densities(Gaussian.of(BASE, 4), points - BASE.mean))
+        found = np.array(densities(BASE._kernel(4), points - BASE.mean))
     whole = log_marginal(points, BASE)
     expected = [whole] + 3 * [whole - log_marginal(points[:-1], BASE)]
     # Taking out a point r away subtracts down to r^-2, from a root that is good to r roundings.

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -21,7 +20,6 @@ from cgpy import (
 from cgpy.mixture import result
 from cgpy.mixture.components import atoms
 from cgpy.mixture.sampler import chains
-from cgpy.mixture.sampler.randomness import uniform
 from tests.mixture import exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
@@ -177,7 +175,7 @@ def predictive_laws():
     yield full, stats.t(df, full.mean[1], np.sqrt(full.scale[1, 1] * (1 + 1 / full.kappa) / df))
     yield diagonal, stats.t(2 * diagonal.shape, diagonal.mean[1], spread[1])
     yield PoissonGamma([1, 4], [2, 0.5]), stats.nbinom(4, 1 / 3)
-    yield atoms.as_law(dist.Normal(np.array([3.0, 1.0]), 2), None, 2), stats.norm(1, 2)
+    yield atoms.as_measure(dist.Normal(np.array([3.0, 1.0]), 2), None, 2), stats.norm(1, 2)
 
 
 @pytest.mark.parametrize("index", range(4))
@@ -195,16 +193,9 @@ def test_a_laws_marginal_draws_and_drawn_densities_match_its_predictive(index):
 
 
 def test_a_marginal_needs_independent_columns():
-    law = atoms.as_law(dist.MultivariateNormal(np.zeros(2), np.eye(2)), None, 2)
+    law = atoms.as_measure(dist.MultivariateNormal(np.zeros(2), np.eye(2)), None, 2)
     with pytest.raises(InputError, match="independent columns"):
         law._marginal([0])
-
-
-def test_the_hash_is_splitmix64():
-    # The first two outputs of the reference implementation from the seed 0.
-    expected = np.array([0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4]) / 2.0**64
-    with jax.enable_x64(True):
-        np.testing.assert_allclose(jax.jit(uniform)(np.uint64(0), np.arange(2)), expected, 1e-15)
 
 
 @pytest.mark.parametrize(
@@ -212,7 +203,7 @@ def test_the_hash_is_splitmix64():
     [
         (lambda: NormalInverseGamma([0, 0], 1, 0, 1), "shape must be positive"),
         (lambda: NormalInverseGamma([0, 0], 1, 1, [1, 2, 3]), "scale has length 3"),
-        (lambda: NormalInverseGamma([0, 0], [1, 2], 1, 1), "kappa must be numeric, and one"),
+        (lambda: NormalInverseGamma([0, 0], [1, 2], 1, 1), "kappa must be a single number"),
         (lambda: PoissonGamma([1, 2], -1), "rate must be a vector of positive"),
     ],
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cgpy import Contaminated, NormalInverseWishart, PitmanYor, fit_mixture
-from cgpy.mixture.sampler import chains
+from cgpy.mixture.sampler import chains, running, schedule
 from cgpy.runtime.batching import use_threads, use_vmap
 from cgpy.runtime.xla import fusion
 from tests.mixture import exact
@@ -30,40 +30,41 @@ def assert_same(fit, other, rtol=0.0):
 
 def test_a_chain_that_outgrows_its_slots_is_the_same_chain(monkeypatch):
     expected = run()
-    monkeypatch.setattr(chains, "FIRST_SLOTS", 16)
+    monkeypatch.setattr(chains, "MOST_FIRST_SLOTS", 16)
     monkeypatch.setattr(chains, "SLOT_GROWTH", 32)
     assert expected.draws["clusters"].max() > 16
     assert_same(run(), expected)
 
 
-def test_weighing_points_together_gives_the_chain_of_one_at_a_time(monkeypatch, request):
+def test_evaluating_points_together_gives_the_chain_of_one_at_a_time(monkeypatch, request):
     # The last vector of the larger set would pass the end of the padded rows.
     sets = [POINTS, np.random.default_rng(1).normal(size=(256, 2))]
     together = run(sets)
     request.getfixturevalue("recompiled")
-    monkeypatch.setattr("cgpy.mixture.components.gaussian.MOST_SPELT_OUT", 0)
+    monkeypatch.setattr("cgpy.mixture.components.gaussian.MOST_UNROLLED_COLUMNS", 0)
     assert_same(run(sets), together, rtol=1e-9)
 
 
 @pytest.mark.skipif(not fusion.SUPPORTED, reason="the loop is not fused")
 def test_no_loop_of_the_sweep_copies_an_array_of_all_the_points(monkeypatch):
     # XLA does so silently when a read may follow a write, and a sweep then takes n^2 time.
-    kernel, texts = chains._run_one, []
+    kernel = running._segment_of_one_chain
+    texts = []
 
     def recorded(*inputs):
         texts.append(kernel.lower(*inputs).compile().as_text())
         return kernel(*inputs)
 
-    monkeypatch.setattr(chains, "_run_one", recorded)
+    monkeypatch.setattr(running, "_segment_of_one_chain", recorded)
     run(chains=1, warmup=0)
     loops = [part for part in texts[0].split("\n\n") if re.match(r"%\S*region_", part)]
     assert len(loops) > 5
     assert not re.findall(r"\w+\[(?:256|512)\b\S* copy\(", "".join(loops))
 
 
-def test_results_do_not_depend_on_where_blocks_end(monkeypatch):
-    monkeypatch.setattr("cgpy.mixture.fit.BLOCKS_AT_ONCE", 1)
-    # With nothing to tune, the warm-up only moves the end of the first block.
+def test_results_do_not_depend_on_where_segments_end(monkeypatch):
+    monkeypatch.setattr(running, "SEGMENTS_PER_TASK", 1)
+    # With nothing to tune, the warm-up only moves the end of the first segment.
     whole, late = run(warmup=0, draws=700), run(warmup=100, draws=200, thin=3)
     np.testing.assert_array_equal(late.labels, whole.labels[:, 102::3])
     expected = whole.draws["log_likelihood"][:, 102::3]
@@ -86,9 +87,9 @@ def test_the_accelerators_path_gives_the_same_chains():
 
 def test_similar_data_and_other_settings_do_not_recompile():
     run()
-    compiled = chains._run_one._cache_size()
+    compiled = running._segment_of_one_chain._cache_size()
     run(np.tile(POINTS, (2, 1)) + 5, Contaminated(PitmanYor(0.1, 1), 0.5), draws=9, thin=2)
-    assert chains._run_one._cache_size() == compiled
+    assert running._segment_of_one_chain._cache_size() == compiled
 
 
 def test_draws_describe_the_stored_labels():
@@ -113,7 +114,7 @@ def test_the_plain_model_ignores_the_contaminant_measure():
 
 def test_large_fits_store_evenly_spaced_labels(monkeypatch):
     whole = run()
-    monkeypatch.setattr(chains, "STORED_LABELS", whole.labels.size // 5)
+    monkeypatch.setattr(schedule, "MOST_STORED_LABELS", whole.labels.size // 5)
     fit = run()
     assert fit.labels.dtype == np.uint8
     np.testing.assert_array_equal(fit.labels, whole.labels[:, ::5])

@@ -8,7 +8,7 @@ from jax.scipy.special import gammaln
 from scipy import stats
 
 from cgpy import Contaminated, GibbsFamily, NormalInverseWishart, PitmanYor, fit_mixture
-from cgpy.mixture.components.gaussian import Gaussian
+from cgpy.mixture.components.gaussian import GaussianKernel
 from cgpy.mixture.sampler import hyperparameters
 from tests.mixture import exact
 
@@ -102,8 +102,8 @@ def test_a_sampler_without_the_jacobian_fails(monkeypatch):
 @pytest.mark.slow
 @pytest.mark.usefixtures("recompiled")
 def test_a_sampler_that_leaves_the_point_in_its_cluster_fails(monkeypatch):
-    right = Gaussian.log_predictive
-    monkeypatch.setattr(Gaussian, "log_predictive", lambda *given: right(*given[:-1], False))
+    right = GaussianKernel.log_predictive
+    monkeypatch.setattr(GaussianKernel, "log_predictive", lambda *given: right(*given[:-1], False))
     assert "similarity" in faults(Contaminated(PitmanYor(0.3, 1.2), 0.8), 0.3, 1.2, 0.8)
 
 

@@ -1,9 +1,22 @@
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy import stats
 
-from cgpy.mixture.sampler.hyperparameters import NORMALS, UNIFORMS, beta_variate
+from cgpy import Contaminated, PitmanYor, fit_mixture, load
+from cgpy.mixture.sampler.hyperparameters import (
+    BETA_NORMALS,
+    BETA_UNIFORMS,
+    beta_variate,
+    has_diverged,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning", "ignore:most")
+
+POINTS = np.random.default_rng(0).normal(size=(40, 2))
+# Without a warm-up the step size stays near 0.3, which is far too long for so narrow a theta.
+NARROW = Contaminated(PitmanYor(theta=dist.Gamma(120.0, 120.0)))
 
 variates = jax.jit(jax.vmap(beta_variate, (None, 0, 0, None)))
 
@@ -11,8 +24,65 @@ variates = jax.jit(jax.vmap(beta_variate, (None, 0, 0, None)))
 @pytest.mark.parametrize("shapes", [(1.0, 1.0), (0.3, 0.5), (130.0, 11.0), (1e5, 1.0)])
 def test_the_conjugate_draw_is_beta(shapes):
     generator = np.random.default_rng(0)
-    noise = generator.normal(size=(50_000, NORMALS)), generator.random((50_000, UNIFORMS - 2))
+    normals = generator.normal(size=(50_000, BETA_NORMALS))
+    uniforms = generator.random((50_000, BETA_UNIFORMS))
     with jax.enable_x64(True):
-        draws = np.asarray(variates(np.array(shapes), *noise, -1.0))
+        draws = np.asarray(variates(np.array(shapes), normals, uniforms, -1.0))
     assert np.mean(draws < 0) < 1e-3
     assert stats.kstest(draws[draws >= 0], stats.beta(*shapes).cdf).pvalue > 1e-4
+
+
+def run(points=POINTS, prior=NARROW, **options):
+    defaults = {"chains": 2, "warmup": 0, "draws": 120, "seed": 1}
+    return fit_mixture(points, prior, **defaults | options)
+
+
+@pytest.mark.parametrize(
+    ("energy_error", "diverged"),
+    [
+        (-np.inf, False),
+        (0.0, False),
+        (1000.0, False),
+        (1001.0, True),
+        (np.inf, True),
+        (np.nan, True),
+    ],
+)
+def test_a_divergence_is_an_energy_error_above_1000_or_nan(energy_error, diverged):
+    assert has_diverged(energy_error) == diverged
+
+
+def test_a_diverging_transition_is_recorded_and_rejected_but_is_not_in_the_status():
+    fit = run()
+    diverging = fit.sample_stats["diverging"]
+    assert (diverging.dtype, diverging.shape) == (bool, (2, 120))
+    assert 0 < diverging.mean() < 1
+    assert not np.diff(fit.draws["theta"])[diverging[:, 1:]].any()
+    assert "diverged" not in fit.status
+    np.testing.assert_array_equal(fit.to_arviz().sample_stats["diverging"], diverging)
+
+
+def test_a_tuned_step_size_does_not_diverge():
+    assert not run(warmup=200).sample_stats["diverging"].any()
+
+
+def test_a_thinned_draw_has_the_flag_of_its_own_transition():
+    every = run().sample_stats["diverging"]
+    np.testing.assert_array_equal(run(draws=40, thin=3).sample_stats["diverging"], every[:, 2::3])
+
+
+def test_there_are_no_sample_stats_without_hmc():
+    assert run(prior=Contaminated(PitmanYor(0.5, 8.0), 0.8)).sample_stats == {}
+
+
+def test_divergences_survive_a_failed_set_indexing_and_saving(tmp_path):
+    batch = run([POINTS, np.full((5, 2), np.nan), POINTS[:25]])
+    diverging = batch.sample_stats["diverging"]
+    assert (diverging.dtype, diverging.shape) == (bool, (3, 2, 120))
+    assert diverging.any(axis=(1, 2)).tolist() == [True, False, True]
+    np.testing.assert_array_equal(diverging[0], run().sample_stats["diverging"])
+    np.testing.assert_array_equal(batch[2].sample_stats["diverging"], diverging[2])
+    np.testing.assert_array_equal(batch[1:].sample_stats["diverging"], diverging[1:])
+    batch.save(tmp_path / "fit.cgpy")
+    loaded = load(tmp_path / "fit.cgpy").sample_stats["diverging"]
+    np.testing.assert_array_equal(loaded, diverging, strict=True)

@@ -3,11 +3,14 @@ import numpy as np
 import pytest
 
 from cgpy import Contaminated, PitmanYor, fit_mixture
+from cgpy.mixture.inputs.options import ModelOptions
 from cgpy.mixture.inputs.points import checked
-from cgpy.mixture.inputs.problem import Choices, posed
-from cgpy.mixture.sampler import chains
+from cgpy.mixture.inputs.problem import prepare_problem
+from cgpy.mixture.sampler import running
 from cgpy.mixture.sampler.allocation import log_likelihood
-from cgpy.mixture.sampler.hyperparameters import Model
+from cgpy.mixture.sampler.chains import Chain
+from cgpy.mixture.sampler.schedule import Schedule
+from cgpy.runtime.progress import no_progress
 from tests.mixture import exact
 
 pytestmark = [
@@ -22,16 +25,19 @@ MEASURES = {"base": exact.BASE, "contaminant": exact.CONTAMINANT}
 def test_splits_and_merges_alone_sample_the_partition_of_the_rest():
     points, generator = np.insert(exact.POINTS, 2, [1e30, 0], axis=0), np.random.default_rng(0)
     with jax.enable_x64(True):
-        model = Model.of(Contaminated(PitmanYor(0.3, 1.2), 0.999))
-        data = posed(checked(points), Choices("full", *MEASURES.values(), None, False)).data
-        schedule = chains.Schedule(1, 0, 1, 1, len(points), True)
-        run = chains.Run(data, model, schedule, np.zeros(2, np.uint32), 0)
-        chains.advance([run], model, run.blocks(), lambda _: None)
-        chain, states = run.chain, []
+        prior = Contaminated(PitmanYor(0.3, 1.2), 0.999)
+        options = ModelOptions.checked(prior, None, "full", **MEASURES)
+        model = options.hyperparameters
+        data = prepare_problem(checked(points), options).data
+        one_sweep = Schedule(1, 0, 1, 1, len(points), True)
+        chain = Chain(data, model, one_sweep, np.zeros(2, np.uint32), 0)
+        running.run_chains([chain], model, no_progress)
+        state = chain.state
+        states = []
         for seeds in generator.bit_generator.random_raw((6400, 8)):
-            chain = chains._regroup_one(data, chain, seeds, model)
-            states.append(np.asarray(chain.allocation.labels)[:7])
-        final = float(jax.jit(log_likelihood)(data, chain.allocation))
+            state = running._split_merge_of_one_chain(data, state, seeds, model)
+            states.append(np.asarray(state.allocation.labels)[:7])
+        final = float(jax.jit(log_likelihood)(data, state.allocation))
     assert final == pytest.approx(exact.log_likelihood(points, states[-1], *MEASURES.values()))
     assert (np.array(states) == 0).mean(axis=0).tolist() == [0, 0, 1, 0, 0, 0, 0]
 
