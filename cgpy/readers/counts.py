@@ -9,8 +9,8 @@ from cgpy.readers.formats import biom, mothur, prose
 from cgpy.readers.layouts.detection import Layout, detect
 from cgpy.readers.layouts.matrix import Matrix, read_matrix
 from cgpy.readers.layouts.records import read_records, read_spectrum
+from cgpy.readers.layouts.table import Table, cells_of
 from cgpy.readers.options import Axis, Choices, Column, Columns, Dialect, Kind
-from cgpy.readers.table import Table, cells_of
 from cgpy.readers.text.delimited import Cells
 from cgpy.readers.text.lines import decode
 from cgpy.readers.text.source import Source, Stream, open_stream

@@ -7,9 +7,9 @@ from jaxtyping import Float, Int
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.names import words
+from cgpy.readers.layouts.table import Table, cells_of
 from cgpy.readers.options import Columns, Dialect, check_flag
-from cgpy.readers.table import Table, cells_of
+from cgpy.readers.text.names import words
 from cgpy.readers.text.numerals import is_number, is_text, plain, value
 from cgpy.readers.text.source import Source, open_stream
 from cgpy.readers.wording import listed, plural

@@ -9,8 +9,8 @@ import pytest
 
 import cgpy
 from cgpy import InputError, Spectrum, read_counts, read_points
-from cgpy.readers import limits, table
-from cgpy.readers.layouts import tally
+from cgpy.readers import limits
+from cgpy.readers.layouts import table, tally
 
 ROOT = Path(cgpy.__file__).parents[1]
 TABLE = "site,a,b,c|x,1,2,3|y,4,5,6|z,7,8,9"

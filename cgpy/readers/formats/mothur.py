@@ -7,8 +7,8 @@ from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.layouts.matrix import Matrix, entries
 from cgpy.readers.layouts.records import counts_in
-from cgpy.readers.names import is_remark
 from cgpy.readers.text.delimited import Rows
+from cgpy.readers.text.names import is_remark
 from cgpy.readers.text.numerals import Numerals, value
 from cgpy.readers.wording import listed, plural
 

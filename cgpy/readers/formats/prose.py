@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from functools import cache
 
 from cgpy.readers.layouts.tally import Tally
-from cgpy.readers.names import KNOWN, named
 from cgpy.readers.text.delimited import content, regularity
+from cgpy.readers.text.names import KNOWN, named
 from cgpy.spectrum import Spectrum
 
 

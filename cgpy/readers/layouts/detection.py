@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from cgpy.errors import InputError
 from cgpy.readers.layouts.roles import Parts, names_a_part
-from cgpy.readers.names import COUNT, FREQUENCY, SAMPLE, SPECIES, TOTAL
+from cgpy.readers.layouts.table import Table
 from cgpy.readers.options import Choices, Kind
-from cgpy.readers.table import Table
+from cgpy.readers.text.names import COUNT, FREQUENCY, SAMPLE, SPECIES, TOTAL
 from cgpy.readers.text.numerals import value
 from cgpy.readers.wording import listed
 

@@ -10,10 +10,10 @@ from cgpy.errors import warn
 from cgpy.readers import limits
 from cgpy.readers.layouts.detection import Layout
 from cgpy.readers.layouts.records import counts_in
+from cgpy.readers.layouts.table import Table
 from cgpy.readers.layouts.tally import note_missing, note_variants, tidy
-from cgpy.readers.names import SAMPLE, SPECIES, TOTAL, named
 from cgpy.readers.options import Axis, Choices
-from cgpy.readers.table import Table
+from cgpy.readers.text.names import SAMPLE, SPECIES, TOTAL, named
 from cgpy.readers.wording import plural
 from cgpy.spectrum import Spectrum
 

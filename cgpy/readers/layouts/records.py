@@ -9,11 +9,11 @@ from cgpy.counts import Counts, as_counts
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.layouts.detection import Layout
+from cgpy.readers.layouts.table import Block, Table
 from cgpy.readers.layouts.tally import Tally, note_missing, note_variants, tidy
-from cgpy.readers.names import TOTAL
 from cgpy.readers.options import Choices
-from cgpy.readers.table import Block, Table
 from cgpy.readers.text.delimited import Rows
+from cgpy.readers.text.names import TOTAL
 from cgpy.readers.text.numerals import Numerals
 from cgpy.readers.wording import plural
 from cgpy.spectrum import Spectrum

@@ -4,9 +4,17 @@ import re
 from collections.abc import Collection
 
 from cgpy.errors import InputError
-from cgpy.readers.names import CIRCUMSTANCE, IDENTIFIER, SAMPLE, SPECIES, named, positions, words
+from cgpy.readers.layouts.table import Table
 from cgpy.readers.options import Choices
-from cgpy.readers.table import Table
+from cgpy.readers.text.names import (
+    CIRCUMSTANCE,
+    IDENTIFIER,
+    SAMPLE,
+    SPECIES,
+    named,
+    positions,
+    words,
+)
 from cgpy.readers.text.numerals import is_number, is_text
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.names import KNOWN, SPECIES, is_remark, named
 from cgpy.readers.options import Dialect
 from cgpy.readers.text.lines import Text
+from cgpy.readers.text.names import KNOWN, SPECIES, is_remark, named
 from cgpy.readers.text.numerals import is_number, mostly_numbers, value
 
 Rows = Iterator[tuple[int, list[str]]]

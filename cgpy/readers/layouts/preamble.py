@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from cgpy.errors import InputError
-from cgpy.readers.names import KNOWN, is_remark, named
+from cgpy.readers.text.names import KNOWN, is_remark, named
 from cgpy.readers.text.numerals import is_number, is_text, mostly_numbers
 from cgpy.readers.wording import plural
 

@@ -9,12 +9,12 @@ from numbers import Integral
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.formats.workbook import SHEET, sheet_cells
-from cgpy.readers.names import TOTAL, is_remark
+from cgpy.readers.layouts.preamble import Row, first_row, is_units, usual_width
 from cgpy.readers.options import Column, Columns, Dialect
 from cgpy.readers.text.delimited import Cells, Rows, split
 from cgpy.readers.text.lines import Text, decode
+from cgpy.readers.text.names import TOTAL, is_remark
 from cgpy.readers.text.numerals import Numerals, is_text, mostly_numbers
-from cgpy.readers.text.preamble import Row, first_row, is_units, usual_width
 from cgpy.readers.text.source import Stream
 from cgpy.readers.wording import listed, plural
 
