@@ -1,15 +1,24 @@
-"""Users' files into a `Spectrum` or an array of points.
+"""Users' files into a `Spectrum` (`read_counts`) or an array of points (`read_points`).
 
-A file passes through these steps, and a new format joins at the one where it differs:
+A table takes this way, whichever of the two functions reads it:
 
-    source                  a path, unpacked, as bytes
-    text                    bytes as lines
-    delimited, workbook     lines, or a sheet, as rows of cells
-    preamble, table         rows as a table, without titles and totals
-    parts, layouts          which column plays which part
-    records, matrix         a table as counts; `biom`, `mothur` and `prose` skip the table
+    text/source       a path as a stream of bytes, unpacked
+    formats/tabular   the stream as rows of cells: text through text/lines and text/delimited,
+                      and a workbook through formats/workbook
+    layouts/table     the rows as a table with a header, without titles, comments and totals
 
-`counts` and `points` choose among the steps, and say how the file was read.
+`points.py` then chooses the columns of measurements and reads their numbers. `counts.py` goes on:
+
+    layouts/detection   which layout the table has, and which columns hold species and counts
+    layouts/records     one observation, count or frequency a row, as a `Spectrum`; or
+    layouts/matrix      samples by species, as a batch
+
+Three formats of counts have a layout of their own, so `counts.py` takes them off that way early:
+formats/biom from the bytes, formats/prose from the lines, and formats/mothur from the rows.
+
+Imports run one way: `counts` and `points` use formats/, which uses layouts/, which uses text/.
+Below them all are `options` (the caller's arguments, checked), `limits` (the largest file) and
+`wording` (lists and plurals for messages).
 """
 
 from cgpy.readers.counts import read_counts

@@ -1,7 +1,8 @@
-"""How large a file may be. Beyond these it is refused, before it can exhaust memory or patience."""
+"""How large a file may be. A larger one is refused before it can exhaust the memory."""
 
 from cgpy.errors import InputError
 
+# Each key is also the wording of the error.
 LIMITS = {
     "bytes when unpacked": 20 * 10**9,
     "bytes of a workbook's sheet or of BIOM 1": 10**9,
@@ -15,5 +16,6 @@ LIMITS = {
 
 
 def check(what: str, size: int) -> None:
+    """Refuse the file if `size` is beyond the limit on `what`, which is a key of `LIMITS`."""
     if size > LIMITS[what]:
         raise InputError(f"It has more than {LIMITS[what]:,} {what}, which is the limit.")

@@ -12,23 +12,36 @@ from cgpy.readers.wording import listed
 Kind = Literal["labels", "counts", "spectrum", "table", "words"]
 Axis = Literal["rows", "columns"]
 Column = str | int
+"""A column's name, or its number counted from 1."""
 Columns = Sequence[Column] | Column
 
-DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
-MARKS = {"point": ".", "comma": ","}
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|", "space": " ", "none": ""}
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 
 class _Options:
-    def refuse(self, form: str, *names: str) -> None:
-        """An option that would have no effect is an error, lest the caller believe that it had."""
+    """A group of options, each of which is None unless the caller gave it."""
+
+    def any_given(self, *names: str) -> bool:
+        """Whether the caller gave any of these options."""
+        return any(getattr(self, name) is not None for name in names)
+
+    def refuse(self, *names: str, reading: str) -> None:
+        """Raise if any of these options was given, as it has no effect on what we are `reading`.
+
+        To ignore it would let the caller believe that it had been applied.
+        """
         for name in names:
-            if getattr(self, name) is not None:
-                raise InputError(f"The option {name!r} does not apply to {form}.")
+            if self.any_given(name):
+                raise InputError(f"The option {name!r} does not apply to {reading}.")
 
 
 @dataclass
 class Dialect(_Options):
-    """How a table is written. None means that it is detected."""
+    """How a table is written: see `read_counts`. None means that it is to be detected.
+
+    `delimiter` and `decimal` are kept as characters, and `encoding` under Python's name for it.
+    """
 
     header: bool | None = None
     skip: int | None = None
@@ -38,23 +51,19 @@ class Dialect(_Options):
     sheet: str | int | None = None
 
     def __post_init__(self) -> None:
-        self.delimiter = _character("delimiter", self.delimiter, DELIMITERS)
-        self.decimal = _character("decimal", self.decimal, MARKS)
+        self.delimiter = _as_character("delimiter", self.delimiter, _DELIMITERS)
+        self.decimal = _as_character("decimal", self.decimal, _DECIMAL_MARKS)
         if self.header is not None and not isinstance(self.header, bool):
             raise InputError(f"header must be True or False, not {self.header!r}; see skip=N.")
         if self.skip is not None and not (isinstance(self.skip, Integral) and self.skip >= 0):
             raise InputError(f"skip must be a number of lines, not {self.skip!r}.")
         if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except (LookupError, TypeError, ValueError):
-                raise InputError(f"{self.encoding!r} is no encoding; one is cp1252.") from None
-            self.encoding = codecs.lookup(self.encoding).name
+            self.encoding = _standard_encoding_name(self.encoding)
 
 
 @dataclass
 class Choices(_Options):
-    """Which counts to take from a file: the arguments of `read_counts`."""
+    """Which counts to take from a file: see `read_counts`. None means that it is to be detected."""
 
     kind: Kind | None = None
     samples: Axis | None = None
@@ -67,24 +76,39 @@ class Choices(_Options):
     ignore_case: bool = False
 
     def __post_init__(self) -> None:
-        for name, value, valid in (("kind", self.kind, Kind), ("samples", self.samples, Axis)):
-            if value not in (None, *get_args(valid)):
-                raise InputError(f"{name} must be one of {listed(get_args(valid))}, not {value!r}.")
+        _check_one_of("kind", self.kind, get_args(Kind))
+        _check_one_of("samples", self.samples, get_args(Axis))
         if self.samples and self.kind not in (None, "table"):
             raise InputError(f'samples="{self.samples}" is for a table, not kind="{self.kind}".')
-        for name in ("pool", "ignore_case"):
-            check_flag(name, getattr(self, name))
+        check_flag("pool", self.pool)
+        check_flag("ignore_case", self.ignore_case)
 
 
-def check_flag(name: str, value: object) -> None:
-    """Text such as "no" would count as true."""
+def check_flag(option: str, value: object) -> None:
+    """Accept only True and False, since text such as "no" would count as true."""
     if value not in (True, False):
-        raise InputError(f"{name} must be True or False, not {value!r}.")
+        raise InputError(f"{option} must be True or False, not {value!r}.")
 
 
-def _character(option: str, value: str | None, named: dict[str, str]) -> str | None:
-    if value is None or value in named.values():
+def _check_one_of(option: str, value: object, allowed: Sequence[str]) -> None:
+    if value is not None and value not in allowed:
+        raise InputError(f"{option} must be one of {listed(allowed)}, not {value!r}.")
+
+
+def _as_character(option: str, value: str | None, by_name: dict[str, str]) -> str | None:
+    """The character that the caller gave, either as itself or by its name."""
+    if value is None or value in by_name.values():
         return value
-    if not isinstance(value, str) or value not in named:
-        raise InputError(f"{option} must be one of {listed(list(named))}, not {value!r}.")
-    return named[value]
+    _check_one_of(option, value, list(by_name))
+    return by_name[value]
+
+
+def _standard_encoding_name(encoding: str) -> str:
+    try:
+        # `codecs.lookup` alone would accept codecs that are not for text, such as rot13.
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f'encoding must name a text encoding, such as "cp1252", not {encoding!r}.'
+        ) from None
+    return codecs.lookup(encoding).name

@@ -7,20 +7,31 @@ from jaxtyping import Float, Int
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.layouts.table import Table, cells_of
+from cgpy.readers.formats.tabular import read_cells
+from cgpy.readers.layouts.table import Table
 from cgpy.readers.options import Columns, Dialect, check_flag
-from cgpy.readers.text.names import words
-from cgpy.readers.text.numerals import is_number, is_text, plain, value
+from cgpy.readers.text.names import words_of
+from cgpy.readers.text.numerals import is_number, is_text, parse_number, parse_plain_numbers
 from cgpy.readers.text.source import Source, open_stream
-from cgpy.readers.wording import listed, plural
+from cgpy.readers.wording import listed, plural, quoted
 
-_ID = {"id", "index", "row", "rownames", "no", "number", "key"}
-_LABEL = {"label", "class", "cluster", "group", "category", "target", "species", "status", "type"}
-_LABEL |= {"outlier", "anomaly", "member", "membership"}
+# The last words of the names of columns whose numbers may not be measurements.
+_IDENTIFIER_WORDS = {"id", "index", "row", "rownames", "no", "number", "key"}
+_LABEL_WORDS = {"label", "class", "cluster", "group", "category", "target", "species", "status"}
+_LABEL_WORDS |= {"type", "outlier", "anomaly", "member", "membership"}
+
+# In fewer rows, numbers may count up or add up by chance.
+_FEWEST_ROWS_FOR_A_PATTERN = 5
 
 
 class PointsFile(NamedTuple):
-    """`rows` numbers each point as the file does: from 1, after the header, before any drops."""
+    """The data set in a file.
+
+    Attributes:
+        points: A row for each point.
+        columns: The name of each coordinate.
+        rows: Each point's row in the file: from 1, after the header, counting dropped rows too.
+    """
 
     points: Float[np.ndarray, "n d"]
     columns: list[str]
@@ -39,123 +50,185 @@ def read_points(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Float[np.ndarray, "n d"]:
-    """Read one point a row from a table. Whatever is left out gives a `DataWarning`.
+    """Read a data set of points from a table that has one point a row.
+
+    The format is detected from the file's content, whatever its name, and so is every option that
+    is not given. Whatever is left out gives a `DataWarning`.
 
     Args:
         path: Delimited text or .xlsx, perhaps compressed; or "-" for standard input.
         columns: The columns to use, by name or by number from 1. By default, all that hold
             numbers and are not identifiers or labels.
-        drop_missing: Leave out rows in which a cell is not a finite number, instead of failing.
-        header, skip, delimiter, decimal, encoding, sheet: As for `read_counts`.
+        drop_missing: Whether to leave out the rows in which a used cell is not a finite number.
+            By default such a row is an error.
+        header: Whether the first row names the columns.
+        skip: The number of lines above the table.
+        delimiter: "comma", "semicolon", "tab", "pipe", "space", or "none" for one column.
+        decimal: The decimal mark, "point" or "comma". The other may set off thousands.
+        encoding: The text's encoding, such as "cp1251".
+        sheet: The sheet of a workbook, by name or by number from 1.
+
+    Returns:
+        The n points in d dimensions, as a float64 array of shape (n, d).
+
+    Raises:
+        InputError: If the file cannot be read, if it can be read in two ways (the message names
+            the option that decides), or if a cell is not a finite number and is not dropped.
+        ImportError: If a workbook needs openpyxl, and it is not installed.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import cgpy
+        >>> path = Path("stars.csv")
+        >>> _ = path.write_text("name;x;y\\nA;1,5;2\\nB;-3;0,25\\n")
+        >>> print(cgpy.read_points(path, columns=["x", "y"]).tolist())
+        [[1.5, 2.0], [-3.0, 0.25]]
     """
     dialect = Dialect(header, skip, delimiter, decimal, encoding, sheet)
-    return _read(path, columns, drop_missing, dialect).points
+    return _read_file(path, columns, drop_missing, dialect).points
 
 
 def parse_points(
     path: Source, *, columns: Columns | None = None, drop_missing: bool = False, **dialect: Any
 ) -> PointsFile:
-    """As `read_points`, with the names of the columns and the numbers of the rows."""
-    return _read(path, columns, drop_missing, Dialect(**dialect))
+    """As `read_points`, but also with the names of the columns and the numbers of the rows."""
+    return _read_file(path, columns, drop_missing, Dialect(**dialect))
 
 
-def _read(path: Source, columns: Columns | None, drop: bool, dialect: Dialect) -> PointsFile:
-    check_flag("drop_missing", drop)
+def _read_file(
+    path: Source, columns: Columns | None, drop_missing: bool, dialect: Dialect
+) -> PointsFile:
+    check_flag("drop_missing", drop_missing)
     with open_stream(path) as stream:
-        table = Table(cells_of(stream, dialect), dialect)
+        table = Table(read_cells(stream, dialect), dialect)
         if dialect.header is None:
-            _check_header(table)
-        used = _measurements(table) if columns is None else table.find_all(columns)
-        names = [table.names[j] for j in used]
-        points, rows, dropped = _points(table, used, drop)
-        if not len(rows):
+            _refuse_unclear_header(table)
+        used = _measurement_columns(table) if columns is None else table.find_columns(columns)
+        names = [table.names[column] for column in used]
+        points = _read_numbers(table, used, drop_missing)
+        is_complete = np.isfinite(points).all(axis=1)
+        if not is_complete.any():
             raise InputError(f"No row has a finite number in each of {listed(names)}.")
+
+    points = points[is_complete]
+    rows = np.flatnonzero(is_complete) + 1
+    dropped = (np.flatnonzero(~is_complete) + 1).tolist()
     if dropped:
         warn(f"Left out {plural(len(dropped), 'row')} with a missing value: {listed(dropped)}.")
     if table.blank_rows:
         warn(f"Left out {plural(table.blank_rows, 'blank line')}; row numbers do not count them.")
-    with np.errstate(over="ignore", invalid="ignore"):
-        sums = len(points) > 4 and np.allclose(points[:-1].sum(0), points[-1], rtol=1e-9, atol=0)
-    if sums and points[-1].any():
+    if _ends_with_sum(points):
         warn(f"Row {rows[-1]} is the sum of those above it; if it is a total, delete it.")
     return PointsFile(points, names, rows)
 
 
-def _points(table: Table, used: list[int], drop: bool) -> tuple[np.ndarray, np.ndarray, list[int]]:
-    """The finite points, the numbers of their rows, and those of the other rows."""
-    numerals = table.numerals(used, whole=False)
-    parts, rows = [], 0
-    for block in table.blocks():
-        part = np.reshape(numerals.each([c[j] for _, c in block for j in used]), (-1, len(used)))
-        if not drop and not np.isfinite(part).all():
-            i, place = np.argwhere(~np.isfinite(part))[0]
-            (line, cells), j = block[i], used[place]
-            hint = numerals.hint(cells[j])
-            if rows + i == 0 and all(is_text(cells[j]) for j in used):
+def _read_numbers(table: Table, used: list[int], allow_missing: bool) -> Float[np.ndarray, "n d"]:
+    """The used columns of every row, with NaN for any cell that is not a number."""
+    reader = table.number_reader(used, are_counts=False)
+    chunks = []
+    rows_read = 0
+    for chunk in table.chunks():
+        numbers = reader.read_columns(chunk, used)
+        if not allow_missing and not np.isfinite(numbers).all():
+            row_in_chunk, coordinate = np.argwhere(~np.isfinite(numbers))[0]
+            row_number = rows_read + row_in_chunk + 1
+            line, cells = chunk[row_in_chunk]
+            column = used[coordinate]
+            hint = reader.decimal_hint(cells[column])
+            if row_number == 1 and all(is_text(cells[index]) for index in used):
                 hint = f" If it is the header, use skip={line - 1}."
             raise InputError(
-                f"Row {rows + i + 1} (line {line}), column {table.names[j]!r}, is "
-                f"{cells[j][:40]!r}, not a finite number; drop_missing=True leaves such rows out."
-                f"{hint}"
+                f"Row {row_number} (line {line}), column {table.names[column]!r}, is "
+                f"{quoted(cells[column])}, not a finite number; "
+                f"drop_missing=True leaves such rows out.{hint}"
             )
-        parts.append(part)
-        rows += len(part)
-        limits.check("coordinates of points", rows * len(used))
-    points = np.concatenate(parts)
-    finite = np.isfinite(points).all(axis=1)
-    return points[finite], np.flatnonzero(finite) + 1, (np.flatnonzero(~finite) + 1).tolist()
+        chunks.append(numbers)
+        rows_read += len(numbers)
+        limits.check("coordinates of points", rows_read * len(used))
+    return np.concatenate(chunks)
 
 
-def _check_header(table: Table) -> None:
+def _ends_with_sum(points: Float[np.ndarray, "n d"]) -> bool:
+    """Whether the last point is the sum of the others, and not just zero."""
+    if len(points) < _FEWEST_ROWS_FOR_A_PATTERN or not points[-1].any():
+        return False
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.allclose(points[:-1].sum(axis=0), points[-1], rtol=1e-9, atol=0)
+
+
+def _refuse_unclear_header(table: Table) -> None:
     """Refuse a first row that could be either names or a point."""
+    # pandas numbers the columns that have no names, and leaves the corner above its index blank.
+    pandas_names = [str(column) for column in range(table.width)]
     if table.has_header:
-        names = [name for name, numeric in zip(table.names, table.numeric, strict=True) if numeric]
-        unclear = any(map(is_number, names)) and table.names != ["", *_unnamed(table.width - 1)]
+        columns = zip(table.names, table.is_numeric, strict=True)
+        has_number_for_name = any(is_number(name) for name, is_numeric in columns if is_numeric)
+        is_unclear = has_number_for_name and table.names != ["", *pandas_names[:-1]]
     else:
-        unclear = table.width > 1 and table.preview[0].cells == _unnamed(table.width)
-    if unclear:
+        is_unclear = table.width > 1 and table.preview[0].cells == pandas_names
+    if is_unclear:
         raise InputError(
             "The first row could be a point or the names of the columns: "
             "say which with header=True or header=False."
         )
 
 
-def _unnamed(width: int) -> list[str]:
-    """The header that pandas writes for columns without names."""
-    return [str(j) for j in range(width)]
-
-
-def _measurements(table: Table) -> list[int]:
-    reasons = [_not_a_measurement(table, j) for j in range(table.width)]
-    used = [j for j, reason in enumerate(reasons) if reason is None]
-    left = [
-        f"{n or '(unnamed)'} ({why})" for n, why in zip(table.names, reasons, strict=True) if why
-    ]
+def _measurement_columns(table: Table) -> list[int]:
+    """The columns to use by default, with a warning of the others."""
+    used = []
+    left_out = []
+    for column, name in enumerate(table.names):
+        reason = _reason_to_leave_out(table, column)
+        if reason is None:
+            used.append(column)
+        else:
+            left_out.append(f"{name or '(unnamed)'} ({reason})")
     if not used:
-        raise InputError(f"No column holds measurements: {listed(left)}. See columns=NAMES.")
-    if left:
-        kept = listed([table.names[j] for j in used])
-        warn(f"Used {kept}; left out {listed(left)}. Choose others with columns=NAMES.")
-    if unnamed := [j + 1 for j in used if not table.names[j]]:
+        raise InputError(f"No column holds measurements: {listed(left_out)}. See columns=NAMES.")
+    if left_out:
+        kept = listed([table.names[column] for column in used])
+        warn(f"Used {kept}; left out {listed(left_out)}. Choose others with columns=NAMES.")
+    unnamed = [column + 1 for column in used if not table.names[column]]
+    if unnamed:
         warn(f"Used column {listed(unnamed)}, which has no name; see columns=NAMES.")
     return used
 
 
-def _not_a_measurement(table: Table, j: int) -> str | None:
-    cells = table.column(j)
-    if not table.numeric[j]:
+def _reason_to_leave_out(table: Table, column: int) -> str | None:
+    """What a column is, if it is not a measurement."""
+    cells = table.preview_column(column)
+    if not table.is_numeric[column]:
         return "text" if any(map(is_text, cells)) else "empty"
-    marks = ("," if "," in cell else "." for cell in cells)
-    values = np.array(plain(cells) or np.array(list(map(value, cells, marks)), float), float)
-    values = values[np.isfinite(values)]
-    whole = bool(np.all(values == np.rint(values)))
-    last_word = (words(table.names[j]) or [""])[-1]
-    counts_up = len(values) > 4 and values[0] in (0, 1) and np.all(values[1:] == values[:-1] + 1)
-    saved_index = table.names[j] == "#" or table.names[j].startswith("Unnamed: ")
-    if whole and (
-        last_word in _ID or saved_index or not table.names[j] or (counts_up and table.width > 1)
-    ):
+    name = table.names[column]
+    words = words_of(name)
+    last_word = words[-1] if words else ""
+    values = _finite_values(cells)
+    are_whole = np.all(values == np.rint(values))
+
+    is_saved_index = name in ("", "#") or name.startswith("Unnamed: ")
+    numbers_the_rows = table.width > 1 and _counts_up(values)
+    if are_whole and (last_word in _IDENTIFIER_WORDS or is_saved_index or numbers_the_rows):
         return "an identifier"
-    if last_word in _LABEL and (whole or np.all((values >= 0) & (values <= 1))):
-        return "a label"
+    if last_word in _LABEL_WORDS:
+        are_probabilities = np.all((values >= 0) & (values <= 1))
+        if are_whole or are_probabilities:
+            return "a label"
     return None
+
+
+def _finite_values(cells: list[str]) -> Float[np.ndarray, " values"]:
+    """The finite numbers among cells, read roughly: any comma is taken as a decimal mark."""
+    plain_numbers = parse_plain_numbers(cells)
+    if plain_numbers is not None:
+        values = np.array(plain_numbers, float)
+    else:
+        marks = ["," if "," in cell else "." for cell in cells]
+        values = np.array(list(map(parse_number, cells, marks)), float)
+    return values[np.isfinite(values)]
+
+
+def _counts_up(values: Float[np.ndarray, " values"]) -> bool:
+    """Whether the values are 0, 1, 2, ... or 1, 2, 3, ..."""
+    if len(values) < _FEWEST_ROWS_FOR_A_PATTERN or values[0] not in (0, 1):
+        return False
+    return bool(np.all(values[1:] == values[:-1] + 1))

@@ -1,12 +1,24 @@
-"""Lists and numbers as they stand in a message."""
+"""Lists, plurals and the contents of cells as they stand in a message."""
 
 from collections.abc import Sequence
 
+_LONGEST_EXCERPT = 40
+
 
 def listed(items: Sequence[object], most: int = 12) -> str:
-    shown = ", ".join(str(item)[:40] or "(unnamed)" for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+    """The first `most` items with commas between them, and the number of the others."""
+    shown = ", ".join(str(item)[:_LONGEST_EXCERPT] or "(unnamed)" for item in items[:most])
+    if len(items) <= most:
+        return shown
+    return f"{shown} and {len(items) - most:,} more"
 
 
 def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    """A number with its noun, such as "1 row" or "1,200 rows"."""
+    ending = "" if number == 1 else "s"
+    return f"{number:,} {noun}{ending}"
+
+
+def quoted(text: str) -> str:
+    """The start of a cell or a line, in quotation marks."""
+    return repr(text[:_LONGEST_EXCERPT])

@@ -147,9 +147,9 @@ def test_an_empty_sample_stays_in_its_batch(write):
     [
         ({"label": "0.03"}, "does not apply"),
         ({"kind": "labels", "count": "count"}, "does not apply"),
-        ({"column": "count", "count": "count"}, "only one part"),
+        ({"column": "count", "count": "count"}, "only one of column, count, group and ignore"),
         ({"sheet": 1}, "no sheets"),
-        ({"encoding": "rot13"}, "no encoding"),
+        ({"encoding": "rot13"}, "encoding must name a text encoding"),
         ({"delimiter": "::"}, "delimiter must be"),
         ({"delimiter": [","]}, "delimiter must be"),
         ({"pool": "no"}, "pool must be"),

@@ -1,10 +1,13 @@
-"""BIOM tables: version 1 is JSON and version 2 is HDF5. Their rows are species."""
+"""BIOM tables: version 1 is JSON and version 2 is HDF5.
+
+In the file, rows are species and columns are samples. The matrices made here have samples as rows.
+"""
 
 import json
 import re
-from typing import Any
 
 import numpy as np
+from jaxtyping import Shaped
 
 from cgpy.counts import as_counts
 from cgpy.errors import InputError
@@ -13,66 +16,90 @@ from cgpy.readers.layouts.matrix import Matrix
 from cgpy.readers.text.source import Stream
 from cgpy.runtime.extras import require
 
+_BYTES_OF_BYTE_ORDER_MARKS = b"\xef\xbb\xbf\xff\xfe"
+
 
 def is_json(stream: Stream) -> bool:
-    start = stream.head[:400].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    """Whether the file starts as a JSON object does, in UTF-8, UTF-16 or UTF-32."""
+    start = stream.head[:400].replace(b"\0", b"").lstrip(_BYTES_OF_BYTE_ORDER_MARKS)
     return bool(re.match(rb'\s*\{\s*"[^"]*"\s*:', start))
 
 
 def read_biom1(stream: Stream) -> Matrix:
-    what = "bytes of a workbook's sheet or of BIOM 1"
+    """Read JSON whose data are a dense table, or triples of a row, a column and a count."""
     content = bytearray()
-    while block := stream.file.read(2**20):
-        content += block
-        limits.check(what, len(content))
+    while chunk := stream.file.read(2**20):
+        content += chunk
+        limits.check("bytes of a workbook's sheet or of BIOM 1", len(content))
     try:
         table = json.loads(content.decode(json.detect_encoding(content), "replace"))
-        species, samples = ([str(item["id"]) for item in table[key]] for key in ("rows", "columns"))
+        species = [str(row["id"]) for row in table["rows"]]
+        samples = [str(column["id"]) for column in table["columns"]]
         data = np.array(table["data"], float)
         if table["matrix_type"].lower() == "sparse":
-            row, column, count = data.reshape(len(data), 3).T
-        elif data.shape != (len(species), len(samples)):
-            raise ValueError("the data do not fit the rows and columns")
+            species_index, sample_index, counts = data.reshape(len(data), 3).T
+        elif data.shape == (len(species), len(samples)):
+            species_index, sample_index = data.nonzero()
+            counts = data[species_index, sample_index]
         else:
-            row, column = data.nonzero()
-            count = data[row, column]
+            raise ValueError("the data do not fit the rows and columns")
     except KeyError as error:
         raise InputError(f"It is JSON, but not a BIOM table: it has no {error}.") from None
     except (AttributeError, OverflowError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"It is not a valid BIOM table, or is cut short: {error}.") from None
-    return _checked(species, samples, row, column, count)
+    return _checked_matrix(species, samples, species_index, sample_index, counts)
 
 
 def read_biom2(stream: Stream) -> Matrix:
+    """Read HDF5 with compressed sparse rows: `indptr` says where each species' entries start."""
     h5py = require("h5py", "biom")
     try:
         with h5py.File(stream.file, "r") as file:
-            ids = [file[f"{axis}/ids"] for axis in ("observation", "sample")]
-            sparse = [file[f"observation/matrix/{name}"] for name in ("indptr", "indices", "data")]
-            limits.check("distinct species", max(ids[0].size, sparse[0].size - 1))
-            limits.check("samples", ids[1].size)
-            limits.check("counts above zero in a table", max(sparse[1].size, sparse[2].size))
-            species, samples = ([_name(name) for name in axis[:]] for axis in ids)
-            starts, column, count = (array[:] for array in sparse)
-        if not (starts[0] == 0 and starts[-1] == starts.max() == len(column) == len(count)):
+            species_ids = file["observation/ids"]
+            sample_ids = file["sample/ids"]
+            indptr = file["observation/matrix/indptr"]
+            indices = file["observation/matrix/indices"]
+            data = file["observation/matrix/data"]
+            # h5py knows an array's size without reading it; `[:]` reads it.
+            limits.check("distinct species", max(species_ids.size, indptr.size - 1))
+            limits.check("samples", sample_ids.size)
+            limits.check("counts above zero in a table", max(indices.size, data.size))
+            species = [_decoded(name) for name in species_ids[:]]
+            samples = [_decoded(name) for name in sample_ids[:]]
+            starts = indptr[:]
+            sample_index = indices[:]
+            counts = data[:]
+        if not (starts[0] == 0 and starts[-1] == starts.max() == len(sample_index) == len(counts)):
             raise ValueError("its index does not fit its data")
-        row = np.repeat(np.arange(len(species)), np.diff(starts.astype(np.int64)))
+        entries_per_species = np.diff(starts.astype(np.int64))
+        species_index = np.repeat(np.arange(len(species)), entries_per_species)
     except InputError:
         raise
     except KeyError:
         raise InputError("It is an HDF5 file, but not a BIOM table.") from None
     except (AttributeError, IndexError, OSError, RuntimeError, TypeError, ValueError) as error:
         raise InputError(f"It is not a valid BIOM table, or is cut short: {error}.") from None
-    return _checked(species, samples, row, column, count)
+    return _checked_matrix(species, samples, species_index, sample_index, counts)
 
 
-def _name(name: Any) -> str:
+def _decoded(name: object) -> str:
     return name.decode(errors="backslashreplace") if isinstance(name, bytes) else str(name)
 
 
-def _checked(species: list[str], samples: list[str], row: Any, column: Any, count: Any) -> Matrix:
-    row, column = (as_counts(index, noun="index") for index in (row, column))
-    if not samples or np.any(row >= len(species)) or np.any(column >= len(samples)):
+def _checked_matrix(
+    species: list[str],
+    samples: list[str],
+    species_index: Shaped[np.ndarray, " entries"],
+    sample_index: Shaped[np.ndarray, " entries"],
+    counts: Shaped[np.ndarray, " entries"],
+) -> Matrix:
+    """The matrix of these entries, if their indices are in range and their counts are whole."""
+    species_index = as_counts(species_index, noun="index")
+    sample_index = as_counts(sample_index, noun="index")
+    if not samples or np.any(species_index >= len(species)) or np.any(sample_index >= len(samples)):
         raise InputError("It is not a valid BIOM table: the data do not fit the rows and columns.")
-    count = as_counts(count, lambda e: f"of {species[row[e]]!r} in {samples[column[e]]!r}")
-    return Matrix(samples, species, column, row, count)
+
+    def locate(entry: int) -> str:
+        return f"of {species[species_index[entry]]!r} in {samples[sample_index[entry]]!r}"
+
+    return Matrix(samples, species, sample_index, species_index, as_counts(counts, locate))

@@ -6,43 +6,61 @@ from collections.abc import Iterable
 from functools import cache
 
 from cgpy.readers.layouts.tally import Tally
-from cgpy.readers.text.delimited import content, regularity
-from cgpy.readers.text.names import KNOWN, named
+from cgpy.readers.text.delimiters import score_delimiter
+from cgpy.readers.text.lines import content_lines
+from cgpy.readers.text.names import has_header_word
 from cgpy.spectrum import Spectrum
+
+_CURLY_APOSTROPHE = "\u2019"
+_SOFT_HYPHEN = "\xad"
 
 
 def is_prose(head: list[str]) -> bool:
     """Whether the lines are long runs of words that neither repeat nor fall into columns."""
-    lines = content(head)
+    lines = content_lines(head)
+    if not lines or not _are_runs_of_words(lines) or has_header_word(lines[:1]):
+        return False
+    lines_repeat = len(set(lines)) < 0.8 * len(lines)
+    starting_with_count = sum(bool(re.match(r"\s*\d+ ", line)) for line in lines)
+    if lines_repeat or starting_with_count > 0.9 * len(lines):
+        return False
+    return not any(_fall_into_columns(lines, delimiter) for delimiter in "\t;,")
+
+
+def _are_runs_of_words(lines: list[str]) -> bool:
+    """Whether the lines have five words each on average, and little that is not a word."""
     tokens = " ".join(line[:500] for line in lines).split()
     words = sum(re.sub(r"\W", "", token).isalpha() for token in tokens)
-    if not lines or words < max(5 * len(lines), 0.7 * len(tokens)) or named(lines[:1], KNOWN):
-        return False
-    counted = sum(bool(re.match(r"\s*\d+ ", line)) for line in lines)
-    if len(set(lines)) < 0.8 * len(lines) or counted > 0.9 * len(lines):
-        return False
-    for delimiter in "\t;,":
-        even, numbers = regularity(lines, delimiter)
-        if even and (named(lines[0].split(delimiter), KNOWN) or numbers > 0.1):
-            return False
-        if even > 0.8 and len(lines) > 4:
-            return False
-    return True
+    return words >= 5 * len(lines) and words >= 0.7 * len(tokens)
 
 
-def read_words(lines: Iterable[str]) -> Spectrum:
-    """Words are letters and digits, with apostrophes and hyphens inside, in any case."""
+def _fall_into_columns(lines: list[str], delimiter: str) -> bool:
+    """Sentences have commas too, so a table must show a header, numbers or many regular rows."""
+    score = score_delimiter(lines, delimiter)
+    if not score.regular_rows:
+        return False
+    if has_header_word(lines[0].split(delimiter)) or score.numeric_cells > 0.1:
+        return True
+    return score.regular_rows > 0.8 and len(lines) > 4
+
+
+def count_words(lines: Iterable[str]) -> Spectrum:
+    """Words are letters and digits, with apostrophes and hyphens inside, in any letter case."""
     tally = Tally(ignore_case=True)
+    word_pattern = _word_pattern()
     for line in lines:
-        line = line.casefold().replace("\u2019", "'").replace("\xad", "").replace("_", " ")
-        tally.seen.update(match[0] for match in _word().finditer(line))
+        line = line.casefold().replace(_CURLY_APOSTROPHE, "'").replace(_SOFT_HYPHEN, "")
+        # To `re` an underscore is part of a word, but in plain text it marks _italics_.
+        line = line.replace("_", " ")
+        tally.by_label.update(match.group() for match in word_pattern.finditer(line))
         tally.compact()
-    return Spectrum.from_counts(tally.counts())
+    return Spectrum.from_counts(tally.finish())
 
 
 @cache
-def _word() -> re.Pattern[str]:
-    # To `re`, the accents and vowel signs of many scripts are not part of a word.
-    marks = "".join(c for c in map(chr, range(0x300, 0x10000)) if unicodedata.category(c)[0] == "M")
+def _word_pattern() -> re.Pattern[str]:
+    # To `re`, the accents and vowel signs of many scripts (Unicode's marks) are not part of a word.
+    characters = map(chr, range(0x300, 0x10000))
+    marks = "".join(mark for mark in characters if unicodedata.category(mark).startswith("M"))
     letters = rf"\w[\w{marks}]*"
     return re.compile(rf"{letters}(?:['-]{letters})*")

@@ -1,85 +1,79 @@
-"""A sheet of an .xlsx workbook as rows of cells."""
+"""One sheet of an .xlsx workbook, given or detected, as rows of cells."""
 
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import islice
-from typing import Any
 
 from cgpy.errors import InputError, warn
+from cgpy.readers.formats.xlsx import Sheet, Workbook
 from cgpy.readers.options import Dialect
-from cgpy.readers.text.delimited import Cells, Rows
+from cgpy.readers.text.cells import SHEET, Cells, Rows
 from cgpy.readers.text.source import Stream
 from cgpy.readers.wording import listed
-from cgpy.runtime.extras import require
 
-# Stands where a delimiter would: a sheet's rows end at their last cell.
-SHEET = "sheet"
-
-
-def sheet_cells(stream: Stream, dialect: Dialect) -> Cells:
-    dialect.refuse("a workbook", "delimiter", "encoding")
-    openpyxl = require("openpyxl", "xlsx")
-    with _parsing():
-        sheets = openpyxl.load_workbook(stream.file, read_only=True, data_only=True).worksheets
-    sheet = _likeliest(sheets) if dialect.sheet is None else _chosen(sheets, dialect.sheet)
-    rows = islice(_rows(sheet), dialect.skip or 0, None)
-    return Cells(rows, SHEET, f"sheet {sheet.title!r}")
+_TITLE_OF_NOTES = re.compile(r"notes?|read ?me|about|info|metadata|legend|cover", re.IGNORECASE)
+_ROWS_TO_JUDGE_A_SHEET = 100
+_FEWEST_CELLS_OF_DATA = 4
 
 
-@contextmanager
-def _parsing() -> Iterator[None]:
-    """openpyxl has no one error for a damaged file, and warns of styles that do not matter here."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise InputError(f"The workbook is damaged ({error}).") from None
+def read_sheet(stream: Stream, dialect: Dialect) -> Cells:
+    """The cells of the sheet that the caller chose, or else of that which seems to hold data."""
+    dialect.refuse("delimiter", "encoding", reading="a workbook")
+    workbook = Workbook(stream.file)
+    if dialect.sheet is None:
+        sheet = _likeliest_sheet(workbook)
+    else:
+        sheet = _find_sheet(workbook.sheets, dialect.sheet)
+    rows = islice(_rows_as_text(workbook, sheet), dialect.skip or 0, None)
+    return Cells(rows, SHEET, origin=f"sheet {sheet.title!r}")
 
 
-def _chosen(sheets: list[Any], wanted: str | int) -> Any:
-    titles = [sheet.title.casefold() for sheet in sheets]
-    if isinstance(wanted, str) and wanted.casefold() in titles:
-        return sheets[titles.index(wanted.casefold())]
+def _find_sheet(sheets: list[Sheet], wanted: str | int) -> Sheet:
+    """The sheet with that title in any letter case, or else with that number from 1."""
+    if isinstance(wanted, str):
+        for sheet in sheets:
+            if sheet.title.casefold() == wanted.casefold():
+                return sheet
     if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
         return sheets[int(wanted) - 1]
-    raise InputError(f"No sheet is {wanted!r}; they are {listed([s.title for s in sheets])}.")
+    titles = [sheet.title for sheet in sheets]
+    raise InputError(f"No sheet is {wanted!r}; they are {listed(titles)}.")
 
 
-def _likeliest(sheets: list[Any]) -> Any:
-    """The first visible sheet that is not empty and not, by its name or its size, notes."""
-    sizes = {
-        sheet: sum(bool(cell) for _, cells in islice(_rows(sheet), 100) for cell in cells)
-        for sheet in sheets
-        if sheet.sheet_state == "visible"
-    }
-    filled = [sheet for sheet, size in sizes.items() if size]
+def _likeliest_sheet(workbook: Workbook) -> Sheet:
+    """The first visible sheet that is not empty and not, by its title or its size, notes."""
+    visible = [sheet for sheet in workbook.sheets if sheet.is_visible]
+    sizes = {sheet: _count_first_cells(workbook, sheet) for sheet in visible}
+    filled = [sheet for sheet in visible if sizes[sheet]]
     if not filled:
         raise InputError("It is empty.")
-    notes = re.compile(r"notes?|read ?me|about|info|metadata|legend|cover", re.IGNORECASE)
-    sheet = min(filled, key=lambda s: (bool(notes.fullmatch(s.title)), sizes[s] < 4))
-    if others := [other.title for other in filled if other is not sheet]:
-        warn(f"Read the sheet {sheet.title!r} and left out {listed(others)}; see sheet=NAME.")
-    return sheet
+
+    def signs_of_notes(sheet: Sheet) -> tuple[bool, bool]:
+        return bool(_TITLE_OF_NOTES.fullmatch(sheet.title)), sizes[sheet] < _FEWEST_CELLS_OF_DATA
+
+    chosen = min(filled, key=signs_of_notes)
+    others = [sheet.title for sheet in filled if sheet is not chosen]
+    if others:
+        warn(f"Read the sheet {chosen.title!r} and left out {listed(others)}; see sheet=NAME.")
+    return chosen
 
 
-def _rows(sheet: Any) -> Rows:
-    # Some programs state a sheet's size wrongly, which would cut the table short.
-    sheet.reset_dimensions()
-    rows = enumerate(sheet.iter_rows(values_only=True), 1)
-    while True:
-        with _parsing():
-            block = list(islice(rows, 100))
-        if not block:
-            return
-        yield from ((line, [_text(cell) for cell in cells]) for line, cells in block)
+def _count_first_cells(workbook: Workbook, sheet: Sheet) -> int:
+    """How many cells at the top of a sheet are filled."""
+    first_rows = islice(_rows_as_text(workbook, sheet), _ROWS_TO_JUDGE_A_SHEET)
+    return sum(bool(cell) for _, cells in first_rows for cell in cells)
 
 
-def _text(cell: Any) -> str:
-    if not isinstance(cell, float):
-        return "" if cell is None else str(cell)
+def _rows_as_text(workbook: Workbook, sheet: Sheet) -> Rows:
+    for line, values in enumerate(workbook.rows(sheet), 1):
+        yield line, [_as_text(value) for value in values]
+
+
+def _as_text(value: object) -> str:
+    """A value as it would stand in a text file, so that both kinds of file are read alike."""
+    if value is None:
+        return ""
+    if not isinstance(value, float):
+        return str(value)
     # A fourth decimal shows that the point in 1.234 does not set off thousands.
-    return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(cell)).removesuffix(".0")
+    unambiguous = re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
+    return unambiguous.removesuffix(".0")

@@ -1,230 +1,254 @@
-"""Which of the usual layouts of counts a table has, and which columns play which part."""
+"""Which of the usual layouts of counts a table has.
+
+The caller's options decide first, then the names of the columns, then their content. A layout that
+is only likely carries a warning; where two are equally likely, an error asks the caller to choose.
+"""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 from cgpy.errors import InputError
-from cgpy.readers.layouts.roles import Parts, names_a_part
+from cgpy.readers.layouts.layout import (
+    Layout,
+    labels_layout,
+    matrix_layout,
+    occurrences_layout,
+    spectrum_layout,
+)
+from cgpy.readers.layouts.roles import Indices, Roles
 from cgpy.readers.layouts.table import Table
-from cgpy.readers.options import Choices, Kind
-from cgpy.readers.text.names import COUNT, FREQUENCY, SAMPLE, SPECIES, TOTAL
-from cgpy.readers.text.numerals import value
+from cgpy.readers.options import Choices
+from cgpy.readers.text.names import COUNT, FREQUENCY, SAMPLE, SPECIES, TOTAL, find_names
+from cgpy.readers.text.numerals import is_number, parse_number
 from cgpy.readers.wording import listed
 
-
-class Layout(NamedTuple):
-    """The part that each column plays.
-
-    `keys` hold the species, the frequencies or the names of a table's rows, and `values` the
-    counts. `status` says whether a record is of an absence.
-    """
-
-    kind: Kind
-    keys: tuple[int, ...] = ()
-    values: tuple[int, ...] = ()
-    group: int | None = None
-    status: int | None = None
-    guess: str | None = None
-    origin: str = ""
+# "sp" and "spp" are left out, since they also serve as labels.
+_SURE_HEADER_WORDS = (SAMPLE | SPECIES | {"name"}) - {"sp", "spp"}
 
 
-def detect(table: Table, choices: Choices) -> Layout:
-    """The layout that the options and the table imply. A guess says so; a toss-up is an error."""
-    if table.dialect.header is None and not table.has_header and names_a_part(table, choices):
+def detect_layout(table: Table, choices: Choices) -> Layout:
+    """The layout that the options and the table imply. It may take the table's header first."""
+    header_is_undecided = table.dialect.header is None and not table.has_header
+    if header_is_undecided and (_asks_for_column_by_name(choices) or _has_worded_header(table)):
         table.take_header()
-    return _Detector(table, choices).layout()
+
+    roles = Roles(table, choices)
+    layout = _basic_layout(roles)
+    layout = layout._replace(keys=roles.with_genus(layout.keys))
+    if layout.kind in ("spectrum", "table"):
+        choices.refuse("group", reading=f"a {layout.kind}")
+        return layout
+    if roles.given_group is not None:
+        layout = layout._replace(group=roles.given_group)
+    status_columns = roles.named({"occurrencestatus"})
+    if status_columns:
+        layout = layout._replace(status=status_columns[0])
+    return layout
 
 
-class _Detector(Parts):
-    def __init__(self, table: Table, choices: Choices):
-        super().__init__(table, choices)
-        self.choices, self.kind = choices, "table" if choices.samples else choices.kind
+def _asks_for_column_by_name(choices: Choices) -> bool:
+    """Whether an option names a column, other than by numbers such as 2 or "1,2"."""
+    for option in (choices.column, choices.count, choices.group, choices.ignore):
+        columns = option if isinstance(option, list | tuple) else [option]
+        for column in columns:
+            if isinstance(column, str) and not column.replace(",", "").isdecimal():
+                return True
+    return False
 
-    def layout(self) -> Layout:
-        if self.kind in ("spectrum", "table") and len(self.columns) < 2:
-            raise InputError(f"It has one column, and a {self.kind} needs at least two.")
-        if self.kind == "labels":
-            self.choices.refuse("labels", "count")
-        if self.kind == "spectrum":
-            layout = self._spectrum()
-        elif self.kind == "table":
-            layout = self._matrix()
-        elif self.count is not None:
-            layout = Layout("counts", self.keys or self.species()[:1], (self.count,))
-        elif len(self.columns) == 1:
-            layout = self._one_column()
-        elif len(self.columns) == 2 and self.kind != "labels" and len(self.keys) < 2:
-            layout = self._two_columns()
-        else:
-            layout = self._many_columns()
-        layout = layout._replace(keys=self.with_genus(layout.keys))
-        if layout.kind in ("spectrum", "table"):
-            self.choices.refuse(f"a {layout.kind}", "group")
-            return layout
-        if self.group is not None:
-            layout = layout._replace(group=self.group)
-        status = self.named({"occurrencestatus"})
-        return layout._replace(status=status[0]) if status else layout
 
-    def _one_column(self) -> Layout:
-        [j] = self.columns
-        numbers = self.table.numeric[j] and not self.species() and not self.keys
-        if self.kind == "labels" or (self.kind is None and not numbers):
-            return self._labels((j,))
-        guess = 'Took each number as the count of a species; if they are labels, use kind="labels".'
-        return Layout("counts", (), (j,), guess=None if self.kind or self.named(COUNT) else guess)
+def _has_worded_header(table: Table) -> bool:
+    """Whether the first row is a header by its words, where no numbers below can show it."""
+    first_cells = table.preview[0].cells
+    if not find_names(first_cells, _SURE_HEADER_WORDS):
+        return False
+    # Beside a number, as in the row "word,12" of a word list, such a word is just a species.
+    return table.width > 2 or not any(map(is_number, first_cells))
 
-    def _labels(self, keys: tuple[int, ...]) -> Layout:
-        first, *others = ([row.cells[j] for j in keys] for row in self.table.preview)
-        told = self.table.dialect.header is not None
-        if not told and self.table.width == 1 and self.table.has_header:
-            name = self.table.names[0]
-            guess = f"Took the first {name!r} as a header; if not, use header=False."
-            return Layout("labels", keys, guess=guess if [name] in (first, *others) else None)
-        if told or self.table.has_header or first in others:
-            return Layout("labels", keys)
+
+def _basic_layout(roles: Roles) -> Layout:
+    """The kind of layout, with its keys and values."""
+    kind = roles.given_kind
+    if kind in ("spectrum", "table") and len(roles.columns) < 2:
+        raise InputError(f"It has one column, and a {kind} needs at least two.")
+    if kind == "spectrum":
+        return spectrum_layout(roles)
+    if kind == "table":
+        return matrix_layout(roles)
+    if kind == "labels":
+        roles.choices.refuse("count", reading="labels")
+    if roles.given_count is not None:
+        keys = roles.given_keys or roles.species_columns()[:1]
+        return Layout("counts", keys, values=(roles.given_count,))
+    if len(roles.columns) == 1:
+        return _one_column(roles)
+    if len(roles.columns) == 2 and kind != "labels" and len(roles.given_keys) < 2:
+        return _two_columns(roles)
+    return _many_columns(roles)
+
+
+def _one_column(roles: Roles) -> Layout:
+    """Labels, or one count a row."""
+    [column] = roles.columns
+    kind = roles.given_kind
+    is_species = bool(roles.given_keys or roles.species_columns())
+    looks_like_labels = is_species or not roles.table.is_numeric[column]
+    if kind == "labels" or (kind is None and looks_like_labels):
+        return labels_layout(roles.table, (column,))
+    if kind or roles.named(COUNT):
+        return Layout("counts", values=(column,))
+    guess = 'Took each number as the count of a species; if they are labels, use kind="labels".'
+    return Layout("counts", values=(column,), guess=guess)
+
+
+def _two_columns(roles: Roles) -> Layout:
+    """Species and their counts, unless both columns are numbers or neither counts anything."""
+    table = roles.table
+    left, right = roles.columns
+    if roles.given_keys:
+        [key] = roles.given_keys
+    elif table.is_numeric[left] and table.is_numeric[right]:
+        return _two_numeric_columns(roles, left, right)
+    else:
+        key = right if table.is_numeric[left] else left
+    other = right if key == left else left
+
+    not_counts = {*roles.descriptive_columns(), *roles.named(SPECIES)}
+    name_suggests_no_counts = other in not_counts or not table.names[other]
+    if not table.is_numeric[other] or (name_suggests_no_counts and not roles.given_kind):
+        return _many_columns(roles)
+    if roles.given_kind or not table.has_header or other in roles.named(COUNT):
+        return Layout("counts", keys=(key,), values=(other,))
+    guess = f'Took {table.names[other]!r} as counts; to count rows, use kind="labels".'
+    return Layout("counts", keys=(key,), values=(other,), guess=guess)
+
+
+def _two_numeric_columns(roles: Roles, left: int, right: int) -> Layout:
+    """A spectrum, or numbered species with their counts. Here a given kind can only be "counts"."""
+    table = roles.table
+    told_counts = roles.given_kind is not None
+    left_name = table.names[left].casefold()
+    right_name = table.names[right].casefold()
+    named_frequency = roles.named(FREQUENCY)
+    named_count = roles.named({"count"})
+    named_species = roles.named(SPECIES)
+
+    if not told_counts:
+        if left in named_frequency or (named_frequency and left in named_count):
+            return spectrum_layout(roles)
+        if (left_name, right_name) == ("m", "vm"):
+            return Layout("spectrum", keys=(left,), values=(right,), origin="zipfR")
+        if (left_name, right_name) == ("vm", "m"):
+            return Layout("spectrum", keys=(right,), values=(left,), origin="zipfR")
+
+    left_rises = _rises_like_frequencies(table.preview_column(left))
+    # The header "count,species" also fits a spectrum: so many species have that count.
+    right_is_species = right_name == "label" or (bool(named_species) and not left_rises)
+    if left in named_count and (told_counts or right_is_species):
+        return Layout("counts", keys=(right,), values=(left,))
+    if not told_counts and not left_name and right in named_species:
+        return labels_layout(table, (right,))
+
+    left_identifies = not left_name or left in named_species or left in roles.identifier_columns()
+    if told_counts or (left_identifies and right not in named_frequency):
+        return Layout("counts", keys=(left,), values=(right,))
+    if left_rises and not left_identifies:
         guess = (
-            f"Took the first row, {first[0][:40]!r}, as an observation; if not, use header=True."
+            "Took the two columns as a frequency and the number of species seen that often; "
+            'if they are a species and its count, use kind="counts".'
         )
-        return Layout("labels", keys, guess=guess)
+        return Layout("spectrum", keys=(left,), values=(right,), guess=guess)
+    raise InputError(
+        'Two columns of numbers could be frequencies and numbers of species (kind="spectrum"), '
+        'species and counts (kind="counts") or two samples (kind="table"): say which.'
+    )
 
-    def _spectrum(self) -> Layout:
-        numeric = [j for j in self.columns if self.table.numeric[j] and self.table.names[j]]
-        free = [j for j in numeric if j not in (*self.keys, self.count)]
-        if len(self.keys) > 1 or len(free) + len(self.keys) + (self.count is not None) != 2:
-            raise InputError(
-                f"A spectrum has two columns of numbers, but this has {len(numeric)}: "
-                "name the frequencies with column=NAME and the species with count=NAME."
-            )
-        free.sort(key=lambda j: (j not in self.named(FREQUENCY), j in self.named({"count"})))
-        key = self.keys[0] if self.keys else free.pop(0)
-        return Layout("spectrum", (key,), (free[0] if self.count is None else self.count,))
 
-    def _two_columns(self) -> Layout:
-        names, numeric = self.table.names, self.table.numeric
-        a, b = self.columns
-        if not self.keys and numeric[a] and numeric[b]:
-            return self._two_numbers(a, b)
-        key = self.keys[0] if self.keys else b if numeric[a] else a
-        other = a + b - key
-        circumstance = {*self.descriptive(), *self.named(SPECIES)}
-        if not numeric[other] or (not self.kind and (other in circumstance or not names[other])):
-            return self._many_columns()
-        sure = self.kind or not self.table.has_header or other in self.named(COUNT)
-        guess = f'Took {names[other]!r} as counts; to count rows, use kind="labels".'
-        return Layout("counts", (key,), (other,), guess=None if sure else guess)
+def _rises_like_frequencies(cells: list[str]) -> bool:
+    """Whether the numbers start at 2 or below and rise strictly."""
+    numbers = [number for number in map(parse_number, cells) if number is not None]
+    if not numbers or not numbers[0] <= 2:
+        return False
+    return all(earlier < later for earlier, later in pairwise(numbers))
 
-    def _two_numbers(self, a: int, b: int) -> Layout:
-        names = [self.table.names[j].casefold() for j in (a, b)]
-        frequency, count, species = (self.named(w) for w in (FREQUENCY, {"count"}, SPECIES))
-        if self.kind is None and (a in frequency or (frequency and a in count)):
-            return self._spectrum()
-        if self.kind is None and sorted(names) == ["m", "vm"]:
-            m = (a, b)[names.index("m")]
-            return Layout("spectrum", (m,), (a + b - m,), origin="zipfR")
-        first = [x for cell in self.table.column(a) if (x := value(cell)) is not None]
-        rises = bool(first) and first[0] <= 2 and all(x < y for x, y in pairwise(first))
-        if a in count and (self.kind or names[1] == "label" or (species and not rises)):
-            return Layout("counts", (b,), (a,))
-        if self.kind is None and not names[0] and b in species:
-            return self._labels((b,))
-        identified = not names[0] or a in species or a in self.identifiers()
-        if self.kind or (identified and b not in frequency):
-            return Layout("counts", (a,), (b,))
-        if rises and not identified:
-            guess = (
-                "Took the two columns as a frequency and the number of species seen that often; "
-                'if they are a species and its count, use kind="counts".'
-            )
-            return Layout("spectrum", (a,), (b,), guess=guess)
+
+def _many_columns(roles: Roles) -> Layout:
+    """Any layout, among columns of which some may be of no use."""
+    kind = roles.given_kind
+    keys = roles.given_keys or roles.species_columns()
+    is_darwin_core = bool(roles.named({"gbifid", "occurrenceid"}))
+    if is_darwin_core and keys and kind != "counts":
+        return occurrences_layout(roles, keys)
+    is_airr = bool(roles.named({"junction", "junctionaa"}) and roles.named({"vcall"}))
+    if is_airr and not roles.given_keys:
         raise InputError(
-            'Two columns of numbers could be frequencies and numbers of species (kind="spectrum"), '
-            'species and counts (kind="counts") or two samples (kind="table"): say which.'
+            'An AIRR table leaves open what a clonotype is: use column="junction_aa" or other '
+            'columns, count="duplicate_count" to count reads rather than rows, or both.'
         )
 
-    def _many_columns(self) -> Layout:
-        keys = self.keys or self.species()
-        if self.named({"gbifid", "occurrenceid"}) and keys and self.kind != "counts":
-            return self._occurrences(keys)
-        if self.named({"junction", "junctionaa"}) and self.named({"vcall"}) and not self.keys:
-            raise InputError(
-                'An AIRR table leaves open what a clonotype is: use column="junction_aa" or other '
-                'columns, count="duplicate_count" to count reads rather than rows, or both.'
-            )
-        numbers = tuple(j for j in self.countable() if j not in keys and self.table.numeric[j])
-        layout = self._by_names(keys, numbers) if self.kind != "labels" else None
-        if layout is None and self.kind == "counts":
-            raise InputError("Say which are the species and the counts: column=NAME, count=NAME.")
-        if layout is None and self.kind is None and not self.keys:
-            layout = self._by_content(keys, numbers)
+    numeric = tuple(
+        column
+        for column in roles.countable_columns()
+        if column not in keys and roles.table.is_numeric[column]
+    )
+    if kind != "labels":
+        layout = _counts_by_header(roles, keys, numeric)
         if layout is not None:
             return layout
-        if not keys and len(text := self.text()) == 1 and (self.kind or not numbers):
-            keys = text
-        if not self.keys and len(keys) != 1:
-            raise InputError(
-                f"Which column holds the species? Use column=NAME with one or more of "
-                f'{listed(self.table.names)}; or kind="words" for running text.'
-            )
-        return self._labels(keys)
+    if kind == "counts":
+        raise InputError("Say which are the species and the counts: column=NAME, count=NAME.")
+    if kind is None and not roles.given_keys:
+        layout = _counts_by_content(roles, keys, numeric)
+        if layout is not None:
+            return layout
 
-    def _by_names(self, keys: tuple[int, ...], numbers: tuple[int, ...]) -> Layout | None:
-        """Counts or a spectrum among other columns, if the header points to them."""
-        names = self.table.names
-        counts = tuple(j for j in self.named(COUNT) if j in numbers)
-        samples = [j for j in self.named(SAMPLE) if j not in keys]
-        # Among many columns of counts, "Total" is a margin, and "N" or "F" is one more sample.
-        if len(numbers) > 2:
-            counts = tuple(j for j in counts if not TOTAL.fullmatch(names[j]))
-        if len(numbers) > 1 and not (samples or self.kind):
-            counts = tuple(j for j in counts if len(names[j]) > 1)
-        if (self.keys or len(keys) == 1) and len(counts) == 1:
-            return Layout("counts", keys, counts, samples[0] if samples else None)
-        spectrum = len(counts) == 2 or (counts and not self.text())
-        if len(numbers) == 2 and spectrum and not (keys or self.kind or samples):
-            return self._two_numbers(*numbers)
+    # No column holds counts, so each row is one observation.
+    if not keys and (kind or not numeric):
+        keys = roles.text_columns()
+    if not roles.given_keys and len(keys) != 1:
+        raise InputError(
+            f"Which column holds the species? Use column=NAME with one or more of "
+            f'{listed(roles.table.names)}; or kind="words" for running text.'
+        )
+    return labels_layout(roles.table, keys)
+
+
+def _counts_by_header(roles: Roles, keys: Indices, numeric: Indices) -> Layout | None:
+    """Counts or a spectrum among other columns, if the header points to them."""
+    names = roles.table.names
+    counts = tuple(column for column in roles.named(COUNT) if column in numeric)
+    samples = [column for column in roles.named(SAMPLE) if column not in keys]
+    could_be_matrix = not samples and not roles.given_kind
+    # Among many columns of counts, "Total" is their sum, and "N" or "F" is one more sample.
+    if len(numeric) > 2:
+        counts = tuple(column for column in counts if not TOTAL.fullmatch(names[column]))
+    if len(numeric) > 1 and could_be_matrix:
+        counts = tuple(column for column in counts if len(names[column]) > 1)
+
+    if (roles.given_keys or len(keys) == 1) and len(counts) == 1:
+        return Layout("counts", keys, values=counts, group=samples[0] if samples else None)
+    if len(numeric) != 2 or keys or samples or roles.given_kind:
         return None
+    if len(counts) == 2 or (counts and not roles.text_columns()):
+        return _two_numeric_columns(roles, *numeric)
+    return None
 
-    def _by_content(self, keys: tuple[int, ...], numbers: tuple[int, ...]) -> Layout | None:
-        """A table or counts, if each row seems to be one species or one sample."""
-        if keys and self.named(SAMPLE):
-            return None
-        if len(numbers) > 1:
-            for j in self.row_names():
-                if self.distinct(j) < (0.5 if j == self.columns[0] else 0.9):
-                    raise InputError(
-                        f"Names in column {self.table.names[j]!r} repeat, so rows could be single "
-                        'observations (kind="labels") or rows of a table of counts '
-                        '(kind="table"): say which.'
-                    )
-            return self._matrix()
-        keys = keys or self.text()
-        if len(numbers) == len(keys) == 1 and self.distinct(keys[0]) == 1:
-            guess = f'Took {self.table.names[numbers[0]]!r} as counts; or use kind="labels".'
-            return Layout("counts", keys, numbers, guess=guess)
+
+def _counts_by_content(roles: Roles, keys: Indices, numeric: Indices) -> Layout | None:
+    """A table of samples and species, or counts, if each row seems to be one species or sample."""
+    names = roles.table.names
+    if keys and roles.named(SAMPLE):
         return None
-
-    def _occurrences(self, keys: tuple[int, ...]) -> Layout:
-        guess = None
-        if not self.keys:
-            keys = (self.named({"scientificname"}) if len(keys) > 1 else ()) or keys[:1]
-            if self.table.names[keys[0]].casefold() == "species":
-                guess = (
-                    "Counted each record once, by its species, which is blank if it was identified "
-                    'only to a higher rank; see column="scientificName" and count=NAME.'
+    if len(numeric) > 1:
+        for column in roles.row_name_columns():
+            least_distinct = 0.5 if column == roles.columns[0] else 0.9
+            if roles.share_distinct(column) < least_distinct:
+                raise InputError(
+                    f"Names in column {names[column]!r} repeat, so rows could be single "
+                    'observations (kind="labels") or rows of a table of counts '
+                    '(kind="table"): say which.'
                 )
-        return Layout("labels", keys, guess=guess, origin="Darwin Core occurrences")
-
-    def _matrix(self) -> Layout:
-        self.choices.refuse("a table", "count")
-        if self.named({"numotus"}):
-            raise InputError("A mothur shared file must start with label, Group and numOtus.")
-        table, keys = self.table, self.keys or self.row_names()
-        if keys and table.dialect.header is None and not table.has_header:
-            raise InputError(
-                "The first row could be data or numbers that name the columns: "
-                "say which with header=True or header=False."
-            )
-        if not (values := tuple(j for j in self.countable() if j not in keys)):
-            raise InputError("No column holds numbers.")
-        return Layout("table", keys, values)
+        return matrix_layout(roles)
+    keys = keys or roles.text_columns()
+    if len(numeric) == 1 and len(keys) == 1 and roles.share_distinct(keys[0]) == 1:
+        guess = f'Took {names[numeric[0]]!r} as counts; or use kind="labels".'
+        return Layout("counts", keys, values=numeric, guess=guess)
+    return None

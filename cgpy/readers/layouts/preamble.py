@@ -4,102 +4,198 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from cgpy.errors import InputError
-from cgpy.readers.text.names import KNOWN, is_remark, named
+from cgpy.errors import InputError, warn
+from cgpy.readers.options import Dialect
+from cgpy.readers.text.lines import is_comment
+from cgpy.readers.text.names import has_header_word
 from cgpy.readers.text.numerals import is_number, is_text, mostly_numbers
-from cgpy.readers.wording import plural
+from cgpy.readers.wording import plural, quoted
 
-_DEEPEST = 50
-_UNIT = re.compile(
-    r"|-|\(.*\)|\[.*\]|%|units?|°.?|[kcmnµμ]?[mgsl][23²³]?(/\w+)?|deg|mag|dex|min|h|yr|ind\.?|pcs",
-    re.IGNORECASE,
-)
+_LONGEST_PREAMBLE = 50
+_LONGEST_TITLE_OF_ONE_COLUMN = 5
+# Lines that programs put above a table, which the user need not hear about.
+_BOILERPLATE = re.compile("```|# Constructed from biom")
 
 
 class Row(NamedTuple):
+    """One of a file's first rows, with its line number counted from 1."""
+
     line: int
     cells: list[str]
 
 
-def usual_width(rows: list[Row]) -> int:
-    """The commonest number of cells; of equally common numbers, the first."""
-    return Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+class _HeaderScore(NamedTuple):
+    """How good a header a row would make. Scores compare field by field, in this order."""
+
+    has_header_word: bool
+    numeric_columns_named: int
+    follows_blank_line: bool
 
 
-def first_row(rows: list[Row], header: bool | None) -> int:
-    """The index of the header, or of the first row of data if there is no header."""
-    remarks = next((i for i, row in enumerate(rows) if not _is_comment(row.cells)), 0)
-    width = usual_width(rows[remarks + (len(rows) - remarks) // 3 :])
-    if header is False:
-        return remarks
-    body = [row.cells for row in rows[remarks:] if len(row.cells) == width]
-    lower = body[min(len(body) // 2, _DEEPEST) :]
-    numeric = [j for j, column in enumerate(zip(*lower, strict=True)) if mostly_numbers(column)]
-    used = sum(any(column) for column in zip(*lower, strict=True))
-    if used == 1 and all(sum(map(bool, row.cells)) == 1 for row in rows[remarks:]):
-        return remarks + _below_title(rows[remarks:])
+class _Body(NamedTuple):
+    """What the rows of data look like, judged well below any preamble.
 
-    def full(row: Row) -> bool:
-        return len(row.cells) >= width and 2 * sum(map(bool, row.cells)) > used
+    Attributes:
+        width: The usual number of cells in a row.
+        numeric_columns: The columns that hold numbers.
+        filled_columns: How many columns hold anything.
+    """
 
-    def is_data(row: Row) -> bool:
-        return full(row) and (not numeric or any(is_number(row.cells[j]) for j in numeric))
+    width: int
+    numeric_columns: list[int]
+    filled_columns: int
 
-    def naming(i: int) -> tuple[bool, int] | None:
-        """How good a header a row would make, if it can be one."""
-        cells = rows[i].cells
-        # R's write.table puts no name above the names of the rows.
-        cells = ["", *cells] if len(cells) == width - 1 > 1 else cells
-        names = [cells[j] for j in numeric if len(cells) >= width and is_text(cells[j])]
-        if 2 * len(names) <= len(numeric) or is_data(rows[i]):
-            return None
-        return bool(named(cells, KNOWN)), len(names)
+    def could_include(self, row: Row) -> bool:
+        """Whether a row looks like data: mostly filled, with a number where the body has them."""
+        if len(row.cells) < self.width or 2 * _count_filled(row) <= self.filled_columns:
+            return False
+        if not self.numeric_columns:
+            return True
+        return any(is_number(row.cells[column]) for column in self.numeric_columns)
 
-    top = range(remarks, min(len(rows), remarks + _DEEPEST))
-    data = next((i for i in top if is_data(rows[i])), remarks)
-    headers = [i for i in range(remarks, data) if naming(i)]
-    # Details such as "Year, 2020" look like data, until a gap and a header follow them.
-    headers = headers or [i for i in top[1:] if _after_gap(rows, i) and naming(i)][:1]
-    if headers:
-        return max(headers, key=lambda i: (naming(i), _after_gap(rows, i)))
-    cells = rows[data].cells
-    if data > remarks and (_after_gap(rows, data) or named(cells, KNOWN) or not cells[0]):
-        # A row that names columns is never a title, though it may be incomplete.
-        if not any(len(r.cells) > 1 and named(r.cells, KNOWN) for r in rows[remarks:data]):
-            return data
-    elif data > remarks and len(rows[remarks].cells) == 1:
-        raise InputError(
-            f"Line {rows[remarks].line} has 1 cell, but line {rows[data].line} has "
-            f"{plural(len(cells), 'cell')}. If the table starts there, use "
-            f'skip={rows[data].line - 1}; if it has one column, use delimiter="none".'
+
+def without_preamble(rows: list[Row], dialect: Dialect) -> list[Row]:
+    """The first rows of a file from the table's start on, with a warning of what stood above."""
+    start = 0 if dialect.skip is not None else _table_start(rows, dialect.header)
+    lines_above = [" ".join(filter(None, row.cells)) for row in rows[:start]]
+    notable = [line for line in lines_above if not _BOILERPLATE.match(line)]
+    if notable:
+        warn(
+            f"Left out {plural(len(notable), 'line')} above the table, from {quoted(notable[0])}; "
+            "skip=N sets how many."
         )
-    # A comment can hold the header, as "# x,y" does.
-    above = rows[remarks - 1].cells if remarks else []
-    commented = len(above) == width and numeric and all(is_text(above[j]) for j in numeric)
-    return remarks - bool(commented and data == remarks and not named(cells, KNOWN))
+    first, *below = rows[start:]
+    if _lacks_name_of_first_column(first, below):
+        first = Row(first.line, ["", *first.cells])
+    return [first, *below]
 
 
-def is_units(row: Row) -> bool:
-    return len(row.cells) > 1 and all(map(_UNIT.fullmatch, row.cells))
+def _lacks_name_of_first_column(first: Row, below: list[Row]) -> bool:
+    """Whether the header is one cell short because R puts no name above the names of the rows."""
+    if not below or len(first.cells) + 1 != _usual_width(below):
+        return False
+    has_row_names = len({row.cells[0] for row in below}) == len(below)
+    # Other programs end each row of data with a delimiter, which also makes it one cell longer.
+    last_column_is_filled = any(row.cells[-1] for row in below)
+    return all(map(is_text, first.cells)) and has_row_names and last_column_is_filled
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """A cell "#" beside others is a name."""
-    return is_remark(cells[0]) and not (cells[0] == "#" and any(cells[1:]))
+def _table_start(rows: list[Row], header: bool | None) -> int:
+    """The index of the header, or of the first row of data if there is no header."""
+    top = next((index for index, row in enumerate(rows) if not _is_comment_row(row)), 0)
+    if header is False:
+        return top
+    uncommented = rows[top:]
+    body = _describe_body(uncommented)
+    if body.filled_columns == 1 and all(_count_filled(row) == 1 for row in uncommented):
+        return top + _start_of_one_column(uncommented)
+
+    searched = range(top, min(len(rows), top + _LONGEST_PREAMBLE))
+    first_data = next((index for index in searched if body.could_include(rows[index])), top)
+    scores = _score_headers(rows, range(top, first_data), body)
+    if scores:
+        return max(scores, key=lambda index: scores[index])
+    # Details such as "Year, 2020" look like data, until a blank line and a header follow them.
+    after_blank_lines = [index for index in searched[1:] if _follows_blank_line(rows, index)]
+    scores = _score_headers(rows, after_blank_lines, body)
+    if scores:
+        return min(scores)
+
+    if first_data > top:
+        return first_data if _are_titles(rows, top, first_data) else top
+    if top > 0 and _is_header_in_comment(rows[top - 1], rows[top], body):
+        return top - 1
+    return top
 
 
-def _after_gap(rows: list[Row], i: int) -> bool:
-    return i > 0 and rows[i].line > rows[i - 1].line + 1
+def _describe_body(rows: list[Row]) -> _Body:
+    width = _usual_width(rows[len(rows) // 3 :])
+    regular = [row.cells for row in rows if len(row.cells) == width]
+    lower = regular[min(len(regular) // 2, _LONGEST_PREAMBLE) :]
+    # The rows are transposed twice, so as not to hold a copy of a table that may be very wide.
+    numeric = [
+        column for column, cells in enumerate(zip(*lower, strict=True)) if mostly_numbers(cells)
+    ]
+    filled = sum(any(cells) for cells in zip(*lower, strict=True))
+    return _Body(width, numeric, filled)
 
 
-def _below_title(rows: list[Row]) -> int:
-    """In one column, a title shows by a gap and a header below it, or by numbers further down."""
+def _score_headers(
+    rows: list[Row], candidates: range | list[int], body: _Body
+) -> dict[int, _HeaderScore]:
+    """The scores, by index, of the candidates that have text above most columns of numbers."""
+    scores = {}
+    for index in candidates:
+        cells = rows[index].cells
+        # R's write.table puts no name above the names of the rows.
+        if len(cells) == body.width - 1 and len(cells) > 1:
+            cells = ["", *cells]
+        if len(cells) < body.width:
+            continue
+        named = sum(is_text(cells[column]) for column in body.numeric_columns)
+        if 2 * named > len(body.numeric_columns) and not body.could_include(rows[index]):
+            follows_blank_line = _follows_blank_line(rows, index)
+            scores[index] = _HeaderScore(has_header_word(cells), named, follows_blank_line)
+    return scores
+
+
+def _are_titles(rows: list[Row], top: int, first_full: int) -> bool:
+    """Whether the rows from `top` to just above the first full row stand outside the table."""
+    full_row = rows[first_full]
+    has_blank_corner = not full_row.cells[0]
+    if _follows_blank_line(rows, first_full) or has_header_word(full_row.cells) or has_blank_corner:
+        # A row that names columns is never a title, though it may be incomplete.
+        above = rows[top:first_full]
+        return not any(len(row.cells) > 1 and has_header_word(row.cells) for row in above)
+    if len(rows[top].cells) == 1:
+        raise InputError(
+            f"Line {rows[top].line} has 1 cell, but line {full_row.line} has "
+            f"{plural(len(full_row.cells), 'cell')}. If the table starts there, use "
+            f'skip={full_row.line - 1}; if it has one column, use delimiter="none".'
+        )
+    return False
+
+
+def _is_header_in_comment(comment: Row, row_below: Row, body: _Body) -> bool:
+    """Whether the last comment above the table names its columns, as "# x,y" does."""
+    if len(comment.cells) != body.width or not body.numeric_columns:
+        return False
+    names_the_numbers = all(is_text(comment.cells[column]) for column in body.numeric_columns)
+    return names_the_numbers and not has_header_word(row_below.cells)
+
+
+def _start_of_one_column(rows: list[Row]) -> int:
+    """In one column, a title shows only by a blank line and then a header below it."""
     cells = tuple("".join(row.cells) for row in rows)
-    if named(cells[:1], KNOWN):
+    if has_header_word(cells[:1]):
         return 0
-    for i in range(1, min(len(rows) - 1, 6)):
-        above_numbers = all(map(is_text, cells[: i + 1])) and is_number(cells[i + 1])
-        known = named([cells[i]], KNOWN) and cells.count(cells[i]) == 1
-        if _after_gap(rows, i) and (known or (above_numbers and mostly_numbers(cells[i + 1 :]))):
-            return i
+    for index in range(1, min(len(rows) - 1, _LONGEST_TITLE_OF_ONE_COLUMN + 1)):
+        if not _follows_blank_line(rows, index):
+            continue
+        if has_header_word([cells[index]]) and cells.count(cells[index]) == 1:
+            return index
+        below = cells[index + 1 :]
+        if all(map(is_text, cells[: index + 1])) and is_number(below[0]) and mostly_numbers(below):
+            return index
     return 0
+
+
+def _usual_width(rows: list[Row]) -> int:
+    """The commonest number of cells; of equally common numbers, the first."""
+    [(width, _)] = Counter(len(row.cells) for row in rows).most_common(1)
+    return width
+
+
+def _count_filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _is_comment_row(row: Row) -> bool:
+    # A cell "#" beside others is the name of a column.
+    if row.cells[0] == "#" and any(row.cells[1:]):
+        return False
+    return is_comment(row.cells[0])
+
+
+def _follows_blank_line(rows: list[Row], index: int) -> bool:
+    return index > 0 and rows[index].line > rows[index - 1].line + 1

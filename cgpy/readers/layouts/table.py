@@ -8,120 +8,136 @@ from numbers import Integral
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.formats.workbook import SHEET, sheet_cells
-from cgpy.readers.layouts.preamble import Row, first_row, is_units, usual_width
+from cgpy.readers.layouts.alignment import RowAligner
+from cgpy.readers.layouts.preamble import Row, without_preamble
 from cgpy.readers.options import Column, Columns, Dialect
-from cgpy.readers.text.delimited import Cells, Rows, split
-from cgpy.readers.text.lines import Text, decode
-from cgpy.readers.text.names import TOTAL, is_remark
-from cgpy.readers.text.numerals import Numerals, is_text, mostly_numbers
-from cgpy.readers.text.source import Stream
-from cgpy.readers.wording import listed, plural
+from cgpy.readers.text.cells import SHEET, Cells, Chunk, NumberedRow, Rows
+from cgpy.readers.text.names import TOTAL
+from cgpy.readers.text.numerals import NumberReader, is_text, mostly_numbers
+from cgpy.readers.wording import listed
 
-# What kind of table this is, and which columns hold numbers, is judged on so much of it.
-_PREVIEW_ROWS, _PREVIEW_CELLS = 1000, 100_000
-# Rows that are held any longer set off Python's garbage collector, which doubles the time.
-_ROWS_A_BLOCK, _CELLS_A_BLOCK = 128, 20_000
+# The layout of a table, and which columns hold numbers, are judged on so much of it.
+_MOST_PREVIEW_ROWS = 1000
+_MOST_PREVIEW_CELLS = 100_000
+_FEWEST_PREVIEW_ROWS = 10
+# Larger chunks live long enough to set off Python's garbage collector, which doubles the time.
+_ROWS_PER_CHUNK = 128
+_CELLS_PER_CHUNK = 20_000
 
-Block = list[tuple[int, list[str]]]
-
-
-def cells_of(stream: Stream, dialect: Dialect, text: Text | None = None) -> Cells:
-    """The cells of a workbook or of text, which the caller may have decoded already."""
-    if stream.form == "hdf5":
-        raise InputError("It is an HDF5 file: save the table as CSV or .xlsx.")
-    if stream.form == "xlsx":
-        return sheet_cells(stream, dialect)
-    if dialect.sheet is not None:
-        raise InputError("It is not a workbook, so it has no sheets.")
-    return split(text or decode(stream, dialect.encoding, dialect.skip), dialect)
+_UNIT = re.compile(
+    r"|-|\(.*\)|\[.*\]|%|units?|°.?|[kcmnµμ]?[mgsl][23²³]?(/\w+)?|deg|mag|dex|min|h|yr|ind\.?|pcs",
+    re.IGNORECASE,
+)
 
 
 class Table:
-    """Rows of equal width from any format. `rows()` can be consumed once.
+    """Rows of equal width, from any format. Columns are indexed from 0.
 
     Unless the dialect says, the first row names the columns when it has text above numbers;
     a reader that knows better can still call `take_header`.
+
+    Args:
+        cells: The file's rows.
+        dialect: What the caller said about how the table is written.
+
+    Attributes:
+        width: The number of columns.
+        has_header: Whether the columns have names of their own.
+        names: The columns' names, or without a header their numbers from 1.
+        preview: The first rows below any header.
+        is_numeric: For each column, whether the preview has mostly numbers in it.
     """
 
     def __init__(self, cells: Cells, dialect: Dialect):
-        self.dialect, self._delimiter = dialect, cells.delimiter
-        self.has_header, self.blank_rows = False, 0
-        self._source = cells.rows
-        self._gaps: dict[int, int] = {}
-        start = self._without_preamble(self._start())
-        self._raw_width = len(start[0].cells)
-        # A column with no name and no content is a margin, or comes of a delimiter at each end.
-        self._kept = [
-            j for j in range(self._raw_width) if any(j < len(c) and c[j] for _, c in start)
-        ]
-        self.width = len(self._kept)
-        self.names = cells.names or [str(j + 1) for j in range(self.width)]
-        self.preview = [Row(*row) for row in self._even(start)]
-        self.blank_rows = sum(self._gaps[row.line] for row in start[1:])
+        self.dialect = dialect
+        self._delimiter = cells.delimiter
+        self._later_rows = cells.rows
+
+        first_rows, blanks_above_line = _take_first_rows(cells)
+        first_rows = without_preamble(first_rows, dialect)
+        self._blank_rows_in_preview = sum(blanks_above_line[row.line] for row in first_rows[1:])
+        self._aligner = RowAligner(first_rows, cells.delimiter)
+        self.width = self._aligner.width
+        self.preview = [Row(*row) for row in self._aligner.align(first_rows)]
         if not self.preview:
             raise InputError("It holds only comments.")
-        self._summed = _is_sum(self.preview[-1].cells)
         if cells.names and self.width != len(cells.names):
             raise InputError("It has counts but no labels.")
-        body = [row.cells for row in self.preview[1:] or self.preview]
-        body = body[: len(body) - self._summed] or body
-        if len(body) > 1 and is_units(self.preview[1]):
-            body = body[1:]
-        self.numeric = [mostly_numbers(column) for column in zip(*body, strict=True)]
+        self._preview_ends_with_total = _is_row_of_totals(self.preview[-1].cells)
+        self.is_numeric = self._find_numeric_columns()
+
+        self.names = cells.names or [str(column + 1) for column in range(self.width)]
         self.has_header = cells.names is not None
-        if not self.has_header and (dialect.header or (dialect.header is None and self._named())):
+        if not self.has_header and self._starts_with_header():
             self.take_header()
 
+    @property
+    def blank_rows(self) -> int:
+        """How many blank rows stand inside the table. It is complete once `rows` has been read."""
+        return self._blank_rows_in_preview + self._aligner.blank_rows
+
     def take_header(self) -> None:
-        first, *others = self.preview.pop(0).cells
-        self.names = [unicodedata.normalize("NFC", n) for n in (first.removeprefix("# "), *others)]
+        """Take the first row as the names of the columns, and drop a row of units below it."""
+        first_name, *other_names = self.preview.pop(0).cells
+        names = [first_name.removeprefix("# "), *other_names]
+        self.names = [unicodedata.normalize("NFC", name) for name in names]
         self.has_header = True
-        if len(self.preview) > 1 and any(self.numeric) and is_units(self.preview[0]):
-            warn(f"Left out line {self.preview.pop(0).line}, as a row of units.")
+        if len(self.preview) > 1 and any(self.is_numeric) and _is_row_of_units(self.preview[0]):
+            units = self.preview.pop(0)
+            warn(f"Left out line {units.line}, as a row of units.")
         if not self.preview:
             raise InputError("It has a header but no data.")
 
-    def column(self, j: int) -> list[str]:
+    def preview_column(self, column: int) -> list[str]:
         """The first cells of a column, without any total."""
-        return [row.cells[j] for row in self.preview[: len(self.preview) - self._summed]]
+        rows = self.preview[:-1] if self._preview_ends_with_total else self.preview
+        return [row.cells[column] for row in rows]
 
-    def blocks(self, rows: Rows | None = None) -> Iterator[Block]:
-        """The rows, or some of them, in lists short enough to hold."""
-        rows = rows or self.rows()
-        while block := list(islice(rows, min(_ROWS_A_BLOCK, 1 + _CELLS_A_BLOCK // self.width))):
-            yield block
-
-    def numerals(self, columns: Sequence[int], whole: bool) -> Numerals:
-        sample = (row.cells[j] for row in self.preview for j in columns)
-        return Numerals(sample, self.dialect.decimal, self._delimiter, whole)
+    def number_reader(self, columns: Sequence[int], are_counts: bool) -> NumberReader:
+        """A reader of the numbers in these columns, with the decimal mark that they show."""
+        first_cells = (row.cells[column] for row in self.preview for column in columns)
+        return NumberReader(first_cells, self.dialect.decimal, self._delimiter, are_counts)
 
     def rows(self) -> Rows:
-        """The line number and the cells of each row of data."""
-        rows = chain(self.preview, self._even(self._source))
+        """Every row of data, without repeats of the header or a last row of totals. Call once."""
+        rows: Rows = chain(self.preview, self._aligner.align(self._later_rows))
         # A row of numbers is data, even if the columns are named by the same numbers.
-        worded = self.has_header and self.width > 1 and any(map(is_text, self.names))
-        header = self.names if worded else None
-        last, repeats = next(rows), []
+        can_know_header = self.has_header and self.width > 1 and any(map(is_text, self.names))
+        header = self.names if can_know_header else None
+        header_lines = []
+        # Each row is held back until the next is read, because the last may be a total.
+        held: NumberedRow = next(rows)
         for row in rows:
-            if row[1] == header:
-                repeats.append(row[0])
+            line, cells = row
+            if cells == header:
+                header_lines.append(line)
                 continue
-            yield last
-            last = row
-        if repeats:
-            warn(f"Left out the header where it is repeated, on line {listed(repeats)}.")
-        if _is_sum(last[1]) and last is not self.preview[0]:
-            warn(f"Left out line {last[0]}, as a row of totals.")
+            yield held
+            held = row
+        if header_lines:
+            warn(f"Left out the header where it is repeated, on line {listed(header_lines)}.")
+        last_line, last_cells = held
+        is_only_row = held is self.preview[0]
+        if _is_row_of_totals(last_cells) and not is_only_row:
+            warn(f"Left out line {last_line}, as a row of totals.")
         else:
-            yield last
+            yield held
 
-    def find(self, column: Column) -> int:
-        """The index of a column given by its name, or by its number counted from 1."""
+    def chunks(self, rows: Rows | None = None) -> Iterator[Chunk]:
+        """The table's rows, or the given selection of them, in chunks."""
+        if rows is None:
+            rows = self.rows()
+        rows_per_chunk = min(_ROWS_PER_CHUNK, 1 + _CELLS_PER_CHUNK // self.width)
+        while chunk := list(islice(rows, rows_per_chunk)):
+            yield chunk
+
+    def find_column(self, column: Column) -> int:
+        """The index of a column that the caller gave by its name, or by its number from 1."""
         wanted = unicodedata.normalize("NFC", str(column).strip())
-        matches = [j for j, name in enumerate(self.names) if name == wanted] or [
-            j for j, name in enumerate(self.names) if name.casefold() == wanted.casefold()
-        ]
+        matches = [index for index, name in enumerate(self.names) if name == wanted]
+        if not matches:
+            folded = wanted.casefold()
+            matches = [index for index, name in enumerate(self.names) if name.casefold() == folded]
         by_number = isinstance(column, Integral) or not matches
         if by_number and wanted.isdecimal() and 1 <= int(wanted) <= self.width:
             return int(wanted) - 1
@@ -132,103 +148,80 @@ class Table:
             )
         return matches[0]
 
-    def find_all(self, columns: Columns) -> list[int]:
-        """The indices of columns. Text that is no column's name is a list with commas."""
+    def find_columns(self, columns: Columns) -> list[int]:
+        """The indices of one or more columns. Text that names no column is a list with commas."""
         if isinstance(columns, str):
             columns = [columns] if columns in self.names else columns.split(",")
-        found = [self.find(c) for c in (columns if isinstance(columns, Iterable) else [columns])]
-        if not found or len(set(found)) < len(found):
+        elif not isinstance(columns, Iterable):
+            columns = [columns]
+        indices = [self.find_column(column) for column in columns]
+        if not indices or len(set(indices)) < len(indices):
             raise InputError("Choose at least one column, and each only once.")
-        return found
+        return indices
 
-    def _start(self) -> list[Row]:
-        """The first rows that are not blank."""
-        start: list[Row] = []
-        size = blanks = 0
-        for line, raw in self._source:
-            cells = [cell.strip() for cell in raw]
-            if not any(cells):
-                blanks += 1
-                continue
-            self._gaps[line], blanks = blanks, 0
-            start.append(Row(line, cells))
-            size += len(cells)
-            if len(start) >= _PREVIEW_ROWS or (size > _PREVIEW_CELLS and len(start) > 9):
-                break
-        if not start:
-            raise InputError("It is empty.")
-        width = max(len(row.cells) for row in start)
-        limits.check("columns", width)
-        if self._delimiter == SHEET:
-            start = [Row(line, cells + [""] * (width - len(cells))) for line, cells in start]
-        return start
+    def _find_numeric_columns(self) -> list[bool]:
+        """Judge without what may be a header, units or totals, as long as some row remains."""
+        rows = self.preview[1:] or self.preview
+        if len(rows) > 1 and self._preview_ends_with_total:
+            rows = rows[:-1]
+        if len(rows) > 1 and _is_row_of_units(rows[0]):
+            rows = rows[1:]
+        columns = zip(*(row.cells for row in rows), strict=True)
+        return [mostly_numbers(cells) for cells in columns]
 
-    def _without_preamble(self, start: list[Row]) -> list[Row]:
-        first = 0 if self.dialect.skip is not None else first_row(start, self.dialect.header)
-        said = [" ".join(filter(None, row.cells)) for row in start[:first]]
-        if said := [line for line in said if not re.match("```|# Constructed from biom", line)]:
-            warn(
-                f"Left out {plural(len(said), 'line')} above the table, from {said[0][:40]!r}; "
-                "skip=N sets how many."
-            )
-        (line, cells), *body = start[first:]
-        short = body and len(cells) + 1 == usual_width(body) and all(map(is_text, cells))
-        distinct = len({row.cells[0] for row in body}) == len(body)
-        # R leaves out the name above its row names; other programs end data with a delimiter.
-        if short and distinct and any(row.cells[-1] for row in body):
-            cells = ["", *cells]
-        return [Row(line, cells), *body]
-
-    def _even(self, rows: Iterable[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
-        width, kept, strip = self._raw_width, self._kept, str.strip
-        margins = sorted(set(range(width)).difference(kept))
-        blanks, remarks = 0, []
-        for line, raw in rows:
-            cells = list(map(strip, raw))
-            if not any(cells):
-                blanks += 1
-                continue
-            if blanks:  # Blank lines after the last row are not rows of the table.
-                self.blank_rows, blanks = self.blank_rows + blanks, 0
-            if cells[0][:1] in "#`" and self._is_remark(cells):
-                remarks += [line] * (cells[0] != "```")
-                continue
-            if len(cells) != width or margins:
-                cells = self._fitted(line, cells, margins)
-            yield line, cells
-        if remarks:
-            warn(f"Left out {plural(len(remarks), 'comment')}, on line {listed(remarks)}.")
-
-    def _is_remark(self, cells: list[str]) -> bool:
-        if self._raw_width == 1:
-            return cells[0] == "```"
-        return is_remark(cells[0]) and (len(cells) != self._raw_width or not any(cells[1:]))
-
-    def _fitted(self, line: int, cells: list[str], margins: list[int]) -> list[str]:
-        width = self._raw_width
-        if self._delimiter == SHEET or len(cells) > self._kept[-1]:
-            cells += [""] * (width - len(cells))
-        if len(cells) < width or any(cells[width:]):
-            raise InputError(
-                f"Line {line} has {plural(len(cells), 'cell')}, but the first row has {width}; "
-                "see delimiter=NAME and skip=N."
-            )
-        if stray := [cells[j] for j in margins if cells[j]]:
-            raise InputError(f"Line {line} has {stray[0][:40]!r} in a column that has no name.")
-        return [cells[j] for j in self._kept]
-
-    def _named(self) -> bool:
-        first = self.preview[0].cells
+    def _starts_with_header(self) -> bool:
+        if self.dialect.header is not None:
+            return self.dialect.header
+        first_cells = self.preview[0].cells
         if len(self.preview) == 1:
-            return all(map(is_text, first))
-        if self.width > 1 and not first[0]:  # the corner above R's and pandas' row names
-            return all(first[1:]) and (self.width > 2 or is_text(first[1]) or self.numeric[0])
-        return any(is_text(c) for c, numeric in zip(first, self.numeric, strict=True) if numeric)
+            return all(map(is_text, first_cells))
+        # R and pandas leave the corner above the names of the rows blank.
+        corner, *others = first_cells
+        if others and not corner:
+            return all(others) and (len(others) > 1 or is_text(others[0]) or self.is_numeric[0])
+        above_columns = zip(first_cells, self.is_numeric, strict=True)
+        return any(is_text(cell) for cell, is_numeric in above_columns if is_numeric)
 
 
-def _is_sum(cells: list[str]) -> bool:
-    """Whether a row calls itself a total. In a list of words and counts, "total" is a word."""
+def _take_first_rows(cells: Cells) -> tuple[list[Row], dict[int, int]]:
+    """The first rows that are not blank; and, by their lines, how many blank rows precede each."""
+    rows: list[Row] = []
+    blanks_above_line = {}
+    blanks = 0
+    cells_taken = 0
+    for line, raw_cells in cells.rows:
+        stripped = [cell.strip() for cell in raw_cells]
+        if not any(stripped):
+            blanks += 1
+            continue
+        blanks_above_line[line] = blanks
+        blanks = 0
+        rows.append(Row(line, stripped))
+        cells_taken += len(stripped)
+        if len(rows) >= _MOST_PREVIEW_ROWS:
+            break
+        if cells_taken > _MOST_PREVIEW_CELLS and len(rows) >= _FEWEST_PREVIEW_ROWS:
+            break
+    if not rows:
+        raise InputError("It is empty.")
+    width = max(len(row.cells) for row in rows)
+    limits.check("columns", width)
+    if cells.delimiter == SHEET:
+        for row in rows:
+            row.cells.extend([""] * (width - len(row.cells)))
+    return rows, blanks_above_line
+
+
+def _is_row_of_units(row: Row) -> bool:
+    return len(row.cells) > 1 and all(map(_UNIT.fullmatch, row.cells))
+
+
+def _is_row_of_totals(cells: list[str]) -> bool:
+    """Whether a row's only text is a word such as "Total"."""
     labels = [cell for cell in set(cells) if is_text(cell)]
-    if len(cells) == 1 or len(labels) != 1 or not TOTAL.fullmatch(labels[0]):
+    if len(cells) == 1 or len(labels) != 1:
         return False
-    return not (len(cells) == 2 and labels[0].islower() and labels[0].isalpha())
+    [label] = labels
+    # In a list of words and their counts, "total" is one more word.
+    could_be_a_word = len(cells) == 2 and label.islower() and label.isalpha()
+    return bool(TOTAL.fullmatch(label)) and not could_be_a_word

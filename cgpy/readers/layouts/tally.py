@@ -3,98 +3,138 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Int
 
 from cgpy.counts import Counts, check_total
 from cgpy.errors import warn
 from cgpy.readers import limits
-from cgpy.readers.wording import plural
+from cgpy.readers.wording import plural, quoted
 
 # Beyond this many labels, 128-bit digests stand in for them. Among 10**8 labels, two share
 # a digest with probability 1e-23.
-IN_FULL = 200_000
-# Digests are kept in parts by their first bits, so that sorting one takes little room.
-_PARTS = 16
+_MOST_LABELS_IN_FULL = 200_000
+# The tallies of a batch divide that room among them, into at most this many shares.
+_MOST_SHARES = 200
+# Digests are kept in buckets by four of their bits, so that sorting one takes little room.
+_BUCKETS = 16
 
 
-def tidy(labels: Iterable[str], ignore_case: bool = False) -> list[str]:
+def normalise_labels(labels: Iterable[str], ignore_case: bool = False) -> list[str]:
     """Labels with composed accents and plain spaces, so that what looks equal is equal."""
     labels = list(map(str.casefold, labels) if ignore_case else labels)
-    text = " ".join(["", *filter(None, labels), ""])
-    # The usual and quick case: no space but the plain one is printable.
-    if text.isprintable() and "  " not in text and unicodedata.is_normalized("NFC", text):
+    # Usually nothing needs changing, which is quicker to test on all labels at once. No space but
+    # the plain one is printable, and one at either end of a label shows here as a double space.
+    joined = " ".join(["", *filter(None, labels), ""])
+    if joined.isprintable() and "  " not in joined and unicodedata.is_normalized("NFC", joined):
         return labels
     return [" ".join(unicodedata.normalize("NFC", label).split()) for label in labels]
 
 
-def note_variants(labels: Iterable[str]) -> None:
-    """Warn of labels that differ only in case, for a slip of the hand makes a singleton."""
-    first: dict[str, str] = {}
-    if pairs := [(a, b) for b in labels if (a := first.setdefault(b.casefold(), b)) != b]:
+def warn_of_case_variants(labels: Iterable[str]) -> None:
+    """Warn of labels that differ only in letter case, since a typing slip makes a singleton."""
+    first_spellings: dict[str, str] = {}
+    variants = []
+    for label in labels:
+        first_spelling = first_spellings.setdefault(label.casefold(), label)
+        if label != first_spelling:
+            variants.append((first_spelling, label))
+    if variants:
+        first_spelling, variant = variants[0]
         warn(
-            f"Kept apart {plural(len(pairs), 'label')} that only letter case sets apart, such as "
-            f"{pairs[0][0][:40]!r} and {pairs[0][1][:40]!r}; ignore_case=True joins them."
+            f"Kept apart {plural(len(variants), 'label')} that only letter case sets apart, "
+            f"such as {quoted(first_spelling)} and {quoted(variant)}; ignore_case=True joins them."
         )
 
 
-def note_missing(observations: int) -> None:
+def warn_of_missing_labels(observations: int) -> None:
+    """Warn that so many observations were left out, if any were."""
     if observations:
         warn(f"Left out {plural(observations, 'observation')} with a missing label.")
 
 
+class _Digested(NamedTuple):
+    """Labels as digests of two 64-bit words, with the count of each."""
+
+    digests: Int[np.ndarray, "labels 2"]
+    counts: Int[np.ndarray, " labels"]
+
+
 class Tally:
-    """The total of each label. Add to `seen`, and call `compact` now and then."""
+    """The total of each label in one sample.
+
+    Add to `by_label`, call `compact` now and then, and call `finish` once at the end.
+
+    Attributes:
+        by_label: The totals of the labels that have not yet been turned into digests.
+        unlabelled: The number of observations with a blank label, complete after `finish`.
+    """
 
     def __init__(self, ignore_case: bool = False):
-        self.seen: Counter[str] = Counter()
-        self.missing = 0
+        self.by_label: Counter[str] = Counter()
+        self.unlabelled = 0
         self._ignore_case = ignore_case
-        self._parts: list[list[tuple[np.ndarray, Counts]]] = []
+        # A bucket's first chunk has each digest once. The later ones wait to be merged into it.
+        self._buckets: list[list[_Digested]] = []
 
     def compact(self, tallies: int = 1) -> None:
-        """Keep to a share of the room, where there are several tallies."""
-        if len(self.seen) > IN_FULL // min(tallies, 200):
-            self._digest()
+        """Turn the labels into digests if they exceed the room of one among so many tallies."""
+        if len(self.by_label) > _MOST_LABELS_IN_FULL // min(tallies, _MOST_SHARES):
+            self._digest_labels()
 
-    def counts(self) -> Counts:
-        if not self._parts:
-            self._tidy()
-            return np.fromiter(self.seen.values(), np.int64, len(self.seen))
-        self._digest()
-        return np.concatenate([_merged(self._parts.pop())[1] for _ in range(_PARTS)])
+    def finish(self) -> Counts:
+        """The count of each distinct label, in no particular order."""
+        if not self._buckets:
+            self._join_equal_labels()
+            return np.fromiter(self.by_label.values(), np.int64, len(self.by_label))
+        self._digest_labels()
+        # Popping frees each bucket as soon as it has been merged.
+        return np.concatenate([_merge(self._buckets.pop()).counts for _ in range(_BUCKETS)])
 
-    def _tidy(self) -> None:
-        check_total(np.float64(self.seen.total()))
-        labels = list(self.seen)
-        for label, tidied in zip(labels, tidy(labels, self._ignore_case), strict=True):
-            if tidied != label:
-                self.seen[tidied] += self.seen.pop(label)
-        self.missing += self.seen.pop("", 0)
+    def _join_equal_labels(self) -> None:
+        """Sum the labels that are equal once normalised, and set the blank one aside."""
+        check_total(np.float64(self.by_label.total()))
+        labels = list(self.by_label)
+        for label, normal in zip(labels, normalise_labels(labels, self._ignore_case), strict=True):
+            if normal != label:
+                self.by_label[normal] += self.by_label.pop(label)
+        self.unlabelled += self.by_label.pop("", 0)
 
-    def _digest(self) -> None:
-        self._tidy()
+    def _digest_labels(self) -> None:
+        """Move everything in `by_label` into the buckets."""
+        self._join_equal_labels()
+        size = len(self.by_label)
         # Python's hash of a string is SipHash, of 64 bits.
-        halves = map(hash, self.seen), (hash(label + "\n") for label in self.seen)
-        digests = np.stack([np.fromiter(half, np.int64, len(self.seen)) for half in halves], 1)
-        counts = np.fromiter(self.seen.values(), np.int64, len(self.seen))
-        self.seen.clear()
-        self._parts = self._parts or [[] for _ in range(_PARTS)]
-        where = digests[:, 0] % _PARTS
-        for i, part in enumerate(self._parts):
-            part.append((digests[where == i], counts[where == i]))
-            # Merging only when a part has doubled keeps the whole cost at n log n.
-            if sum(len(c) for _, c in part[1:]) > len(part[0][1]):
-                part[:] = [_merged(part)]
-        limits.check("distinct species", sum(len(part[0][1]) for part in self._parts))
+        first_words = np.fromiter(map(hash, self.by_label), np.int64, size)
+        second_words = np.fromiter((hash(label + "\n") for label in self.by_label), np.int64, size)
+        digests = np.stack([first_words, second_words], axis=1)
+        counts = np.fromiter(self.by_label.values(), np.int64, size)
+        self.by_label.clear()
+
+        if not self._buckets:
+            self._buckets = [[] for _ in range(_BUCKETS)]
+        bucket_numbers = first_words % _BUCKETS
+        for number, bucket in enumerate(self._buckets):
+            belongs = bucket_numbers == number
+            bucket.append(_Digested(digests[belongs], counts[belongs]))
+            # Merging only when a bucket has doubled keeps the whole cost at n log n.
+            waiting = sum(len(chunk.counts) for chunk in bucket[1:])
+            if waiting > len(bucket[0].counts):
+                bucket[:] = [_merge(bucket)]
+        limits.check("distinct species", sum(len(bucket[0].counts) for bucket in self._buckets))
 
 
-def _merged(pieces: list[tuple[np.ndarray, Counts]]) -> tuple[np.ndarray, Counts]:
-    digests, counts = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
+def _merge(chunks: list[_Digested]) -> _Digested:
+    """One chunk, in which the counts of equal digests are summed."""
+    digests = np.concatenate([chunk.digests for chunk in chunks])
+    counts = np.concatenate([chunk.counts for chunk in chunks])
     if not len(counts):
-        return digests, counts
+        return _Digested(digests, counts)
     check_total(counts.sum(dtype=np.float64))
     order = np.lexsort(digests.T)
     digests = digests[order]
-    starts = np.flatnonzero(np.r_[True, (digests[1:] != digests[:-1]).any(axis=1)])
-    return digests[starts], np.add.reduceat(counts[order], starts)
+    differs_from_previous = (digests[1:] != digests[:-1]).any(axis=1)
+    starts = np.flatnonzero(np.r_[True, differs_from_previous])
+    return _Digested(digests[starts], np.add.reduceat(counts[order], starts))

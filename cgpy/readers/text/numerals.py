@@ -4,29 +4,45 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
+import numpy as np
+from jaxtyping import Float
+
+from cgpy.counts import Counts, as_counts
 from cgpy.errors import InputError, warn
+from cgpy.readers.text.cells import Chunk
+from cgpy.readers.wording import quoted
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "?", "n/a", "na", "nan", "none", "null", "<na>"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
-_GROUPED = {
-    mark: re.compile(
-        rf"[-+]?[1-9](\d{{0,2}}([{other} '\u2019])\d{{3}}(\2\d{{3}})*|\d?(,\d\d)+,\d{{3}})"
-        rf"([{mark}]\d*)?"
-    )
-    for mark, other in (".,", ",.")
-}
+
+_OTHER_MARK = {".": ",", ",": "."}
+_MARK_NAME = {".": "point", ",": "comma"}
+_MINUS_SIGN = "\u2212"
+# Only a point before exactly three digits, as in 1.200, could set off thousands.
+_CERTAIN_DECIMAL_POINT = re.compile(r"\.(?!\d{3}$)")
 
 
-def value(cell: str, decimal: str = ".") -> float | None:
+def _grouped_number_pattern(decimal: str) -> re.Pattern[str]:
+    """Numbers such as 1,234,567.8, or 1 234 567.8, or in the Indian way 12,34,567.8."""
+    separator = rf"(?P<separator>[{_OTHER_MARK[decimal]} '\u2019])"
+    in_threes = rf"\d{{0,2}}{separator}\d{{3}}((?P=separator)\d{{3}})*"
+    indian = r"\d?(,\d\d)+,\d{3}"
+    return re.compile(rf"[-+]?[1-9]({in_threes}|{indian})([{decimal}]\d*)?")
+
+
+_GROUPED_NUMBER = {decimal: _grouped_number_pattern(decimal) for decimal in ".,"}
+
+
+def parse_number(cell: str, decimal: str = ".") -> float | None:
     """The number in a cell, given the decimal mark, or None."""
     if not cell.isascii():
         # Powers and fractions would pass for digits once normalised.
-        if any(c.isnumeric() and not c.isdecimal() for c in cell):
+        if any(character.isnumeric() and not character.isdecimal() for character in cell):
             return None
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+        cell = unicodedata.normalize("NFKC", cell).replace(_MINUS_SIGN, "-")
     # Python reads "1_2" as twelve, but in a table it is a name.
     if "_" in cell:
         return None
@@ -35,96 +51,163 @@ def value(cell: str, decimal: str = ".") -> float | None:
             return float(cell.replace(decimal, "."))
         except ValueError:
             pass
-    if _GROUPED[decimal].fullmatch(cell) and not (decimal == "," and cell.count(",") > 1):
-        return float(re.sub(rf"[^-\d{decimal}]", "", cell).replace(decimal, "."))
-    return None
+    if not _GROUPED_NUMBER[decimal].fullmatch(cell):
+        return None
+    if decimal == "," and cell.count(",") > 1:
+        return None
+    ungrouped = re.sub(rf"[^-\d{decimal}]", "", cell)
+    return float(ungrouped.replace(decimal, "."))
+
+
+def parse_plain_numbers(cells: list[str]) -> list[float] | None:
+    """The numbers in cells if all are written as Python would: the usual and quick case."""
+    if "_" in "".join(cells):
+        return None
+    try:
+        return list(map(float, cells))
+    except ValueError:
+        return None
 
 
 @lru_cache(2**12)
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark."""
-    return value(cell) is not None or value(cell, ",") is not None
-
-
-def is_missing(cell: str) -> bool:
-    return cell.casefold() in _MISSING
+    return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
 def is_text(cell: str) -> bool:
-    return not is_missing(cell) and not is_number(cell)
+    """Whether a cell is neither a number nor a sign of a missing value, such as NA."""
+    return cell.casefold() not in _MISSING and not is_number(cell)
+
+
+def share_of_numbers(cells: list[str]) -> float:
+    """The share of the cells that are numbers; 0 if there are none."""
+    return sum(map(is_number, cells)) / max(1, len(cells))
 
 
 @lru_cache(2**6)
 def mostly_numbers(cells: tuple[str, ...]) -> bool:
-    """A stray word leaves a column numeric, so that the word is reported rather than the column."""
+    """Whether at least half of the cells that are not missing are numbers.
+
+    A column with a mistyped cell stays numeric, so that an error can point to that cell.
+    """
     present = Counter(cell for cell in cells if cell.casefold() not in _MISSING)
-    if plain(list(present)) is not None:
+    if parse_plain_numbers(list(present)) is not None:
         return bool(present)
-    return 2 * sum(n for cell, n in present.items() if is_number(cell)) >= present.total()
+    numbers = sum(repeats for cell, repeats in present.items() if is_number(cell))
+    return 2 * numbers >= present.total()
 
 
-def plain(cells: list[str]) -> list[float] | None:
-    """The numbers in cells if all are written as Python would: the usual and quick case."""
-    try:
-        return None if "_" in "".join(cells) else list(map(float, cells))
-    except ValueError:
-        return None
+class NumberReader:
+    """Reads the numbers of one file, all with the same decimal mark.
 
-
-class Numerals:
-    """Reads the numbers of one file, NaN for any other cell.
-
-    Unless it is given, the decimal mark is settled by `sample`, or by the first later cell that
-    has a mark. `whole` says that the numbers are counts.
+    Args:
+        first_cells: Cells from the top of the file, to detect the decimal mark by. If none of them
+            has a mark, the first later cell that has one decides.
+        decimal: The decimal mark, if the caller gave it.
+        delimiter: The character between the file's cells.
+        are_counts: Whether the numbers should be whole.
     """
 
-    def __init__(self, sample: Iterable[str], decimal: str | None, delimiter: str, whole: bool):
-        self._decimal, self._delimiter, self._whole = decimal, delimiter, whole
-        cells = list(dict.fromkeys(sample))
-        self._bare = any(cell.isdecimal() and cell != "0" for cell in cells)
-        self._decimal = decimal or self._settle(cells)
+    def __init__(
+        self, first_cells: Iterable[str], decimal: str | None, delimiter: str, are_counts: bool
+    ):
+        self._delimiter = delimiter
+        self._are_counts = are_counts
+        distinct = list(dict.fromkeys(first_cells))
+        self._has_unmarked_integers = any(cell.isdecimal() and cell != "0" for cell in distinct)
+        self._decimal = decimal or self._detect_decimal(distinct)
 
-    def __call__(self, cell: str) -> float:
+    def read(self, cell: str) -> float:
+        """The number in a cell, or NaN."""
         if cell.isdecimal():
             return float(cell)
-        self._decimal = self._decimal or self._settle([cell])
-        number = value(cell, self._decimal or ".")
+        if self._decimal is None:
+            self._decimal = self._detect_decimal([cell])
+        number = parse_number(cell, self._decimal or ".")
         return math.nan if number is None else number
 
-    def each(self, cells: list[str]) -> list[float]:
-        if (self._decimal == "." or "." not in "".join(cells)) and (numbers := plain(cells)):
-            return numbers
-        return list(map(self, cells))
+    def read_columns(
+        self, chunk: Chunk, columns: Sequence[int]
+    ) -> Float[np.ndarray, "rows columns"]:
+        """The numbers in some columns of a chunk, with NaN for any other cell."""
+        selected = [cells[column] for _, cells in chunk for column in columns]
+        numbers = None
+        # Python's own reading is right unless a point might set off thousands.
+        if self._decimal == "." or "." not in "".join(selected):
+            numbers = parse_plain_numbers(selected)
+        if numbers is None:
+            numbers = list(map(self.read, selected))
+        return np.reshape(numbers, (len(chunk), len(columns)))
 
-    def hint(self, cell: str) -> str:
-        """Words for a cell that the other decimal mark would read differently."""
-        other = "point" if self._decimal == "," else "comma"
-        number = value(cell, "." if other == "point" else ",")
-        if number is None or not math.isfinite(number) or number == self(cell):
+    def read_counts(self, chunk: Chunk, columns: Sequence[int], names: Sequence[str]) -> Counts:
+        """The counts in some columns of a chunk, or an error that points to the first bad one."""
+        numbers = self.read_columns(chunk, columns)
+        bad_cell = ""
+
+        def locate(row: int, position: int) -> str:
+            """Words for the place of a bad number. Its cell is kept for the hint."""
+            nonlocal bad_cell
+            line, cells = chunk[row]
+            column = columns[position]
+            bad_cell = cells[column]
+            return f"on line {line}, column {quoted(names[column])},"
+
+        try:
+            if np.isnan(numbers).any():
+                place = locate(*np.argwhere(np.isnan(numbers))[0])
+                content = quoted(bad_cell) if bad_cell else "blank"
+                raise InputError(
+                    f"The count {place} is {content}, not a number (write 0 for an absence)."
+                )
+            return as_counts(numbers, locate)
+        except InputError as error:
+            raise InputError(f"{error}{self.decimal_hint(bad_cell)}") from None
+
+    def decimal_hint(self, cell: str) -> str:
+        """A sentence to end an error with, if the other decimal mark would change the cell."""
+        other_mark = _OTHER_MARK[self._decimal or "."]
+        number = parse_number(cell, other_mark)
+        if number is None or not math.isfinite(number) or number == self.read(cell):
             return ""
-        return f' (With decimal="{other}" it would be {number:.10g}.)'
+        return f' (With decimal="{_MARK_NAME[other_mark]}" it would be {number:.10g}.)'
 
-    def _settle(self, cells: list[str]) -> str | None:
-        if plain(cells) and any(re.search(r"\.(?!\d{3}$)", cell) for cell in cells):
+    def _detect_decimal(self, cells: list[str]) -> str | None:
+        """The decimal mark under which most cells are numbers, or None if no number has a mark."""
+        if parse_plain_numbers(cells) and any(map(_CERTAIN_DECIMAL_POINT.search, cells)):
             return "."
-        marked = [(c, value(c), value(c, ",")) for c in cells if "." in c or "," in c]
-        points = sum(point is not None and comma is None for _, point, comma in marked)
-        commas = sum(point is None and comma is not None for _, point, comma in marked)
-        if points or commas:
-            return "." if points >= commas else ","
-        cell = next((cell for cell, point, _ in marked if point is not None), None)
-        return None if cell is None else self._either(cell)
+        need_point = 0
+        need_comma = 0
+        ambiguous = []
+        for cell in cells:
+            if "." not in cell and "," not in cell:
+                continue
+            fits_point = parse_number(cell, ".") is not None
+            fits_comma = parse_number(cell, ",") is not None
+            if fits_point and fits_comma:
+                ambiguous.append(cell)
+            elif fits_point:
+                need_point += 1
+            elif fits_comma:
+                need_comma += 1
+        if need_point or need_comma:
+            return "." if need_point >= need_comma else ","
+        return self._decimal_from_context(ambiguous[0]) if ambiguous else None
 
-    def _either(self, cell: str) -> str:
-        """The decimal mark where all that shows it is like 1,200 or 1.200."""
+    def _decimal_from_context(self, cell: str) -> str:
+        """The decimal mark where every number with a mark is like this cell: 1,200 or 1.200."""
         mark = "." if "." in cell else ","
-        if self._whole and mark == self._delimiter:
+        # Those who put commas between cells write decimals with a point.
+        if self._are_counts and mark == self._delimiter:
             return "."
-        if self._whole and self._bare and self._delimiter != ",":
-            name = "point" if mark == "." else "comma"
+        # A program that wrote counts with three decimals would have written all of them so.
+        if self._are_counts and self._has_unmarked_integers and self._delimiter != ",":
+            name = _MARK_NAME[mark]
             warn(f'Took the {name} in {cell} to mark thousands; if not, use decimal="{name}".')
-            return "," if mark == "." else "."
-        if mark == "." and not (self._delimiter == ";" and (self._bare or self._whole)):
+            return _OTHER_MARK[mark]
+        # Semicolons between cells are usual where a point sets off thousands.
+        expects_integers = self._has_unmarked_integers or self._are_counts
+        if mark == "." and not (self._delimiter == ";" and expects_integers):
             return "."
         raise InputError(
             f"The mark in {cell} could set off decimals or thousands: "

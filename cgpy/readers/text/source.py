@@ -11,24 +11,30 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import PurePosixPath
-from typing import Any, Literal, NamedTuple
+from typing import IO, TYPE_CHECKING, Literal, NamedTuple, cast
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
 from cgpy.readers.wording import listed, plural
 
+if TYPE_CHECKING:
+    from _typeshed import WriteableBuffer
+
 Source = str | os.PathLike[str]
 
-_HEAD = 2**16
-_PACKERS: dict[bytes, Any] = {
+_HEAD_BYTES = 2**16
+_DEEPEST_NESTING = 3
+
+# Formats are known by their first bytes. The keys of these two tables are regular expressions.
+_DECOMPRESSORS: dict[bytes, Callable] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
 }
-_FOREIGN = {
+_UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook",
     rb"PAR1\x15": "a Parquet file",
     rb"%PDF-": "a PDF document",
@@ -36,17 +42,28 @@ _FOREIGN = {
     rb"(?is)\s*<(!doctype|html|\?xml)": "a web page or XML",
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
 }
+_ZIP_SIGNATURES = (b"PK\3\4", b"PK\5\6")
+_HDF5_SIGNATURE = b"\x89HDF"
+
+_HIDDEN_MEMBER = re.compile(r"(^|/)(\.[^/]|__MACOSX)")
 
 
 class Stream(NamedTuple):
-    """`head` is a copy of the first bytes of `file`, which can seek unless it is text."""
+    """An open file, after any unpacking.
 
-    form: Literal["text", "xlsx", "hdf5"]
-    file: Any
+    Attributes:
+        format: What the bytes are. Whatever is not a workbook or HDF5 counts as text.
+        file: The bytes, from the start. It can seek unless it is text.
+        head: A copy of the first bytes, to detect an encoding or a format by.
+    """
+
+    format: Literal["text", "xlsx", "hdf5"]
+    file: IO[bytes]
     head: bytes
 
 
 def name_of(source: Source) -> str:
+    """What to call a source in a message."""
     return "standard input" if source == "-" else os.fspath(source)
 
 
@@ -54,16 +71,18 @@ def name_of(source: Source) -> str:
 def open_stream(source: Source) -> Iterator[Stream]:
     """Open a file, or standard input for "-".
 
-    Any failure inside the block comes out as an `InputError` that starts with the file's name.
+    A failure to read it inside the `with` statement comes out as an `InputError` that starts with
+    the file's name. That is why the readers' own messages call the file "It".
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A path is needed, not {type(source).__name__}.")
     try:
-        with ExitStack() as stack:
+        with ExitStack() as open_files:
             if source == "-":
-                yield _unpacked(sys.stdin.buffer, stack)
+                file = sys.stdin.buffer
             else:
-                yield _unpacked(stack.enter_context(open(os.path.expanduser(source), "rb")), stack)
+                file = open_files.enter_context(open(os.path.expanduser(source), "rb"))
+            yield _unpack(file, open_files)
     except (EOFError, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile, zlib.error):
         reason = "The compressed data are damaged or cut short."
     except OSError as error:
@@ -75,90 +94,121 @@ def open_stream(source: Source) -> Iterator[Stream]:
     raise InputError(f"{name_of(source)}: {reason}") from None
 
 
-class _Replay(io.RawIOBase):
-    """A stream with its first bytes put back, and held to the limit on size."""
+class _Rewound(io.RawIOBase):
+    """A file with its first bytes put back, for a pipe cannot seek; held to the limit on size."""
 
-    def __init__(self, head: bytes, rest: Any):
-        self._head, self._rest, self._size = io.BytesIO(head), rest, 0
+    def __init__(self, head: bytes, rest: IO[bytes]):
+        self._head = io.BytesIO(head)
+        # Every binary file has `readinto`, but `typing.IO` does not declare it.
+        self._rest = cast(io.BufferedIOBase, rest)
+        self._bytes_read = 0
 
     def readable(self) -> bool:
         return True
 
-    def readinto(self, buffer: Any) -> int:
+    def readinto(self, buffer: "WriteableBuffer") -> int:
         size = self._head.readinto(buffer) or self._rest.readinto(buffer)
-        self._size += size
-        limits.check("bytes when unpacked", self._size)
+        self._bytes_read += size
+        limits.check("bytes when unpacked", self._bytes_read)
         return size
 
 
-def _unpacked(raw: Any, stack: ExitStack, depth: int = 0) -> Stream:
-    if depth > 3:
+def _unpack(file: IO[bytes], open_files: ExitStack, depth: int = 0) -> Stream:
+    """Take off one layer of compression at a time. `depth` counts those taken off so far."""
+    if depth > _DEEPEST_NESTING:
         raise InputError("It is an archive within archives: unpack it first.")
-    at_hand = not depth and raw.seekable() and not raw.tell()
-    if at_hand:
-        _check_size(raw)
-    head = raw.read(_HEAD)
-    file: Any = io.BufferedReader(_Replay(head, raw), _HEAD)
-    for magic, unpack in _PACKERS.items():
-        if re.match(magic, head):
-            return _unpacked(stack.enter_context(unpack(file)), stack, depth + 1)
-    for magic, what in _FOREIGN.items():
-        if re.match(magic, head):
-            raise InputError(f"It is {what}: save the table as CSV or .xlsx.")
-    if not head.startswith((b"PK\3\4", b"PK\5\6", b"\x89HDF")):
-        return Stream("text", file, head)
-    if not at_hand:
-        raw = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        shutil.copyfileobj(file, raw)
-    raw.seek(0)
-    if head.startswith(b"\x89HDF"):
-        return Stream("hdf5", raw, head)
+    is_on_disk = depth == 0 and file.seekable() and file.tell() == 0
+    if is_on_disk:
+        _check_unpacked_size(file)
+    head = file.read(_HEAD_BYTES)
+    rewound = io.BufferedReader(_Rewound(head, file), _HEAD_BYTES)
+
+    decompress = _decompressor(head)
+    if decompress is not None:
+        return _unpack(open_files.enter_context(decompress(rewound)), open_files, depth + 1)
+    for signature, description in _UNSUPPORTED.items():
+        if re.match(signature, head):
+            raise InputError(f"It is {description}: save the table as CSV or .xlsx.")
+    if not head.startswith((*_ZIP_SIGNATURES, _HDF5_SIGNATURE)):
+        return Stream("text", rewound, head)
+
+    # Zip and HDF5 files are read by seeking.
+    if not is_on_disk:
+        file = open_files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        shutil.copyfileobj(rewound, file)
+    file.seek(0)
+    if head.startswith(_HDF5_SIGNATURE):
+        return Stream("hdf5", file, head)
     try:
-        archive = stack.enter_context(zipfile.ZipFile(raw))
+        archive = open_files.enter_context(zipfile.ZipFile(file))
         if "xl/workbook.xml" in archive.namelist():
             largest = max(member.file_size for member in archive.infolist())
             limits.check("bytes of a workbook's sheet or of BIOM 1", largest)
-            return Stream("xlsx", raw, head)
-        member = stack.enter_context(archive.open(_member(archive)))
+            return Stream("xlsx", file, head)
+        data_file = open_files.enter_context(archive.open(_data_member(archive)))
     except (RuntimeError, UnicodeError):
         raise InputError("The zip file is encrypted or unusual: unpack it first.") from None
-    return _unpacked(member, stack, depth + 1)
+    return _unpack(data_file, open_files, depth + 1)
 
 
-def _check_size(raw: Any) -> None:
-    """Measure a file before it is parsed: unpacking takes a small part of parsing's time."""
-    head = raw.read(10)
-    limits.check("bytes when unpacked", raw.seek(0, os.SEEK_END))
-    raw.seek(0)
-    for magic, unpack in _PACKERS.items():
-        if re.match(magic, head):
-            with unpack(raw) as file:
-                while file.read(2**20):
-                    limits.check("bytes when unpacked", file.tell())
-            raw.seek(0)
+def _decompressor(head: bytes) -> Callable[[IO[bytes]], IO[bytes]] | None:
+    """The function that opens a file with these first bytes, if it is compressed."""
+    for signature, decompress in _DECOMPRESSORS.items():
+        if re.match(signature, head):
+            return decompress
+    return None
 
 
-def _member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
-    """The one file of data: the only file, or the occurrences of a Darwin Core archive."""
-    files = [
-        (PurePosixPath(member.filename).name.lower(), member)
+def _check_unpacked_size(file: IO[bytes]) -> None:
+    """Refuse a file that is too large before parsing it, which takes far longer than unpacking."""
+    decompress = _decompressor(file.read(10))
+    limits.check("bytes when unpacked", file.seek(0, os.SEEK_END))
+    file.seek(0)
+    if decompress is not None:
+        with decompress(file) as unpacked:
+            while unpacked.read(2**20):
+                limits.check("bytes when unpacked", unpacked.tell())
+        file.seek(0)
+
+
+def _data_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    """The one file of data in a zip archive."""
+    members = [
+        member
         for member in archive.infolist()
-        if not member.is_dir() and not re.search(r"(^|/)(\.[^/]|__MACOSX)", member.filename)
+        if not member.is_dir() and not _HIDDEN_MEMBER.search(member.filename)
     ]
-    names = {name for name, _ in files}
+    candidates = _possible_data_members(members)
+    if len(candidates) != 1:
+        raise InputError(
+            f"The zip file holds {plural(len(members), 'file')} "
+            f"({listed([member.filename for member in members])}): unpack the one to read."
+        )
+    [chosen] = candidates
+    limits.check("bytes when unpacked", chosen.file_size)
+    if len(members) > 1:
+        warn(f"Read {chosen.filename} of the {len(members):,} files in the archive.")
+    return chosen
+
+
+def _possible_data_members(members: list[zipfile.ZipInfo]) -> list[zipfile.ZipInfo]:
+    """The only file; or that which a known kind of archive keeps its data in; or all but notes."""
+    names = {_base_name(member) for member in members}
     if "content.xml" in names or "workbook.bin" in names:
         raise InputError("It is an .ods or .xlsb workbook: save the table as CSV or .xlsx.")
     if "result.json" in names and any(name.endswith(".npy") for name in names):
         raise InputError("It is a saved result: open it with `cgpy show`, or with `cgpy.load`.")
-    known = {"occurrence.txt", "occurrence.csv"} if "meta.xml" in names else {"feature-table.biom"}
-    data = [member for name, member in files if name in known or len(files) == 1]
-    data = data or [m for name, m in files if not name.startswith(("readme", "licen"))]
-    if len(data) != 1:
-        raise InputError(
-            f"The zip file holds {plural(len(files), 'file')} "
-            f"({listed([member.filename for _, member in files])}): unpack the one to read."
-        )
-    limits.check("bytes when unpacked", data[0].file_size)
-    if len(files) > 1:
-        warn(f"Read {data[0].filename} of the {len(files):,} files in the archive.")
-    return data[0]
+    if len(members) == 1:
+        return members
+    if "meta.xml" in names:  # a Darwin Core archive
+        usual_names = {"occurrence.txt", "occurrence.csv"}
+    else:  # perhaps a .qza of QIIME 2
+        usual_names = {"feature-table.biom"}
+    with_usual_name = [member for member in members if _base_name(member) in usual_names]
+    if with_usual_name:
+        return with_usual_name
+    return [member for member in members if not _base_name(member).startswith(("readme", "licen"))]
+
+
+def _base_name(member: zipfile.ZipInfo) -> str:
+    return PurePosixPath(member.filename).name.lower()

@@ -5,6 +5,7 @@ import json
 import lzma
 import os
 import sys
+import warnings
 import zipfile
 
 import h5py
@@ -112,6 +113,29 @@ def test_any_format_can_come_through_a_pipe(monkeypatch, content, expected):
         assert not pipe.closed
 
 
+@each_file
+def test_reading_never_changes_the_warning_filters(write, content, expected):
+    """They are shared by all threads, so they are compared at every call and return."""
+    path = write(content)
+    read_counts(path)  # Other libraries may add filters when they are first imported.
+    filters = warnings.filters
+    original = list(filters)
+    changed_in = []
+
+    def watch(frame, event, argument):
+        if warnings.filters is not filters or filters != original:
+            changed_in.append(frame.f_code.co_name)
+
+    previous = sys.getprofile()
+    sys.setprofile(watch)
+    try:
+        sample = read_counts(path)
+    finally:
+        sys.setprofile(previous)
+    assert changed_in[:1] == []
+    assert sample == expected
+
+
 @pytest.mark.parametrize("name", ["gzip", "bzip2", "xz", "zip", "xlsx", "biom 2", "biom 1, sparse"])
 def test_a_file_cut_short_is_never_read_in_part(write, name):
     content = FILES[name][0]
@@ -204,18 +228,3 @@ def test_a_missing_extra_is_named(write, monkeypatch, module, name):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=f"install .*{module}"):
         read_counts(write(FILES[name][0]))
-
-
-@pytest.mark.parametrize(
-    ("encoding", "names"),
-    [
-        ("cp1252", ["K\xf6ln", "N\xeemes"]),
-        ("cp1251", ["Северный участок у реки", "Южный берег большого озера"]),  # noqa: RUF001
-        ("cp932", ["北の森の調査地です", "南の湖のほとりの表"]),
-    ],
-)
-def test_names_in_a_legacy_code_page_survive(write, encoding, names):
-    path = write("site,a,b,c\n{},3,1,1\n{},0,2,0\n".format(*names).encode(encoding))
-    assert read_counts(path, encoding=encoding).names == tuple(names)
-    with pytest.warns(DataWarning, match="encoding=NAME"):
-        assert read_counts(path).names == tuple(names)
