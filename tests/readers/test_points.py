@@ -117,9 +117,10 @@ def test_unusable_files_are_refused(write, content, options, message):
 def test_real_files_match_pandas_without_their_labels(shared):
     paths = sorted((shared / "data" / "points").glob("*.csv"))
     assert paths
+    labels = ["outlier", "p_member", "status", "label", "species", "island", "sex"]
     for path in paths:
         frame = pd.read_csv(path, dtype=str)
-        expected = frame.drop(columns=["outlier", "p_member", "status"], errors="ignore")
+        expected = frame.drop(columns=labels, errors="ignore").map(float)
         with warnings.catch_warnings(action="ignore", category=DataWarning):
-            points = read_points(path)
-        np.testing.assert_array_equal(points, expected.map(float), err_msg=path.name)
+            points = read_points(path, drop_missing=expected.isna().any(axis=None))
+        np.testing.assert_array_equal(points, expected.dropna(), err_msg=path.name)
