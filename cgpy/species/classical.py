@@ -1,39 +1,92 @@
 """The two classical estimates that users know, to set beside the models' figures."""
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import ndtri
 
 from cgpy.results.estimate import Estimate
 from cgpy.runtime.checks import tail_probabilities
-from cgpy.species.samples import as_batch
-from cgpy.spectrum import Spectrum
-
-
-def _sizes(sample: Spectrum) -> np.ndarray:
-    """n, k, m1 and m2 as floats; an empty sample has NaN."""
-    as_batch(sample)
-    sizes = np.array([sample.n, sample.k, sample.m1, sample.count(2)], float)
-    return np.where(sizes[0] > 0, sizes, np.nan)
+from cgpy.spectrum import Spectrum, require_spectrum
 
 
 def good_turing_coverage(sample: Spectrum, *, level: float = 0.9) -> Estimate:
-    """Good and Turing's coverage, 1 - m1 / n, with Esty's normal confidence interval."""
+    """Estimate the population's share of the species seen, by Good and Turing's formula.
+
+    With m1 singletons and m2 doubletons among n observations,
+
+        C = 1 - m1 / n,    variance = (m1 C + 2 m2) / n^2
+
+    The interval is Esty's normal one, cut to [0, 1]. Every singleton is taken for a real species.
+
+    Args:
+        sample: One sample, or a batch.
+        level: The confidence level of the interval.
+
+    Returns:
+        C and the ends of its interval, each with the batch's shape. An empty sample has NaN.
+
+    Example:
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_counts([6, 2, 1, 1])
+        >>> print(cgpy.good_turing_coverage(sample).mean)
+        0.8
+    """
     n, _, m1, m2 = _sizes(sample)
     coverage = 1 - m1 / n
-    reach = ndtri(tail_probabilities(level)[1]) * np.sqrt(m1 * coverage + 2 * m2) / n
-    return Estimate(coverage, np.maximum(coverage - reach, 0), np.minimum(coverage + reach, 1))
+    half_width = _critical_value(level) * np.sqrt(m1 * coverage + 2 * m2) / n
+    lower = np.maximum(coverage - half_width, 0)
+    upper = np.minimum(coverage + half_width, 1)
+    return Estimate(coverage, lower, upper)
 
 
 def chao1(sample: Spectrum, *, level: float = 0.9) -> Estimate:
-    """Chao's lower bound on the number of species, with her log-normal confidence interval.
+    """Estimate Chao's lower bound on the number of species in the population.
 
-    It is k + (n - 1) / n times m1^2 / (2 m2), or times m1 (m1 - 1) / 2 without doubletons.
+    With k species, m1 singletons and m2 doubletons among n observations, and a = (n - 1) / n,
+
+        k + a m1^2 / (2 m2)        if m2 > 0
+        k + a m1 (m1 - 1) / 2      if m2 = 0
+
+    The interval is Chao's, which takes the number of unseen species to be log-normal and so never
+    falls below k. Every singleton is taken for a real species.
+
+    Args:
+        sample: One sample, or a batch.
+        level: The confidence level of the interval.
+
+    Returns:
+        The bound and the ends of its interval, each with the batch's shape. An empty sample has
+        NaN.
+
+    Example:
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_counts([10, 2, 2, 1, 1, 1, 1, 1, 1])
+        >>> print(f"{cgpy.chao1(sample).mean:.2f}")
+        17.55
     """
     n, k, m1, m2 = _sizes(sample)
-    a, ratio = (n - 1) / n, m1 / np.maximum(m2, 1)
+    a = (n - 1) / n
+    ratio = m1 / np.maximum(m2, 1)
     unseen = a * m1 * np.where(m2 > 0, ratio, np.maximum(m1 - 1, 0)) / 2
-    with_doubletons = m2 * ratio**2 * (a / 2 + a**2 * ratio + (a * ratio) ** 2 / 4)
-    without = unseen + a**2 * m1 * ((2 * m1 - 1) ** 2 - m1**3 / (k + unseen)) / 4
-    spread = np.where(m2 > 0, with_doubletons, without) / np.where(unseen > 0, unseen, np.inf) ** 2
-    factor = np.exp(ndtri(tail_probabilities(level)[1]) * np.sqrt(np.log1p(spread)))
+
+    variance_with_doubletons = m2 * ratio**2 * (a / 2 + a**2 * ratio + (a * ratio) ** 2 / 4)
+    variance_without = unseen + a**2 * m1 * ((2 * m1 - 1) ** 2 - m1**3 / (k + unseen)) / 4
+    variance = np.where(m2 > 0, variance_with_doubletons, variance_without)
+
+    # Where no species is unseen, dividing by infinity closes the interval at k.
+    relative_variance = variance / np.where(unseen > 0, unseen, np.inf) ** 2
+    factor = np.exp(_critical_value(level) * np.sqrt(np.log1p(relative_variance)))
     return Estimate(k + unseen, k + unseen / factor, k + unseen * factor)
+
+
+def _sizes(sample: Spectrum) -> Float[np.ndarray, "4 *batch"]:
+    """n, k, m1 and m2 as floats; an empty sample has NaN."""
+    require_spectrum(sample)
+    sizes = np.array([sample.n, sample.k, sample.m1, sample.count(2)], float)
+    return np.where(sample.n > 0, sizes, np.nan)
+
+
+def _critical_value(level: float) -> float:
+    """The standard normal quantile at the upper end of a central interval."""
+    _, upper = tail_probabilities(level)
+    return ndtri(upper)
