@@ -1,4 +1,9 @@
-"""Species sampling: how many singletons are spurious, and what more sampling will find."""
+"""Species sampling: how many singletons are spurious, and what more sampling will find.
+
+There are two models. `gibbs/` is the paper's, which fits a prior to the whole spectrum, and `rare/`
+is this project's extension, which fits the same shape to the rare species alone. `validation/`
+compares their predictions, and the modules beside these folders serve both.
+"""
 
 from cgpy.species.checking import SpectrumCheck
 from cgpy.species.gibbs.fit import fit_species

@@ -1,17 +1,19 @@
-"""Quantities that follow from a fit, for one sample: each maps its draws to means and outcomes.
+"""What further sampling finds under the paper's model, at each posterior draw of one sample.
 
-Given a draw, a future count has an exact mean and variance. Its outcome is a quantile of the count
-with those two moments, taken at a probability that runs evenly over the draws. So an interval
-includes the randomness of the future sample, needs no seed, and costs the same at any m.
+Given a draw, a future count has an exact mean and variance, from `priors/formulas/expectations.py`.
+For Pitman-Yor the means are those of the paper's appendix on posterior inference. The count's
+outcome is a quantile of a law with those two moments, at a probability u that runs evenly over the
+draws. So an interval includes the randomness of the future sample, needs no seed, and costs the
+same at any m.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 from scipy.special import betaincinv
 
 from cgpy.numerics.quantiles import count_quantile, quasi_uniforms
@@ -20,106 +22,165 @@ from cgpy.priors.formulas import expectations
 from cgpy.runtime.checks import LARGEST_COUNT
 from cgpy.runtime.precision import elementwise
 from cgpy.runtime.types import Scalar
+from cgpy.species.questions import AnyArray, Outcomes
 
-Values = Float[np.ndarray, " draws"]
-Outcomes = tuple[Values, Values]
+# `further_sample` bisects for each draw, so it uses fewer draws and stops at a relative error.
+_MOST_BISECTED_DRAWS = 1024
+_BISECTION_TOLERANCE = 1e-4
+
+PerDraw = Float[np.ndarray, " draws"]
 
 
-class Draws(NamedTuple):
-    """The prior at each draw, j, and the sizes of the discrete part that j leaves."""
+class Draws(NamedTuple, Generic[AnyArray]):
+    """One sample's draws: arrays with a value for each, or inside a kernel the scalars of one.
+
+    Attributes:
+        prior: The prior, with the drawn values as its parameters.
+        j: The number of structural singletons.
+        n, k, m1: The observations, species and singletons of the discrete part: the sample's own,
+            each less j.
+    """
 
     prior: Prior
-    j: Any
-    n: Any
-    k: Any
-    m1: Any
+    j: AnyArray
+    n: AnyArray
+    k: AnyArray
+    m1: AnyArray
 
     @property
-    def u(self) -> Values:
-        return quasi_uniforms(len(self.j))
+    def sample_size(self) -> float:
+        """The sample's own n, which is the same at every draw."""
+        return float(self.n[0] + self.j[0])
 
 
-def _count(moments: Callable[..., tuple[Scalar, Scalar, Scalar]]) -> Callable[..., Outcomes]:
-    """From a kernel that gives a count's mean, variance and largest value."""
+class _CountMoments(NamedTuple):
+    """The mean and variance of a count given one draw, and the largest value that it can take."""
+
+    mean: Scalar
+    variance: Scalar
+    largest: Scalar
+
+
+def thinning(count: int, most: int) -> slice:
+    """Evenly spaced positions among `count` draws, at most `most` of them."""
+    stride = (count + most - 1) // most
+    return slice(None, None, stride)
+
+
+def _count_outcomes(moments: Callable[..., _CountMoments]) -> Callable[..., Outcomes]:
+    """Turn `moments(draw, *arguments)` into a function of all the draws that gives `Outcomes`."""
 
     @elementwise
-    def outcome(draw: Draws, u: Scalar, *arguments: Scalar) -> tuple[Scalar, Scalar]:
-        mean, variance, most = moments(draw, *arguments)
-        return jnp.clip(mean, 0, most), jnp.minimum(count_quantile(mean, variance, u), most)
+    def outcome(draw: Draws[Array], u: Scalar, *arguments: Scalar) -> tuple[Scalar, Scalar]:
+        mean, variance, largest = moments(draw, *arguments)
+        value = count_quantile(mean, variance, u)
+        return jnp.clip(mean, 0, largest), jnp.minimum(value, largest)
 
-    return lambda draws, *arguments: outcome(draws, draws.u, *arguments)
+    def outcomes(draws: Draws[np.ndarray], *arguments: float | PerDraw) -> Outcomes:
+        u = quasi_uniforms(len(draws.j))
+        return Outcomes(*outcome(draws, u, *arguments))
 
-
-@_count
-def new_species(draw: Draws, m: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-    return *expectations.new_species(draw.prior, draw.n, draw.k, m), m
-
-
-@_count
-def new_with_frequency(draw: Draws, m: Scalar, r: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-    given = draw.prior, draw.n, draw.k, m, r
-    variance = expectations.new_with_frequency_variance(*given)
-    return expectations.new_with_frequency(*given), variance, m // r
+    return outcomes
 
 
-def spectrum(draws: Draws, r: Any) -> Outcomes:
-    """The species seen r times in a fresh sample of the same size."""
-    n = draws.n[0] + draws.j[0]
-    return new_with_frequency(draws._replace(n=0 * draws.n, k=0 * draws.k), n, r)
+@_count_outcomes
+def new_species(draw: Draws[Array], m: Scalar) -> _CountMoments:
+    """K_m, the new species in m further observations."""
+    mean, variance = expectations.new_species(draw.prior, draw.n, draw.k, m)
+    return _CountMoments(mean, variance, largest=m)
 
 
-@_count
-def _ordinary_uniques(draw: Draws, m: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-    return *expectations.singletons_left(draw.prior, draw.n, draw.k, draw.m1, m), draw.m1
+@_count_outcomes
+def new_with_frequency(draw: Draws[Array], m: Scalar, r: Scalar) -> _CountMoments:
+    """N_{m,r}, the new species that m further observations hold r times."""
+    variance = expectations.new_with_frequency_variance(draw.prior, draw.n, draw.k, m, r)
+    mean = expectations.new_with_frequency(draw.prior, draw.n, draw.k, m, r)
+    return _CountMoments(mean, variance, largest=m // r)
 
 
-def still_unique(draws: Draws, m: Any) -> Outcomes:
-    """The sample's singletons that m further draws do not repeat; a structural one never is."""
-    means, outcomes = _ordinary_uniques(draws, m)
-    return draws.j + means, draws.j + outcomes
+def fresh_spectrum(draws: Draws[np.ndarray], r: float) -> Outcomes:
+    """M_{n,r}, the species seen r times in a fresh sample of the same size.
+
+    It is N_{n,r} after no observations at all.
+    """
+    nothing_seen = draws._replace(n=np.zeros_like(draws.n), k=np.zeros_like(draws.k))
+    return new_with_frequency(nothing_seen, draws.sample_size, r)
 
 
-@_count
-def _later_singletons(draw: Draws, m: Scalar) -> tuple[Scalar, Scalar, Scalar]:
-    return *expectations.singletons_after(draw.prior, draw.n, draw.k, draw.m1, m), draw.m1 + m
+@_count_outcomes
+def _ordinary_uniques(draw: Draws[Array], m: Scalar) -> _CountMoments:
+    mean, variance = expectations.singletons_left(draw.prior, draw.n, draw.k, draw.m1, m)
+    return _CountMoments(mean, variance, largest=draw.m1)
 
 
-def singletons(draws: Draws, m: Any) -> Outcomes:
-    """All singletons, old and new, after m further draws."""
-    means, outcomes = _later_singletons(draws, m)
-    return draws.j + means, draws.j + outcomes
+def population_uniques(draws: Draws[np.ndarray], size: float) -> Outcomes:
+    """The sample's singletons that are not repeated when it grows to `size` observations.
+
+    They are the j structural ones, which are never repeated, and some of the ordinary ones.
+    """
+    ordinary = _ordinary_uniques(draws, size - draws.sample_size)
+    return Outcomes(draws.j + ordinary.means, draws.j + ordinary.values)
+
+
+@_count_outcomes
+def _ordinary_and_new_singletons(draw: Draws[Array], m: Scalar) -> _CountMoments:
+    mean, variance = expectations.singletons_after(draw.prior, draw.n, draw.k, draw.m1, m)
+    return _CountMoments(mean, variance, largest=draw.m1 + m)
+
+
+def singletons_at_size(draws: Draws[np.ndarray], size: float) -> Outcomes:
+    """All singletons, old and new, when the sample has grown to `size` observations."""
+    others = _ordinary_and_new_singletons(draws, size - draws.sample_size)
+    return Outcomes(draws.j + others.means, draws.j + others.values)
+
+
+def unseen_mass(draws: Draws[np.ndarray]) -> Outcomes:
+    """The chance that the next observation is new: 1 - beta + beta U.
+
+    U is the discrete part's mass on unseen species. Given a draw it is taken to be Beta with its
+    exact mean and variance; for Pitman-Yor that is its law.
+    """
+    mean, concentration = _unseen_mass_law(draws)
+    # A Beta law needs a mean strictly between 0 and 1. At either end, U equals its mean.
+    inner_mean = np.clip(mean, 1e-300, 1 - 1e-16)
+    a = inner_mean * concentration
+    b = (1 - inner_mean) * concentration
+    quantiles = betaincinv(a, b, quasi_uniforms(len(draws.j)))
+    values = np.where(mean == inner_mean, quantiles, mean)
+    beta = np.asarray(draws.prior.beta)
+    return Outcomes(1 - beta + beta * mean, 1 - beta + beta * values)
 
 
 @elementwise
-def _unseen_shapes(draw: Draws) -> tuple[Scalar, Scalar]:
-    """The mean of the discrete part's unseen mass, and a + b of the Beta with its variance."""
+def _unseen_mass_law(draw: Draws[Array]) -> tuple[Scalar, Scalar]:
+    """The mean of U, and the concentration a + b of the Beta law that also has its variance.
+
+    E U is the chance that one observation misses the species seen, and E U^2 that two do. With
+    q = E U^2 / E U, the concentration is (1 - q) / (q - E U).
+    """
     family = draw.prior.family
-    new, _ = family.step_weights(draw.n, draw.k)
-    again, old = family.step_weights(draw.n + 1, jnp.minimum(draw.k + 1, family._most_species))
-    # The mass's mean square is the chance that two draws both miss the seen species.
-    second = again + (1 - family.sigma) * old
-    return new, jnp.clip((1 - second) / jnp.maximum(second - new, 1e-300), 1e-3, draw.n * 1e3 + 1)
+    mean, _ = family.step_weights(draw.n, draw.k)
+    # After a first miss, the second observation is new too, or repeats the first.
+    k_after = jnp.minimum(draw.k + 1, family._most_species)
+    new_again, repeat_weight = family.step_weights(draw.n + 1, k_after)
+    q = new_again + (1 - family.sigma) * repeat_weight
+    concentration = (1 - q) / jnp.maximum(q - mean, 1e-300)
+    return mean, jnp.clip(concentration, 1e-3, draw.n * 1e3 + 1)
 
 
-def unseen_mass(draws: Draws) -> Outcomes:
-    """The chance that the next observation is new. Given a draw it is Beta for Pitman-Yor."""
-    new, size = _unseen_shapes(draws)
-    inside = np.clip(new, 1e-300, 1 - 1e-16)
-    mass = betaincinv(inside * size, (1 - inside) * size, draws.u)
-    beta = draws.prior.beta
-    return 1 - beta + beta * new, 1 - beta + beta * np.where(new == inside, mass, new)
+def further_sample(draws: Draws[np.ndarray], target: float) -> Outcomes:
+    """The first m at which each draw's outcome reaches `target` new species; inf if none does."""
+    kept = thinning(len(draws.j), _MOST_BISECTED_DRAWS)
+    draws = jax.tree.map(lambda leaf: leaf[kept] if np.ndim(leaf) else leaf, draws)
 
-
-def further_sample(draws: Draws, target: Any) -> Outcomes:
-    """The first m at which each draw's outcome reaches `target` new species; it may be never."""
-    draws = jax.tree.map(
-        lambda leaf: leaf[:: -(-len(draws.j) // 1024)] if np.ndim(leaf) else leaf, draws
-    )
-    low, high = np.full(len(draws.j), target - 1.0), np.full(len(draws.j), float(LARGEST_COUNT))
-    reachable = new_species(draws, high)[1] >= target
-    while np.any(reachable & (high - low > np.maximum(1, 1e-4 * low))):
-        middle = np.clip(np.floor(np.sqrt(low * high)), low + 1, high)
-        enough = new_species(draws, middle)[1] >= target
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    needed = np.where(reachable, high, np.inf)
-    return needed, needed
+    too_few = np.full(len(draws.j), target - 1.0)
+    enough = np.full(len(draws.j), float(LARGEST_COUNT))
+    reachable = new_species(draws, enough).values >= target
+    while np.any(reachable & (enough - too_few > np.maximum(1, _BISECTION_TOLERANCE * too_few))):
+        # The geometric mean, since m may have any order of magnitude.
+        middle = np.clip(np.floor(np.sqrt(too_few * enough)), too_few + 1, enough)
+        reached = new_species(draws, middle).values >= target
+        too_few = np.where(reached, too_few, middle)
+        enough = np.where(reached, middle, enough)
+    needed = np.where(reachable, enough, np.inf)
+    return Outcomes(needed, needed)

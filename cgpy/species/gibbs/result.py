@@ -1,173 +1,311 @@
 """The result of `fit_species`, and the questions that it answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from cgpy.errors import warn
 from cgpy.priors import Prior
 from cgpy.priors.families.pitman_yor import PitmanYorForm
-from cgpy.results.arrays import select_arrays
+from cgpy.results.arrays import Arrays, select_arrays
 from cgpy.results.estimate import Estimate, from_draws
 from cgpy.results.export import Variables
-from cgpy.results.posterior import DRAW_AXES, Posterior
+from cgpy.results.posterior import Posterior
 from cgpy.runtime.checks import tail_probabilities, whole_numbers
 from cgpy.runtime.selection import Positions
-from cgpy.species.checking import SpectrumCheck, check_each, gibbs_replicates
-from cgpy.species.gibbs import future
+from cgpy.runtime.types import Numbers
+from cgpy.species.checking import ALARM, Comparison, SpectrumCheck, check_each, rare_counts
+from cgpy.species.gibbs import checking, future
 from cgpy.species.gibbs.model import STRUCTURAL
-from cgpy.species.questions import answer_each, grown_size
+from cgpy.species.questions import Outcomes, SampleIndex, answer_each, sample_at, total_size
 from cgpy.spectrum import Spectrum
 
+# Answers use draws thinned to these numbers, at which the Monte Carlo error is already small.
 _MOST_DRAWS = 4096
-# Without closed forms, each draw's future costs milliseconds.
+_MOST_CHECKED_DRAWS = 512
+# For a family without closed forms, each draw's future costs milliseconds.
 _MOST_COSTLY_DRAWS = 1024
-_CHECKED_DRAWS = 512
-
-Named = Mapping[str, np.ndarray]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class SpeciesFit(Posterior):
-    """The posterior for one sample, or for each sample of a batch.
+    """The posterior of the paper's model for one sample, or for each sample of a batch.
 
-    Every `Estimate` has the batch's shape followed by that of the method's arguments, and its
-    interval is central with probability `level`.
+    `fit_species` makes it. Every `Estimate` has the batch's shape followed by that of the method's
+    arguments, and NaN for a sample that has no fit.
 
-    Quadrature also fills in `log_marginal_likelihood` (of the partition) and `error` (in posterior
-    sds). Its `moments` are each quantity's mean and sd, and its `lattice` holds evenly spread
-    points that stand in for the draws, so that no answer depends on the seed.
+    Attributes:
+        draws: The draws of each parameter and of "structural_singletons", which is j, with the
+            batch's shape followed by (chains, draws). These are also the rows of `summary()`.
+        status: For each sample, "ok" or a sentence that says what went wrong.
+        seed: The seed of the run, or one for each sample.
+        names: The names of a batch's samples, if they have any.
+        sample_stats: What NUTS reported at each draw, such as `diverging`; otherwise empty.
+        sample: The sample or batch that was fitted.
+        prior: The prior as it was given, with its free parameters still free.
+        method: "nuts", "quadrature" or "gibbs". Only quadrature fills in the fields below.
+        log_marginal_likelihood: For each sample, the log probability of its partition.
+        error: For each sample, the quadrature's estimate of its own error, in posterior sds.
+        moments: Each quantity's posterior mean and sd, along the last axis.
+        lattice: Evenly spread points of the posterior. Answers use them in place of the draws, and
+            so do not depend on the seed.
+
+    Example:
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 9, 40], [30, 12, 7, 4, 2, 1])
+        >>> fit = cgpy.fit_species(sample, method="quadrature", seed=0)
+        >>> print(*fit.draws)
+        sigma theta beta structural_singletons
+        >>> print(f"{fit.predict(10).mean:.0f} new species in 10 more observations")
+        2 new species in 10 more observations
     """
 
     sample: Spectrum
     prior: Prior
     method: str
-    log_marginal_likelihood: Any = None
-    error: Any = None
-    moments: Named | None = None
-    lattice: Named | None = None
+    log_marginal_likelihood: Float[np.ndarray, "*batch"] | None = None
+    error: Float[np.ndarray, "*batch"] | None = None
+    moments: Arrays | None = None
+    lattice: Arrays | None = None
 
-    def mean(self, name: str) -> Any:
+    def mean(self, name: str) -> Float[np.ndarray, "*batch"]:
+        """Give the posterior mean of one quantity. After quadrature it has no Monte Carlo error.
+
+        Args:
+            name: One of the keys of `draws`, such as "sigma".
+
+        Returns:
+            A number for each sample.
+        """
         if self.moments is None:
             return super().mean(name)
         self._require_quantity(name)
-        return self.moments[name][..., 0][()]
+        mean, _ = np.moveaxis(self.moments[name], -1, 0)
+        return mean
 
-    def _describe(self, name: str, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
-        if self.moments is None:
-            return super()._describe(name, level)
-        _, lower, upper = from_draws(self._points[name], level, DRAW_AXES)
-        mean, sd = np.moveaxis(self.moments[name], -1, 0)
-        return {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
+    def predict(
+        self, m: Numbers, frequency: Numbers | None = None, *, level: float = 0.9
+    ) -> Estimate:
+        """Predict the new species in m further observations: the paper's K_m, or its N_{m,r}.
 
-    def predict(self, m: Any, frequency: Any = None, *, level: float = 0.9) -> Estimate:
-        """The new species in m further observations, or those of them seen `frequency` times.
+        It trusts the model, so there is a warning when `check` fails.
 
-        The interval is predictive: it includes the randomness of the future sample. It trusts the
-        model, so there is a warning when `check` finds that the model misses the rare frequencies.
+        Args:
+            m: The number of further observations, or an array of them.
+            frequency: If given, count only the new species that are seen this many times. It
+                broadcasts against m.
+            level: The probability of the central interval.
+
+        Returns:
+            The posterior mean, and an interval that includes the randomness of the future sample.
         """
-        m = whole_numbers("m", m)
+        sizes = whole_numbers("m", m)
         if frequency is None:
-            estimate = self._estimate(future.new_species, level, m)
+            estimate = self._estimate(future.new_species, level, sizes)
         else:
-            frequency = whole_numbers("frequency", frequency, 1)
-            estimate = self._estimate(future.new_with_frequency, level, m, frequency)
+            frequencies = whole_numbers("frequency", frequency, 1)
+            estimate = self._estimate(future.new_with_frequency, level, sizes, frequencies)
         if self._misfit:
             warn(self._misfit)
         return estimate
 
     def check(self, *, level: float = 0.9) -> SpectrumCheck:
-        """The posterior predictive check of the frequencies 1 to 10, on which predictions rest."""
+        """Compare the species seen 1 to 10 times with those of samples that the fit would give.
+
+        Args:
+            level: The probability of the central interval of each expected count.
+
+        Returns:
+            The observed and expected counts, with a p-value and a verdict for each sample.
+        """
         tail_probabilities(level)
+        observed = rare_counts(self.sample, checking.LARGEST_FREQUENCY)
+        n = np.asarray(self.sample.n, float)
+        k = np.asarray(self.sample.k, float)
 
-        def replicate(index: tuple[int, ...], observed: np.ndarray) -> tuple[Estimate, float]:
-            sigma, j = (self._points[name][index].ravel() for name in ("sigma", STRUCTURAL))
-            keep = slice(None, None, -(-len(j) // _CHECKED_DRAWS))
-            return gibbs_replicates(n[index], k[index], observed, sigma[keep], j[keep], level)
+        def compare(index: SampleIndex) -> Comparison:
+            points = self._thinned_points(index, _MOST_CHECKED_DRAWS)
+            return checking.compare_with_replicates(
+                observed[index], n[index], k[index], points["sigma"], points[STRUCTURAL], level
+            )
 
-        n, k = self.sample.n, self.sample.k
         advice = "predict with cgpy.extrapolate, which fits them alone"
-        return check_each(self.sample, self._fitted, replicate, advice)
+        return check_each(observed, self._fitted, compare, ALARM, advice)
 
     def new_species_probability(self, *, level: float = 0.9) -> Estimate:
-        """The population's share of unseen species: the chance that the next observation is new."""
+        """Estimate the chance that the next observation is new: the unseen species' share.
+
+        Its mean given a draw is 1 - beta + beta V(n - j + 1, k - j + 1) / V(n - j, k - j), by the
+        paper's Proposition 2.
+
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            The posterior mean and interval of that share of the population.
+        """
         return self._estimate(future.unseen_mass, level)
 
     def coverage(self, *, level: float = 0.9) -> Estimate:
-        """The population's share of the species that have been seen, and can be seen again."""
-        mean, lower, upper = self.new_species_probability(level=level)
-        return Estimate(1 - mean, 1 - upper, 1 - lower)
+        """Estimate the population's share of the species that were seen and can be seen again.
 
-    def expected_spectrum(self, frequency: Any, *, level: float = 0.9) -> Estimate:
-        """The species seen `frequency` times in a fresh sample of the same size."""
-        return self._estimate(future.spectrum, level, whole_numbers("frequency", frequency, 1))
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            The posterior mean and interval of one less `new_species_probability`.
+        """
+        unseen = self.new_species_probability(level=level)
+        return Estimate(1 - unseen.mean, 1 - unseen.upper, 1 - unseen.lower)
+
+    def expected_spectrum(self, frequency: Numbers, *, level: float = 0.9) -> Estimate:
+        """Predict the species seen r times in a fresh sample of the same size: the paper's M_{n,r}.
+
+        Args:
+            frequency: r, or an array of frequencies.
+            level: The probability of the central interval.
+
+        Returns:
+            The posterior mean, and an interval that includes the randomness of the fresh sample.
+        """
+        frequencies = whole_numbers("frequency", frequency, 1)
+        return self._estimate(future.fresh_spectrum, level, frequencies)
 
     def structural_singletons(self, *, level: float = 0.9) -> Estimate:
-        """The singletons that come from the contaminant measure."""
-        _, lower, upper = from_draws(self._points[STRUCTURAL], level, DRAW_AXES)
-        return Estimate(self.mean(STRUCTURAL), lower, upper)
+        """Estimate j, the number of singletons that come from the contaminant measure P0.
+
+        Args:
+            level: The probability of the central interval.
+
+        Returns:
+            The posterior mean and interval of j.
+        """
+        interval = from_draws(self._joined_points(STRUCTURAL), level)
+        return Estimate(self.mean(STRUCTURAL), interval.lower, interval.upper)
 
     def genuine_species(self, *, level: float = 0.9) -> Estimate:
-        """The sample's species without the structural singletons."""
-        mean, lower, upper = self.structural_singletons(level=level)
-        return Estimate(*(self.sample.k - j for j in (mean, upper, lower)))
+        """Estimate k - j, the sample's species without the structural singletons.
 
-    def disclosure_risk(self, population: Any, *, level: float = 0.9) -> Estimate:
-        """The sample uniques that are also unique in a population of that size, sample included."""
-        return self._after(future.still_unique, level, "population", population)
+        Args:
+            level: The probability of the central interval.
 
-    def hapax_legomena(self, length: Any, *, level: float = 0.9) -> Estimate:
-        """The species seen once when the sample has grown to `length` observations in all."""
-        return self._after(future.singletons, level, "length", length)
-
-    def sample_needed(self, new_species: Any, *, level: float = 0.9) -> Estimate:
-        """The further observations that it takes to find that many new species.
-
-        A draw under which 2^53 would not do counts as infinite, and makes the mean so.
+        Returns:
+            The posterior mean and interval of k - j.
         """
-        target = whole_numbers("new_species", new_species, 1)
-        return self._estimate(future.further_sample, level, target)
+        k = np.asarray(self.sample.k)
+        j = self.structural_singletons(level=level)
+        return Estimate(k - j.mean, k - j.upper, k - j.lower)
+
+    def disclosure_risk(self, population: Numbers, *, level: float = 0.9) -> Estimate:
+        """Estimate how many of the sample's uniques are also unique in a finite population.
+
+        As the population grows, the number tends to j, the measure in the paper's Section 6.
+
+        Args:
+            population: The size of the population, the sample included, or an array of sizes.
+            level: The probability of the central interval.
+
+        Returns:
+            The posterior mean, and an interval that includes the randomness of the population.
+
+        Raises:
+            InputError: If the population is smaller than a sample.
+        """
+        sizes = total_size("population", population, self.sample)
+        return self._estimate(future.population_uniques, level, sizes)
+
+    def hapax_legomena(self, length: Numbers, *, level: float = 0.9) -> Estimate:
+        """Predict the species seen exactly once, old or new, when the sample has grown.
+
+        Args:
+            length: The number of observations in all, the sample included, or an array of them.
+            level: The probability of the central interval.
+
+        Returns:
+            The posterior mean, and an interval that includes the randomness of the future sample.
+
+        Raises:
+            InputError: If the length is less than a sample's.
+        """
+        sizes = total_size("length", length, self.sample)
+        return self._estimate(future.singletons_at_size, level, sizes)
+
+    def sample_needed(self, new_species: Numbers, *, level: float = 0.9) -> Estimate:
+        """Predict the further observations that it takes to find some number of new species.
+
+        Args:
+            new_species: The number of new species wanted, or an array of them.
+            level: The probability of the central interval.
+
+        Returns:
+            The posterior mean and a predictive interval. A draw under which 2^53 observations
+            would not do counts as infinite, and makes the mean infinite.
+        """
+        targets = whole_numbers("new_species", new_species, 1)
+        return self._estimate(future.further_sample, level, targets)
 
     @property
-    def _points(self) -> Named:
+    def _points(self) -> Arrays:
+        """What the answers average over: the lattice after quadrature, and otherwise the draws."""
         return self.draws if self.lattice is None else self.lattice
 
     @property
-    def _fitted(self) -> Any:
+    def _fitted(self) -> Bool[np.ndarray, "*batch"]:
+        """Whether each sample has a posterior. One that has none has NaN draws."""
         return np.isfinite(self._points[STRUCTURAL][..., 0, 0])
 
     @cached_property
     def _misfit(self) -> str:
-        return self.check()._complaint(self.names)
+        return checking.describe_failure(self.check(), self.names)
 
-    def _after(self, quantity: Callable[..., Any], level: float, name: str, size: Any) -> Estimate:
-        size = grown_size(name, size, self.sample)
-        return self._estimate(lambda d, total: quantity(d, total - d.n[0] - d.j[0]), level, size)
+    def _joined_points(self, name: str) -> Float[np.ndarray, "*batch points"]:
+        """One quantity's points, with the chains joined."""
+        *batch_shape, chains, draws = self._points[name].shape
+        return self._points[name].reshape(*batch_shape, chains * draws)
 
-    def _draws_of(self, index: tuple[int, ...], most: int) -> future.Draws:
-        """One sample's draws, thinned to a number at which their Monte Carlo error is small."""
-        own = {name: values[index].ravel() for name, values in self._points.items()}
-        keep = slice(None, None, -(-len(own[STRUCTURAL]) // most))
-        prior = self.prior._replace(**{name: own[name][keep] for name in self.prior.parameters()})
-        sample, j = self.sample[index[0]] if index else self.sample, own[STRUCTURAL][keep]
-        return future.Draws(prior, j, sample.n - j, sample.k - j, sample.m1 - j)
+    def _thinned_points(self, index: SampleIndex, most: int) -> Arrays:
+        """At most `most` of one sample's points, with the chains joined."""
+        points = {name: values[index].ravel() for name, values in self._points.items()}
+        kept = future.thinning(len(points[STRUCTURAL]), most)
+        return {name: values[kept] for name, values in points.items()}
+
+    def _thinned_draws(self, index: SampleIndex, most: int) -> future.Draws[np.ndarray]:
+        points = self._thinned_points(index, most)
+        prior = self.prior._replace(**{name: points[name] for name in self.prior.parameters()})
+        sample = sample_at(self.sample, index)
+        j = points[STRUCTURAL]
+        return future.Draws(prior, j, n=sample.n - j, k=sample.k - j, m1=sample.m1 - j)
 
     def _estimate(
-        self, quantity: Callable[..., future.Outcomes], level: float, *arguments: np.ndarray
+        self, quantity: Callable[..., Outcomes], level: float, *arguments: np.ndarray
     ) -> Estimate:
+        """Estimate `quantity(draws, *values)` for each sample and element of the arguments."""
         tail_probabilities(level)
-        costly = arguments and not isinstance(self.prior.family, PitmanYorForm)
-        most = _MOST_COSTLY_DRAWS if costly else _MOST_DRAWS
+        # A question without arguments is about the next observation, which is cheap in any family.
+        is_costly = bool(arguments) and not isinstance(self.prior.family, PitmanYorForm)
+        most = _MOST_COSTLY_DRAWS if is_costly else _MOST_DRAWS
 
-        def answer(index: tuple[int, ...], *values: Any) -> tuple[float, ...]:
-            means, outcomes = quantity(self._draws_of(index, most), *values)
-            return means.mean(), *from_draws(outcomes, level)[1:]
+        def answer(index: SampleIndex, *values: float) -> Estimate:
+            outcomes = quantity(self._thinned_draws(index, most), *values)
+            interval = from_draws(outcomes.values, level)
+            return Estimate(outcomes.means.mean(), interval.lower, interval.upper)
 
         return answer_each(answer, self._fitted, *arguments)
+
+    def _describe(self, name: str, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
+        if self.moments is not None:
+            mean, sd = np.moveaxis(self.moments[name], -1, 0)
+            interval = from_draws(self._joined_points(name), level)
+            return {"mean": mean, "sd": sd, "lower": interval.lower, "upper": interval.upper}
+        if self.batch_shape == (0,):
+            # NumPy's quantile over two axes fails on an empty array.
+            columns = ["mean", "sd", "lower", "upper", "ess", "r_hat", "geweke"]
+            return {column: np.empty(0) for column in columns}
+        return super()._describe(name, level)
 
     def _select(self, chosen: Positions) -> Self:
         fit = replace(super()._select(chosen), sample=self.sample[chosen])
@@ -175,8 +313,8 @@ class SpeciesFit(Posterior):
             return fit
         return replace(
             fit,
-            log_marginal_likelihood=self.log_marginal_likelihood[chosen],
-            error=self.error[chosen],
+            log_marginal_likelihood=np.asarray(self.log_marginal_likelihood)[chosen],
+            error=np.asarray(self.error)[chosen],
             moments=select_arrays(self.moments, chosen),
             lattice=select_arrays(self.lattice, chosen),
         )

@@ -1,7 +1,6 @@
-"""`fit_rare_species` and `extrapolate`."""
+"""`fit_rare_species` and `extrapolate`: fitting a batch in chunks, and warning of trouble."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -9,66 +8,159 @@ from cgpy.errors import DataWarning
 from cgpy.inference.status import OK, warn_unless_ok
 from cgpy.results.estimate import Estimate
 from cgpy.runtime.batching import map_rows
-from cgpy.species.checking import ALARM
-from cgpy.species.rare.importance_sampling import weigh
+from cgpy.runtime.progress import Progress, ProgressCallback, no_progress, progress_callback
+from cgpy.runtime.types import Numbers
+from cgpy.species.checking import rare_counts
+from cgpy.species.rare.importance_sampling import weighted_posterior
 from cgpy.species.rare.model import Counts
 from cgpy.species.rare.result import RareSpeciesFit
+from cgpy.species.rare.settings import current_settings
 from cgpy.species.samples import EMPTY, as_batch, as_prior, per_sample, weak_data_notes
 from cgpy.spectrum import Spectrum
 
-_FEWEST_POINTS = 200
-_CHUNK = 128
-_ROUGH = f"the posterior has under {_FEWEST_POINTS} effective points, so its figures are rough"
-_MISFIT = (
+_CHUNK_SIZE = 128
+_FEWEST_EFFECTIVE_POINTS = 200
+_TOO_FEW_POINTS = (
+    f"the posterior has under {_FEWEST_EFFECTIVE_POINTS} effective points, so its figures are rough"
+)
+_CHECK_FAILED = (
     "the rare frequencies do not have the rare-species model's shape, as happens when rare "
     "species were filtered out, so its predictions may be poor: see fit_rare_species(...).check()"
 )
 
 
-def fit_rare_species(sample: Spectrum) -> RareSpeciesFit:
-    """The posterior behind `extrapolate`, for one sample or a batch.
+def fit_rare_species(sample: Spectrum, *, progress: Progress = False) -> RareSpeciesFit:
+    """Fit the rare-species model, whose predictions `extrapolate` gives.
 
     The model is this project's extension of the paper's: the same contaminated Gibbs shape, fitted
-    to the species seen at most 10 times and averaged over contaminated and clean. It has no
-    settings and uses no random numbers.
+    to the species seen at most 10 times. Of the n p singletons expected, a share w is structural,
+    and for r >= 2 the expected number of species seen r times is
+
+        n p (1 - w) (1 - sigma)_{r-1} x^(r-1) / r!
+
+    The posterior is averaged over a clean sample (w = 0) and a contaminated one. There is nothing
+    to tune, and no random number is used. A warning says when the data tell little, or do not have
+    the model's shape.
+
+    Args:
+        sample: One sample, or a batch in which each is fitted by itself.
+        progress: True to show the samples that are done, or a function of (done, total).
+
+    Returns:
+        The posterior. An empty sample of a batch has a `status` that says so, and NaN answers.
+
+    Raises:
+        InputError: If `sample` is not a `Spectrum`, or is one sample that is empty.
+
+    Example:
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 9, 40], [30, 12, 7, 4, 2, 1])
+        >>> fit = cgpy.fit_rare_species(sample)
+        >>> print(fit.status, f"{fit.coverage().mean:.1f}")
+        ok 0.8
     """
-    (fit,) = announced_fits(sample, chunk=None)
+    with progress_callback(progress, "samples") as callback:
+        (fit,) = announced_fits(sample, chunk_size=None, progress=callback)
     return fit if sample.batch_shape else fit[0]
 
 
-def extrapolate(sample: Spectrum, m: Any, frequency: Any = None, *, level: float = 0.9) -> Estimate:
-    """The new species in m further observations, or those of them seen `frequency` times.
+def extrapolate(
+    sample: Spectrum,
+    m: Numbers,
+    frequency: Numbers | None = None,
+    *,
+    level: float = 0.9,
+    progress: Progress = False,
+) -> Estimate:
+    """Predict the new species in m further observations. This is the recommended prediction.
 
-    This is the recommended prediction, `fit_rare_species(sample).predict(m, frequency)`.
-    The result has the batch's shape followed by that of m and `frequency`.
+    It equals `fit_rare_species(sample).predict(m, frequency)`, where the formulas are, but keeps no
+    posterior, so a large batch takes little memory. The paper's own prediction is
+    `fit_species(sample).predict(m, frequency)`.
+
+    Args:
+        sample: One sample, or a batch.
+        m: The number of further observations, or an array of them.
+        frequency: If given, count only the new species that are seen this many times. It
+            broadcasts against m.
+        level: The probability of the central interval, which includes the randomness of the
+            future sample.
+        progress: True to show the samples that are fitted, or a function of (done, total).
+
+    Returns:
+        The posterior mean and interval, with the batch's shape followed by that of m and
+        `frequency`. An empty sample of a batch has NaN.
+
+    Raises:
+        InputError: If m or `frequency` is not a whole number, or they do not broadcast.
+
+    Example:
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 9, 40], [30, 12, 7, 4, 2, 1])
+        >>> print(cgpy.extrapolate(sample, [10, 50]).mean.round())
+        [2. 9.]
     """
-    parts = [fit.predict(m, frequency, level=level) for fit in announced_fits(sample)]
-    table = np.concatenate(parts, 1)
-    return Estimate(*(table if sample.batch_shape else table[:, 0]))
+    with progress_callback(progress, "samples") as callback:
+        chunks = announced_fits(sample, progress=callback)
+        estimates = [fit.predict(m, frequency, level=level) for fit in chunks]
+    # The first axis is (mean, lower, upper), and the second the samples.
+    table = np.concatenate(estimates, axis=1)
+    if not sample.batch_shape:
+        table = table[:, 0]
+    return Estimate(*table)
 
 
-def fits(batch: Spectrum, chunk: int = _CHUNK) -> Iterator[RareSpeciesFit]:
-    """The fits of a batch, a few samples at a time, so that memory does not grow with it."""
-    return (_fit(batch[start : start + chunk]) for start in range(0, len(batch), chunk))
+def fits(
+    batch: Spectrum, chunk_size: int = _CHUNK_SIZE, progress: ProgressCallback = no_progress
+) -> Iterator[RareSpeciesFit]:
+    """Fit a batch one chunk at a time, so that memory does not grow with it."""
+    for start in range(0, len(batch), chunk_size):
+
+        def report(done: int, _: int, done_before: int = start) -> None:
+            progress(done_before + done, len(batch))
+
+        yield _fit_chunk(batch[start : start + chunk_size], report)
 
 
-def announced_fits(sample: Spectrum, chunk: int | None = _CHUNK) -> Iterator[RareSpeciesFit]:
-    """The same, then one warning for each kind of trouble; alone, an empty sample is an error."""
-    batch, status, p_values = as_batch(sample), [], []
-    for fit in fits(batch, chunk or len(batch)):
-        status += list(fit.status)
-        p_values += [fit._p_value((i,)) for i in range(len(fit))]
+def announced_fits(
+    sample: Spectrum, chunk_size: int | None = _CHUNK_SIZE, progress: ProgressCallback = no_progress
+) -> Iterator[RareSpeciesFit]:
+    """As `fits`, and after the last chunk one warning for each kind of trouble.
+
+    A `chunk_size` of None makes one chunk. One sample is fitted as a batch of one, but if it is
+    empty that is an error.
+    """
+    batch = as_batch(sample)
+    statuses: list[str] = []
+    fails_check: list[bool] = []
+    for fit in fits(batch, chunk_size or len(batch), progress):
+        statuses.extend(fit.status)
+        # Bonferroni's bound, since in a large batch some samples would fail by chance.
+        alarm = fit._settings.alarm / len(batch)
+        fails_check.extend(fit._p_value((i,)) < alarm for i in range(len(fit)))
         yield fit
+
+    # Data that say little under the paper's default prior say little under this model too.
     notes = weak_data_notes(batch, as_prior(None))
-    notes[np.array(p_values) < ALARM / len(batch)] = _MISFIT
-    warn_unless_ok(per_sample(sample, np.array(status, object)), sample.names)
+    notes[fails_check] = _CHECK_FAILED
+    warn_unless_ok(per_sample(sample, np.array(statuses, object)), sample.names)
     warn_unless_ok(per_sample(sample, notes), sample.names, DataWarning)
 
 
-def _fit(batch: Spectrum) -> RareSpeciesFit:
-    parameters, weights, effective = map_rows(weigh, Counts.of(batch))
-    status = np.full(len(batch), OK, dtype=object)
-    status[~(effective >= _FEWEST_POINTS)] = _ROUGH
-    status[batch.n == 0] = EMPTY
-    weights = np.where(batch.n[:, None] > 0, weights, np.nan)
-    return RareSpeciesFit(sample=batch, points=parameters._asdict(), weights=weights, status=status)
+def _fit_chunk(batch: Spectrum, progress: ProgressCallback) -> RareSpeciesFit:
+    settings = current_settings()
+    counts = Counts(np.asarray(batch.n, float), rare_counts(batch, settings.largest_frequency))
+    posterior = map_rows(weighted_posterior, counts, settings, progress=progress)
+
+    is_empty = batch.n == 0
+    has_enough_points = posterior.effective_points >= _FEWEST_EFFECTIVE_POINTS
+    status = np.full(len(batch), _TOO_FEW_POINTS, dtype=object)
+    status[has_enough_points] = OK
+    status[is_empty] = EMPTY
+    return RareSpeciesFit(
+        sample=batch,
+        points=posterior.parameters._asdict(),
+        weights=np.where(is_empty[:, None], np.nan, posterior.weights),
+        status=status,
+        settings=settings.to_record(),
+    )

@@ -1,90 +1,143 @@
 """The rare-species posterior as weighted points, by adaptive importance sampling on a lattice.
 
-The points are those of a fixed lattice, so that the answer is a function of the counts alone.
+Each point u of a fixed lattice in the unit cube is mapped to
+
+    z = center + factor @ (s logit u),    with weight  posterior(z) det(factor) / prod u (1 - u)
+
+up to a constant. The proposal's centre and triangular factor are first adapted to the posterior.
+No number is random, so the answer is a function of the counts alone.
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float, Int
 
+from cgpy.runtime.types import Scalar
 from cgpy.species.rare import model
-from cgpy.species.rare.model import CONTAMINATION, COORDINATES, Counts, Parameters
+from cgpy.species.rare.model import COORDINATES, Coordinates, Counts, Parameters, PerPoint
+from cgpy.species.rare.settings import Settings
 
-POINTS = 4096
-# Of the odd multipliers, this gives the lattice and its every fourth point the least P2 error.
-_MULTIPLIER = 1981
-_THINNING = 4
+# The s above. A logistic law of this scale has sd 1.15, so the proposal is wider than the
+# posterior, and has heavier tails.
+_LOGISTIC_SCALE = 0.634
+# Adaptation uses every fourth point, and ends after two passes in a row that change little.
+_ADAPTATION_THINNING = 4
+_STEADY_PASSES = 2
 _MOST_PASSES = 60
-# A logistic law of this scale has sd 1.15: wider than the posterior, and with heavier tails.
-_SCALE = 0.634
+# A pass changes little if its step is short, in the proposal's units, and no few points dominate.
+_LARGEST_STEADY_SQUARED_STEP = 0.2
+_LARGEST_STEADY_CONCENTRATION = 0.03
 
 
-class Weighed(NamedTuple):
-    """Points without contamination, then as many with it; and the effective number of them."""
+class WeightedPoints(NamedTuple):
+    """The points without contamination, then as many with it. The weights sum to 1."""
 
-    parameters: Parameters
-    weights: Float[Any, "*samples points"]
-    effective_points: Any
+    parameters: Parameters[Array]
+    weights: PerPoint
+    effective_points: Scalar
+
+
+class _Proposal(NamedTuple):
+    center: Float[Array, "4"]
+    factor: Float[Array, "4 4"]
+
+
+class _Adaptation(NamedTuple):
+    proposal: _Proposal
+    passes: Int[Array, ""]
+    steady_passes: Int[Array, ""]
 
 
 @cache
-def lattice() -> Float[np.ndarray, "6 points"]:
-    """A Korobov lattice in the unit cube: four axes for z, and two for the future."""
-    generator = np.array([pow(_MULTIPLIER, axis, POINTS) for axis in range(COORDINATES + 2)])
-    return (generator[:, None] * np.arange(POINTS) % POINTS + 0.5) / POINTS
+def lattice_axis(axis: int, settings: Settings) -> Float[np.ndarray, " points"]:
+    """One coordinate of a Korobov lattice of N points: ((i a^axis mod N) + 1/2) / N, for i < N."""
+    count = settings.lattice_points
+    stride = pow(settings.lattice_multiplier, axis, count)
+    return (stride * np.arange(count) % count + 0.5) / count
+
+
+def weighted_posterior(counts: Counts[Array], settings: Settings) -> WeightedPoints:
+    """The posterior of one sample, averaged over the hypotheses "clean" and "contaminated"."""
+    parameters, log_weights = lax.map(
+        lambda contaminated: _posterior_given(contaminated, counts, settings),
+        np.array([False, True]),
+    )
+    prior = np.array([1 - model.CONTAMINATION_PROBABILITY, model.CONTAMINATION_PROBABILITY])
+    weights = jax.nn.softmax((log_weights + np.log(prior)[:, None]).ravel())
+    effective_points = 1 / jnp.sum(weights**2)
+    return WeightedPoints(jax.tree.map(jnp.ravel, parameters), weights, effective_points)
+
+
+def _posterior_given(
+    contaminated: Bool[Array, ""], counts: Counts[Array], settings: Settings
+) -> tuple[Parameters[Array], PerPoint]:
+    """The points under one hypothesis, with logs of weights that sum to its evidence.
+
+    The evidence is up to a factor that both hypotheses share.
+    """
+    u = np.stack([lattice_axis(axis, settings) for axis in range(COORDINATES)])
+    offsets = _LOGISTIC_SCALE * np.log(u / (1 - u))
+    log_proposal = np.log(u * (1 - u)).sum(0)
+
+    def place_points(proposal: _Proposal, thinning: int) -> tuple[Coordinates, PerPoint]:
+        """z, and its log weight without the determinant."""
+        displacements = (proposal.factor[:, :, None] * offsets[None, :, ::thinning]).sum(1)
+        z = proposal.center[:, None] + displacements
+        log_posterior = model.log_posterior(z, contaminated, counts, settings)
+        log_weights = log_posterior - log_proposal[::thinning]
+        return z, jnp.where(jnp.isfinite(log_weights), log_weights, -jnp.inf)
+
+    def adapt(state: _Adaptation) -> _Adaptation:
+        _, log_weights = place_points(state.proposal, _ADAPTATION_THINNING)
+        weights = jax.nn.softmax(log_weights)
+        thinned_offsets = offsets[:, ::_ADAPTATION_THINNING]
+        proposal, is_steady = _match_moments(state.proposal, thinned_offsets, weights)
+        steady_passes = jnp.where(is_steady, state.steady_passes + 1, 0)
+        return _Adaptation(proposal, state.passes + 1, steady_passes)
+
+    def needs_adapting(state: _Adaptation) -> Bool[Array, ""]:
+        return (state.passes < _MOST_PASSES) & (state.steady_passes < _STEADY_PASSES)
+
+    center, sd = model.first_guess(counts)
+    zero = jnp.zeros((), int)
+    start = _Adaptation(_Proposal(center, jnp.diag(sd)), passes=zero, steady_passes=zero)
+    proposal = lax.while_loop(needs_adapting, adapt, start).proposal
+
+    z, log_weights = place_points(proposal, thinning=1)
+    log_determinant = jnp.log(jnp.diagonal(proposal.factor)).sum()
+    return model.constrain(z, contaminated), log_weights + log_determinant
+
+
+def _match_moments(
+    proposal: _Proposal, offsets: Float[np.ndarray, "4 points"], weights: PerPoint
+) -> tuple[_Proposal, Bool[Array, ""]]:
+    """The proposal with the weighted points' mean and spread, and whether that changed little."""
+    step = (offsets * weights[None]).sum(1)
+    # The spread is taken about the old centre, so that the proposal stretches in the direction in
+    # which it is moving.
+    spread = (offsets[:, None] * offsets[None] * weights[None, None]).sum(2)
+    # Where one point has all the weight, this keeps the proposal from shrinking to nothing.
+    concentration = jnp.sum(weights**2)
+    spread += 0.2 * concentration * np.eye(COORDINATES)
+
+    center = proposal.center + (proposal.factor * step[None]).sum(1)
+    factor = proposal.factor @ _cholesky(spread)
+    step_is_short = jnp.sum(step**2) < _LARGEST_STEADY_SQUARED_STEP
+    weights_are_even = concentration < _LARGEST_STEADY_CONCENTRATION
+    return _Proposal(center, factor), step_is_short & weights_are_even
 
 
 def _cholesky(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
     """Written out, because LAPACK's would load SciPy's linear algebra for a 4 by 4 matrix."""
 
-    def eliminate(rest: Array, i: Any) -> tuple[Array, Array]:
-        column = rest[i] * lax.rsqrt(rest[i, i])
-        return rest - column[:, None] * column[None], column
+    def eliminate(remainder: Array, i: Int[Array, ""]) -> tuple[Array, Array]:
+        column = remainder[i] * lax.rsqrt(remainder[i, i])
+        return remainder - column[:, None] * column[None], column
 
-    return lax.scan(eliminate, matrix, np.arange(len(matrix)))[1].T
-
-
-def _hypothesis(contaminated: Any, counts: Counts) -> tuple[Parameters, Array]:
-    """Points of the posterior under one hypothesis, and log weights that sum to its evidence."""
-    u = lattice()[:COORDINATES]
-    offsets, log_proposal = _SCALE * np.log(u / (1 - u)), np.log(u * (1 - u)).sum(0)
-
-    def place(center: Array, factor: Array, every: int) -> tuple[Array, Array]:
-        z = center[:, None] + (factor[:, :, None] * offsets[None, :, ::every]).sum(1)
-        heights = model.log_posterior(z, contaminated, counts) - log_proposal[::every]
-        return z, jnp.where(jnp.isfinite(heights), heights, -jnp.inf)
-
-    def adapt(state: Any) -> Any:
-        center, factor, passes, settled = state
-        weights = jax.nn.softmax(place(center, factor, _THINNING)[1])
-        coarse, crowding = offsets[:, ::_THINNING], jnp.sum(weights**2)
-        step = (coarse * weights[None]).sum(1)
-        # About the old centre, so that the proposal stretches the way that it is travelling; and
-        # never down to nothing where one point has all the weight.
-        spread = (coarse[:, None] * coarse[None] * weights[None, None]).sum(2)
-        spread += 0.2 * crowding * np.eye(COORDINATES)
-        still = (jnp.sum(step**2) < 0.2) & (crowding < 0.03)
-        moved = center + (factor * step[None]).sum(1)
-        return moved, factor @ _cholesky(spread), passes + 1, jnp.where(still, settled + 1, 0)
-
-    center, sd = model.first_guess(counts)
-    center, factor, *_ = lax.while_loop(
-        lambda state: (state[2] < _MOST_PASSES) & (state[3] < 2),
-        adapt,
-        (center, jnp.diag(sd), jnp.zeros((), int), jnp.zeros((), int)),
-    )
-    z, heights = place(center, factor, 1)
-    return model.constrain(z, contaminated), heights + jnp.log(jnp.diagonal(factor)).sum()
-
-
-def weigh(counts: Counts) -> Weighed:
-    """The posterior of one sample, averaged over clean and contaminated."""
-    parameters, heights = lax.map(lambda c: _hypothesis(c, counts), np.array([False, True]))
-    prior = np.array([1 - CONTAMINATION, CONTAMINATION])
-    weights = jax.nn.softmax((heights + np.log(prior)[:, None]).ravel())
-    return Weighed(jax.tree.map(jnp.ravel, parameters), weights, 1 / jnp.sum(weights**2))
+    _, columns = lax.scan(eliminate, matrix, jnp.arange(len(matrix)))
+    return columns.T

@@ -1,116 +1,168 @@
 """The rare-species model: a contaminated Gibbs shape for the frequencies 1 to 10 alone.
 
-Of the n p singletons expected, a share w is structural, and the expected number of ordinary species
-seen r times is n p (1 - w) (1 - sigma)_{r-1} x^(r-1) / r!. docs/prediction.md derives it.
+Of the n p singletons that are expected, a share w is structural. The expected number of species
+seen r times is
+
+    n p                                            for r = 1
+    n p (1 - w) (1 - sigma)_{r-1} x^(r-1) / r!     for r >= 2
+
+The factor (1 - sigma)_{r-1} is that of a block in a Gibbs-type EPPF. The model is not in the paper:
+docs/prediction.md derives it, and says on which data its priors were chosen.
 """
 
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from cgpy.spectrum import Spectrum
+from cgpy.species.questions import AnyArray
+from cgpy.species.rare.settings import Settings
 
-RARE = 10
 COORDINATES = 4
 
 Coordinates = Float[Array, "4 points"]
+"""The parameters on the whole real line, z: see `constrain`."""
 
-# The fixed choices; docs/prediction.md says on which data they were made.
-CONTAMINATION = 0.3
-SHARE_SHAPES = 2.0, 4.0
-MISFIT = 0.01
-DRIFT_MEAN, DRIFT_SD = 0.05, 0.1
-# For uneven communities and for even ones: the prior probability, then the location and scale of
-# the logistic laws of log(1 - sigma) and of logit x.
-COMMUNITIES = (0.9, (0.0, 0.35), (2.0, 0.7)), (0.1, (3.0, 1.0), (-3.0, 1.5))
+PerPoint = Float[Array, " points"]
 
 
-class Counts(NamedTuple):
-    """The number of observations, and of species seen 1, ..., 10 times."""
+class Logistic(NamedTuple):
+    """A logistic distribution."""
 
-    n: Any
-    species: Float[Any, "*samples 10"]
-
-    @classmethod
-    def of(cls, sample: Spectrum) -> "Counts":
-        species = np.stack([sample.count(r) for r in range(1, RARE + 1)], -1)
-        return cls(np.asarray(sample.n, float), species.astype(float))
+    location: float
+    scale: float
 
 
-class Parameters(NamedTuple):
-    """p, the shape 1 - sigma, x and w."""
+class Community(NamedTuple):
+    """A kind of community: its prior probability, and its priors of log(1 - sigma) and logit x."""
 
-    singletons: Any
-    shape: Any
-    x: Any
-    share: Any
+    probability: float
+    log_shape: Logistic
+    logit_x: Logistic
 
 
-def constrain(z: Coordinates, contaminated: Any) -> Parameters:
-    """From logit p, log((1 - w) (1 - sigma) x), logit x and logit w.
+# The prior: w is 0, or with this probability it has the Beta distribution with these shapes.
+CONTAMINATION_PROBABILITY = 0.3
+SHARE_SHAPES = (2.0, 4.0)
+UNEVEN = Community(0.9, log_shape=Logistic(0.0, 0.35), logit_x=Logistic(2.0, 0.7))
+EVEN = Community(0.1, log_shape=Logistic(3.0, 1.0), logit_x=Logistic(-3.0, 1.5))
 
-    The second is the log of twice the doubletons over the singletons. A large sample pins it, so as
-    a coordinate it keeps the posterior's thinnest direction straight.
+
+class Counts(NamedTuple, Generic[AnyArray]):
+    """The number of observations, and along the last axis the species seen 1, ..., 10 times."""
+
+    n: AnyArray
+    species: AnyArray
+
+
+class Parameters(NamedTuple, Generic[AnyArray]):
+    """p, 1 - sigma, x and w at each point. The fields' names are keys in saved fits."""
+
+    singletons: AnyArray
+    shape: AnyArray
+    x: AnyArray
+    share: AnyArray
+
+
+def constrain(z: Coordinates, contaminated: Bool[Array, ""]) -> Parameters[Array]:
+    """The parameters at z = (logit p, log((1 - w) (1 - sigma) x), logit x, logit w).
+
+    The second coordinate is the log of twice the expected doubletons over the singletons. A large
+    sample pins it down, so with it the posterior's thinnest direction is straight. Without
+    contamination w is 0, and the last coordinate has no effect.
     """
-    p, x, w = (jax.nn.sigmoid(z[i]) for i in (0, 2, 3))
-    odds = jnp.where(contaminated, jnp.exp(z[3]), 0)
-    return Parameters(p, jnp.exp(z[1]) * (1 + odds) / x, x, jnp.where(contaminated, w, 0))
+    logit_p, log_ratio, logit_x, logit_w = z
+    p = jax.nn.sigmoid(logit_p)
+    x = jax.nn.sigmoid(logit_x)
+    w = jnp.where(contaminated, jax.nn.sigmoid(logit_w), 0)
+    # 1 / (1 - w) is 1 plus the odds of w, which loses nothing when w is near 1.
+    odds = jnp.where(contaminated, jnp.exp(logit_w), 0)
+    shape = jnp.exp(log_ratio) * (1 + odds) / x
+    return Parameters(singletons=p, shape=shape, x=x, share=w)
 
 
-def misfit(r: Any) -> Any:
-    """The coefficient of variation of the real expected count at frequency r about the model's."""
-    return MISFIT * (r - 1) * (r - 2)
-
-
-def expected_counts(n: Any, parameters: Parameters) -> list[Any]:
-    """The expected numbers of species seen 1, ..., 10 times."""
-    p, shape, x, share = parameters
-    counts, ordinary = [n * p], n * p * (1 - share)
-    for r in range(2, RARE + 1):
+def expected_counts(
+    n: AnyArray | float, parameters: Parameters[AnyArray], settings: Settings
+) -> list[AnyArray]:
+    """The expected numbers of species seen 1, ..., 10 times: the formula of this module."""
+    p, shape, x, w = parameters
+    counts = [n * p]
+    ordinary = n * p * (1 - w)
+    for r in range(2, settings.largest_frequency + 1):
         ordinary = ordinary * (shape + r - 2) * x / r
         counts.append(ordinary)
     return counts
 
 
-def _log_beta(logit: Array, a: Any, b: Any) -> Array:
-    """The log density of the logit of a Beta(a, b) variable, up to a constant."""
-    return a * logit - (a + b) * jax.nn.softplus(logit)
+def relative_misfit(r: int, settings: Settings) -> float:
+    """The coefficient of variation of the real expected count at frequency r about the model's.
+
+    No real community has exactly the model's shape, so millions of species must not pin it down.
+    """
+    return settings.misfit * (r - 1) * (r - 2)
 
 
-def _log_logistic(value: Array, location: Any, scale: Any) -> Array:
-    return _log_beta((value - location) / scale, 1, 1) - np.log(scale)
-
-
-def log_posterior(z: Coordinates, contaminated: Any, counts: Counts) -> Float[Array, " points"]:
+def log_posterior(
+    z: Coordinates, contaminated: Bool[Array, ""], counts: Counts[Array], settings: Settings
+) -> PerPoint:
     """The log density of z, up to a constant that is the same with and without contamination.
 
-    The singletons are binomial, the doubletons Poisson, and the rest negative binomial.
+    With m_r species seen r times, and mean_r expected, the counts are independent:
+
+        m_1 ~ Binomial(n, p),    p ~ Beta(1/2, 1/2)
+        m_2 ~ Poisson(mean_2)
+        m_r ~ NegativeBinomial(mean_r, size = 1 / relative_misfit(r)^2),    r >= 3
+
+    Without contamination logit w keeps its prior, so that both hypotheses have the same constant.
     """
-    (n, f), parameters = counts, constrain(z, contaminated)
-    means = expected_counts(n, parameters)
-    uneven, even = (
-        np.log(chance) + _log_logistic(jnp.log(parameters.shape), *shape) + _log_logistic(z[2], *x)
-        for chance, shape, x in COMMUNITIES
-    )
-    total = (
-        _log_beta(z[0], f[0] + 0.5, n - f[0] + 0.5)
-        + jnp.logaddexp(uneven, even)
-        + _log_beta(z[3], *SHARE_SHAPES)
-        + (f[1] * jnp.log(means[1]) - means[1])
-    )
-    for r in range(3, RARE + 1):
-        size, mean = misfit(r) ** -2, means[r - 1]
-        total += f[r - 1] * jnp.log(mean) - (f[r - 1] + size) * jnp.log1p(mean / size)
+    logit_p, _, logit_x, logit_w = z
+    parameters = constrain(z, contaminated)
+    frequencies = range(1, settings.largest_frequency + 1)
+    m = dict(zip(frequencies, counts.species, strict=True))
+    mean = dict(zip(frequencies, expected_counts(counts.n, parameters, settings), strict=True))
+
+    # From log(1 - sigma) to the second coordinate is a shear, whose Jacobian is 1.
+    log_shape = jnp.log(parameters.shape)
+    log_uneven = _log_community_prior(UNEVEN, log_shape, logit_x)
+    log_even = _log_community_prior(EVEN, log_shape, logit_x)
+
+    total = _log_beta_of_logit(logit_p, m[1] + 0.5, counts.n - m[1] + 0.5)
+    total += jnp.logaddexp(log_uneven, log_even)
+    total += _log_beta_of_logit(logit_w, *SHARE_SHAPES)
+    total += m[2] * jnp.log(mean[2]) - mean[2]
+    for r in range(3, settings.largest_frequency + 1):
+        size = relative_misfit(r, settings) ** -2
+        total += m[r] * jnp.log(mean[r]) - (m[r] + size) * jnp.log1p(mean[r] / size)
     return total
 
 
-def first_guess(counts: Counts) -> tuple[Float[Array, "4"], Float[Array, "4"]]:
+def first_guess(counts: Counts[Array]) -> tuple[Float[Array, "4"], Float[Array, "4"]]:
     """A centre and sds for z that cover its posterior: two from the data, two from the prior."""
-    once, twice = counts.species[0] + 0.5, counts.species[1] + 0.5
-    others = counts.n - once + 1
-    center = jnp.log(once / others), jnp.log(2 * twice / once), 0.0, -1.0
-    variance = 1 / once + 1 / others, 1 / once + 1 / twice, 9.0, 2.0
-    return jnp.stack(center), jnp.sqrt(jnp.stack(variance))
+    singletons = counts.species[0] + 0.5
+    doubletons = counts.species[1] + 0.5
+    others = counts.n - singletons + 1
+    logit_p = jnp.log(singletons / others)
+    log_ratio = jnp.log(2 * doubletons / singletons)
+    center = jnp.stack([logit_p, log_ratio, 0.0, -1.0])
+    variance = jnp.stack([1 / singletons + 1 / others, 1 / singletons + 1 / doubletons, 9.0, 2.0])
+    return center, jnp.sqrt(variance)
+
+
+def _log_community_prior(community: Community, log_shape: PerPoint, logit_x: PerPoint) -> PerPoint:
+    return (
+        np.log(community.probability)
+        + _log_logistic(log_shape, community.log_shape)
+        + _log_logistic(logit_x, community.logit_x)
+    )
+
+
+def _log_logistic(value: PerPoint, law: Logistic) -> PerPoint:
+    """The standard logistic is the law of the logit of a uniform variable."""
+    return _log_beta_of_logit((value - law.location) / law.scale, 1, 1) - np.log(law.scale)
+
+
+def _log_beta_of_logit(logit: PerPoint, a: Array | float, b: Array | float) -> PerPoint:
+    """The log density of the logit of a Beta(a, b) variable, up to a constant."""
+    return a * logit - (a + b) * jax.nn.softplus(logit)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import cgpy
-from cgpy.species.checking import block_shares
+from cgpy.species.gibbs.checking import block_size_probabilities
 
 
 @pytest.mark.parametrize("sigma", [-3.0, 0.0, 0.4, 0.9])
-def test_block_shares_are_within_half_an_sd_of_the_exact_ones(sigma):
+def test_block_size_probabilities_are_within_half_an_sd_of_the_exact_ones(sigma):
     """Given n and k, the chance of a block's size follows from convolving the others' weights."""
     n, k, r = 400, 120, np.arange(1, 400)
     weights = np.r_[0, np.cumprod(np.r_[1, (r - sigma) / (r + 1)])]
@@ -16,7 +16,7 @@ def test_block_shares_are_within_half_an_sd_of_the_exact_ones(sigma):
     for _ in range(k - 1):
         others = np.convolve(others, weights)[: n + 1]
     exact = weights * others[::-1] / (weights @ others[::-1])
-    shares = block_shares(np.array([sigma]), np.array([n / k]))[0]
+    shares = block_size_probabilities(np.array([sigma]), np.array([n / k]))[0]
     assert np.all(np.abs(shares - exact[1:11]) < np.sqrt(shares * (1 - shares) / k) / 2)
 
 

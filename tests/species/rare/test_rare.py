@@ -1,6 +1,7 @@
 """The rare-species model against brute force, numerical integrals and simulated communities."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from scipy.special import expit, poch
 import cgpy
 from benchmarks import prediction
 from cgpy.runtime.batching import use_vmap
-from cgpy.species.rare import future, model
+from cgpy.species.rare import future, model, settings
+from cgpy.species.rare.fit import fits
 
 SAMPLE = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 7, 30], [14, 3, 2, 2, 1, 2])
 NEARLY_EVEN = cgpy.Spectrum.from_frequencies([1, 2, 3], [40, 24, 6])
@@ -35,16 +37,16 @@ def quietly(function, *arguments, **options):
 def brute_force(sample, size=250_000):
     """Draws of the documented prior, weighed by SciPy's densities; p comes from its own update."""
     rng, n, f = np.random.default_rng(0), sample.n, sample.count(np.arange(11))
-    chances, log_shapes, logits = map(np.array, zip(*model.COMMUNITIES, strict=True))
+    chances, log_shapes, logits = map(np.array, zip(model.UNEVEN, model.EVEN, strict=True))
     kind = rng.choice(2, size, p=chances)
     shape, x = np.exp(rng.logistic(*log_shapes[kind].T)), expit(rng.logistic(*logits[kind].T))
-    w = rng.beta(*model.SHARE_SHAPES, size) * (rng.random(size) < model.CONTAMINATION)
+    w = rng.beta(*model.SHARE_SHAPES, size) * (rng.random(size) < model.CONTAMINATION_PROBABILITY)
     p = rng.beta(f[1] + 0.5, n - f[1] + 0.5, size)
     mean = n * p * (1 - w)
     weights = stats.poisson.pmf(f[2], mean * shape * x / 2)
     for r in range(3, 11):
         own = mean * poch(shape, r - 1) * x ** (r - 1) / poch(1, r)
-        successes = (model.MISFIT * (r - 1) * (r - 2)) ** -2
+        successes = (settings.MISFIT * (r - 1) * (r - 2)) ** -2
         weights *= stats.nbinom.pmf(f[r], successes, successes / (successes + own))
     return {"singletons": p, "shape": shape, "x": x, "share": w}, weights / weights.sum()
 
@@ -75,7 +77,9 @@ def test_the_future_is_the_integral_over_a_singletons_rate(shape):
         )
 
     assert unseen.found(m) == pytest.approx(20 * t + over_rates(lambda v: -np.expm1(-v * t) / v))
-    assert 1000 * unseen.slope(m) == pytest.approx(20 + over_rates(lambda v: np.exp(-v * t)))
+    assert 1000 * unseen.chance_of_new(m) == pytest.approx(
+        20 + over_rates(lambda v: np.exp(-v * t))
+    )
     for r in (1, 2, 7):
         expected = 20 * t * (r == 1) + over_rates(lambda v, r=r: stats.poisson.pmf(r, v * t) / v)
         assert unseen.found_with(m, r) == pytest.approx(expected)
@@ -105,7 +109,7 @@ def test_added_singletons_are_found_and_a_clean_sample_is_not_accused():
     rng = np.random.default_rng(2)
     counts = rng.poisson(rng.gamma(0.5, 6, 20_000))
     fit = cgpy.fit_rare_species(cgpy.Spectrum.from_counts([counts, np.r_[counts, [1] * 6000]]))
-    assert fit.contamination_probability[0] < model.CONTAMINATION
+    assert fit.contamination_probability[0] < model.CONTAMINATION_PROBABILITY
     assert fit.contamination_probability[1] > 0.99
     _, lower, upper = fit.structural_singletons(level=0.99)
     assert lower[0] == 0
@@ -162,6 +166,25 @@ def test_a_batch_gives_each_sample_its_own_answer():
     assert fit.summary().loc["b"].isna().all(axis=None)
     with pytest.raises(cgpy.InputError, match="empty"):
         cgpy.extrapolate(batch["b"], 10)
+
+
+def test_progress_counts_the_samples_of_every_chunk():
+    reports = []
+    batch = cgpy.Spectrum.stack([SAMPLE] * 5)
+    chunks = fits(batch, chunk_size=2, progress=lambda *report: reports.append(report))
+    assert [len(fit) for fit in chunks] == [2, 2, 1]
+    assert reports == [(done, 5) for done in range(1, 6)]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [cgpy.fit_rare_species, partial(cgpy.extrapolate, m=5), cgpy.accumulation_curve],
+    ids=["fit_rare_species", "extrapolate", "accumulation_curve"],
+)
+def test_a_long_call_counts_samples(call):
+    reports = []
+    call(cgpy.Spectrum.stack([SAMPLE] * 3), progress=lambda *report: reports.append(report))
+    assert reports == [(1, 3), (2, 3), (3, 3)]
 
 
 def test_a_saved_fit_answers_as_before(tmp_path):
