@@ -19,8 +19,8 @@ from cgpy.runtime.checks import tail_probabilities, whole_numbers
 from cgpy.runtime.selection import Positions
 from cgpy.runtime.types import Numbers
 from cgpy.species.checking import ALARM, Comparison, SpectrumCheck, check_each, rare_counts
-from cgpy.species.gibbs import checking, future
 from cgpy.species.gibbs.model import STRUCTURAL
+from cgpy.species.gibbs.predictive import checking, future
 from cgpy.species.questions import Outcomes, SampleIndex, answer_each, sample_at, total_size
 from cgpy.spectrum import Spectrum
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cgpy
-from cgpy.species.gibbs.checking import block_size_probabilities
+from cgpy.species.gibbs.predictive.checking import block_size_probabilities
 
 
 @pytest.mark.parametrize("sigma", [-3.0, 0.0, 0.4, 0.9])

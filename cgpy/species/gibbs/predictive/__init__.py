@@ -1,0 +1,1 @@
+"""The posterior predictive of the paper's model: further sampling, and the check of a fit."""
