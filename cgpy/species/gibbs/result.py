@@ -14,7 +14,7 @@ from cgpy.priors.families.pitman_yor import PitmanYorForm
 from cgpy.results.arrays import Arrays, select_arrays
 from cgpy.results.estimate import Estimate, from_draws
 from cgpy.results.export import Variables
-from cgpy.results.posterior import Posterior
+from cgpy.results.posterior import DRAW_AXES, Posterior
 from cgpy.runtime.checks import tail_probabilities, whole_numbers
 from cgpy.runtime.selection import Positions
 from cgpy.runtime.types import Numbers
@@ -184,7 +184,7 @@ class SpeciesFit(Posterior):
         Returns:
             The posterior mean and interval of j.
         """
-        interval = from_draws(self._joined_points(STRUCTURAL), level)
+        interval = from_draws(self._points[STRUCTURAL], level, DRAW_AXES)
         return Estimate(self.mean(STRUCTURAL), interval.lower, interval.upper)
 
     def genuine_species(self, *, level: float = 0.9) -> Estimate:
@@ -262,11 +262,6 @@ class SpeciesFit(Posterior):
     def _misfit(self) -> str:
         return checking.describe_failure(self.check(), self.names)
 
-    def _joined_points(self, name: str) -> Float[np.ndarray, "*batch points"]:
-        """One quantity's points, with the chains joined."""
-        *batch_shape, chains, draws = self._points[name].shape
-        return self._points[name].reshape(*batch_shape, chains * draws)
-
     def _thinned_points(self, index: SampleIndex, most: int) -> Arrays:
         """At most `most` of one sample's points, with the chains joined."""
         points = {name: values[index].ravel() for name, values in self._points.items()}
@@ -297,15 +292,11 @@ class SpeciesFit(Posterior):
         return answer_each(answer, self._fitted, *arguments)
 
     def _describe(self, name: str, level: float) -> dict[str, Float[np.ndarray, "*batch"]]:
-        if self.moments is not None:
-            mean, sd = np.moveaxis(self.moments[name], -1, 0)
-            interval = from_draws(self._joined_points(name), level)
-            return {"mean": mean, "sd": sd, "lower": interval.lower, "upper": interval.upper}
-        if self.batch_shape == (0,):
-            # NumPy's quantile over two axes fails on an empty array.
-            columns = ["mean", "sd", "lower", "upper", "ess", "r_hat", "geweke"]
-            return {column: np.empty(0) for column in columns}
-        return super()._describe(name, level)
+        if self.moments is None:
+            return super()._describe(name, level)
+        mean, sd = np.moveaxis(self.moments[name], -1, 0)
+        interval = from_draws(self._points[name], level, DRAW_AXES)
+        return {"mean": mean, "sd": sd, "lower": interval.lower, "upper": interval.upper}
 
     def _select(self, chosen: Positions) -> Self:
         fit = replace(super()._select(chosen), sample=self.sample[chosen])
