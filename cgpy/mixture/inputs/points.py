@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from cgpy.errors import InputError, warn
+from cgpy.mixture.components.law import Points
 from cgpy.mixture.inputs.tables import (
     Cells,
     column_names,
@@ -16,8 +17,6 @@ from cgpy.mixture.inputs.tables import (
     series_name,
     shape_of,
 )
-
-Points = Float[np.ndarray, "n d"]
 
 _ID_OR_LABEL_NAME = re.compile(
     r"(.*[ ._])?(id|label)|index|row|unnamed: 0|class|cluster|outlier|target", re.IGNORECASE

@@ -17,8 +17,7 @@ from jaxtyping import Float, Integer, Shaped
 from numpyro.distributions import Distribution
 
 from cgpy.mixture.components.atoms import Atoms, as_law
-from cgpy.mixture.components.law import Conjugate, Law
-from cgpy.mixture.inputs.points import Points
+from cgpy.mixture.components.law import Conjugate, Law, Points
 from cgpy.mixture.prediction.predictive import Draw, Members, Predictive
 from cgpy.priors import Prior
 

@@ -10,8 +10,9 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
+from cgpy.mixture.components.law import Points
 from cgpy.mixture.inputs.new_points import Columns, column_indices, grid_as_rows, new_points
-from cgpy.mixture.inputs.points import Points, check_counts
+from cgpy.mixture.inputs.points import check_counts
 from cgpy.mixture.inputs.tables import select_columns
 from cgpy.mixture.partitions.methods import PartitionMethods
 from cgpy.mixture.prediction import scoring

@@ -19,8 +19,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import DTypeLike
 
-from cgpy.mixture.components.law import Law
-from cgpy.mixture.inputs.points import Points
+from cgpy.mixture.components.law import Law, Points
 from cgpy.runtime.checks import tail_probabilities
 
 Members = Int[np.ndarray, " members"]

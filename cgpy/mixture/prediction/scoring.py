@@ -19,8 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from cgpy.mixture.components.law import Law
-from cgpy.mixture.inputs.points import Points
+from cgpy.mixture.components.law import Law, Points
 from cgpy.mixture.prediction.predictive import LOWEST_LOG_DENSITY, Predictive
 
 SIZE_POWER = 3
