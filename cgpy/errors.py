@@ -3,8 +3,12 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+_silenced: ContextVar[tuple[type[Warning], ...]] = ContextVar("silenced", default=())
 
 
 class InputError(ValueError):
@@ -23,33 +27,39 @@ class InputError(ValueError):
 class DataWarning(UserWarning):
     """The result is valid, but the data say little, or part of them was left out.
 
-    Example:
-        >>> import warnings
-        >>> import cgpy
-        >>> with warnings.catch_warnings(record=True) as caught:
-        ...     warnings.simplefilter("always", cgpy.DataWarning)
-        ...     sample = cgpy.Spectrum.from_labels(["oak", "ash", None])
-        >>> print(caught[0].message)
-        Left out 1 observation with a missing label.
+        Example:
+            >>> import warnings
+    from collections.abc import Iterator
+    from contextlib import contextmanager
+    from contextvars import ContextVar
+            >>> import cgpy
+            >>> with warnings.catch_warnings(record=True) as caught:
+            ...     warnings.simplefilter("always", cgpy.DataWarning)
+            ...     sample = cgpy.Spectrum.from_labels(["oak", "ash", None])
+            >>> print(caught[0].message)
+            Left out 1 observation with a missing label.
     """
 
 
 class ConvergenceWarning(UserWarning):
     """A sampler or an integral did not reach its accuracy: do not trust the result.
 
-    The fit's `status` says what went wrong.
+        The fit's `status` says what went wrong.
 
-    Example:
-        To stop at a fit that has not converged, turn the warning into an error:
+        Example:
+            To stop at a fit that has not converged, turn the warning into an error:
 
-        >>> import warnings
-        >>> import cgpy
-        >>> sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 5, 12, 40], [60, 14, 7, 4, 2, 1])
-        >>> with warnings.catch_warnings():
-        ...     warnings.simplefilter("error", cgpy.ConvergenceWarning)
-        ...     fit = cgpy.fit_species(sample, method="quadrature", seed=0)
-        >>> print(fit.status)
-        ok
+            >>> import warnings
+    from collections.abc import Iterator
+    from contextlib import contextmanager
+    from contextvars import ContextVar
+            >>> import cgpy
+            >>> sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 5, 12, 40], [60, 14, 7, 4, 2, 1])
+            >>> with warnings.catch_warnings():
+            ...     warnings.simplefilter("error", cgpy.ConvergenceWarning)
+            ...     fit = cgpy.fit_species(sample, method="quadrature", seed=0)
+            >>> print(fit.status)
+            ok
     """
 
 
@@ -74,8 +84,23 @@ class PrecisionWarning(UserWarning):
     """
 
 
+@contextmanager
+def silenced(*categories: type[Warning]) -> Iterator[None]:
+    """A context in which `warn` drops those categories, in this thread and cgpy's own workers.
+
+    `warnings.catch_warnings` would change the filters of every thread of the process.
+    """
+    token = _silenced.set(_silenced.get() + categories)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Issue a warning that points at the user's line, however deep in cgpy it arises."""
+    if issubclass(category, _silenced.get()):
+        return
     frame = sys._getframe()
     stack_level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):

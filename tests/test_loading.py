@@ -83,6 +83,18 @@ def test_a_study_of_the_first_format_gives_its_table_without_computing(study, tm
     assert len([*folder.rglob("*")]) == len([*saved.rglob("*")])
 
 
+def test_a_first_release_study_that_hashed_cgpys_own_code_resumes_with_a_note(tmp_path):
+    saved = write.FOLDER / "function_setting_study"
+    folder = shutil.copytree(saved, tmp_path / "study")
+    with pytest.warns(cgpy.DataWarning, match="the setting estimator .* cannot be compared"):
+        table = write.function_setting_study().run(folder, workers=1, progress=False).table
+    found = pd.read_csv(io.StringIO(table.to_csv(index=False)))
+    pd.testing.assert_frame_equal(found, pd.read_csv(saved.with_suffix(".csv")), check_exact=True)
+    assert len([*folder.rglob("*")]) == len([*saved.rglob("*")])
+    with pytest.raises(cgpy.InputError, match="the setting estimator was"):
+        write.function_setting_study(cgpy.good_turing_coverage).run(folder)
+
+
 def test_a_later_release_reads_a_built_in_study_and_warns_before_adding(tmp_path, monkeypatch):
     folder = shutil.copytree(write.FOLDER / "builtin_study", tmp_path / "study")
     monkeypatch.setattr("cgpy.studies.fingerprint.__version__", "99")

@@ -31,7 +31,14 @@ def in_float64() -> Iterator[None]:
 
 def double_precision(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Run `function` in float64, whatever the caller's settings."""
-    return in_float64()(function)
+
+    # Written out, since a warning must find only cgpy's frames between itself and the user's line.
+    @wraps(function)
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with in_float64():
+            return function(*arguments, **options)
+
+    return call
 
 
 def standard_promotion(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

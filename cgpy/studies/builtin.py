@@ -5,15 +5,14 @@ users' factors, so neither can change. The models are imported at first use, so 
 other functions does not wait for them.
 """
 
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from cgpy.errors import ConvergenceWarning, DataWarning, InputError
+from cgpy.errors import ConvergenceWarning, DataWarning, InputError, silenced
 from cgpy.runtime.checks import whole_number
 from cgpy.studies.functions import Function, Simulated, batched
 from cgpy.studies.stage import Role
@@ -244,13 +243,9 @@ def _estimates(fit: "Posterior", names: list[str], level: float | None) -> dict[
     return results
 
 
-@contextmanager
-def _without_fit_warnings() -> Iterator[None]:
+def _without_fit_warnings() -> AbstractContextManager[None]:
     """Silence a fit, which would warn once for each chunk. Its status goes into the table."""
-    with warnings.catch_warnings():
-        for category in (ConvergenceWarning, DataWarning):
-            warnings.simplefilter("ignore", category)
-        yield
+    return silenced(ConvergenceWarning, DataWarning)
 
 
 _BUILT_IN: dict[Role, dict[str, Function]] = {

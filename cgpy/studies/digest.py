@@ -1,9 +1,11 @@
 """A hash of a user's function or setting, which changes when its content does.
 
 It leaves out memory addresses, file names and line numbers, so code that has only moved keeps its
-hash. Users' folders hold these hashes: the bytes that go into one must never change.
+hash. Users' folders hold these hashes: the bytes that go into one must never change. So nothing
+that a release may rewrite goes in: a function of cgpy's counts by its name, and a fit by its data.
 """
 
+import dataclasses
 import hashlib
 import inspect
 import re
@@ -15,6 +17,7 @@ import jax
 import numpy as np
 from numpyro.distributions import Distribution
 
+from cgpy.results.storage.encoding import Saveable
 from cgpy.runtime.xla.leaf_order import Ordered
 
 Plain = str | int | float | None
@@ -31,6 +34,14 @@ def digest(value: object) -> str:
         sha.update(piece if isinstance(piece, bytes) else piece.encode(errors="backslashreplace"))
         sha.update(b"\0")
     return sha.hexdigest()
+
+
+def holds_part_of_cgpy(value: object) -> bool:
+    """Whether one of cgpy's functions or fits goes into the value's hash."""
+    visited: dict[int, object] = {}
+    for _ in _pieces(value, visited):
+        pass
+    return any(_is_cgpy_function(part) or _is_cgpy_result(part) for part in visited.values())
 
 
 def stable_repr(value: object) -> str:
@@ -73,11 +84,31 @@ def _contents(value: object) -> tuple[object, ...]:
         return value.func, value.args, value.keywords
     if inspect.ismethod(value):
         return value.__func__, value.__self__
+    if _is_cgpy_function(value):
+        return ("cgpy", getattr(value, "__name__", ""))
+    if _is_cgpy_result(value):
+        return type(value), *_required_fields(value)
     if hasattr(value, "__wrapped__"):
         return (value.__wrapped__,)
     if inspect.isfunction(value):
         return value.__code__, value.__defaults__, value.__kwdefaults__, *_dependencies(value)
     return _object_contents(value)
+
+
+def _is_cgpy_function(value: object) -> bool:
+    return inspect.isfunction(value) and str(value.__module__).startswith("cgpy.")
+
+
+def _is_cgpy_result(value: object) -> bool:
+    return isinstance(value, Saveable) and type(value).__module__.startswith("cgpy.")
+
+
+def _required_fields(result: object) -> Iterator[object]:
+    """The fields without a default. A later release can only add fields that have one."""
+    assert dataclasses.is_dataclass(result)
+    for field in dataclasses.fields(result):
+        if field.default is field.default_factory is dataclasses.MISSING:
+            yield getattr(result, field.name)
 
 
 def _object_contents(value: object) -> tuple[object, ...]:

@@ -4,6 +4,7 @@ A folder keeps the specification of its study, so that a changed study cannot ad
 """
 
 import math
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -13,7 +14,7 @@ import numpy as np
 
 from cgpy import __version__
 from cgpy.studies.design import Design
-from cgpy.studies.digest import Plain, digest, stable_repr
+from cgpy.studies.digest import Plain, digest, holds_part_of_cgpy, stable_repr
 from cgpy.studies.functions import Function
 from cgpy.studies.grid import Level
 from cgpy.studies.stage import ROLES
@@ -31,6 +32,8 @@ class Specification(TypedDict):
     """All that decides a study's results. The number of replicates does not, so it can grow.
 
     `python` is the minor version, such as "3.11". `grid` has each factor's value in each scenario.
+    `holding_cgpy` lists the functions and settings whose hash has a function or a fit of cgpy's in
+    it. The first release did not write that list, and hashed those by their code and display.
     """
 
     seed: int
@@ -39,6 +42,7 @@ class Specification(TypedDict):
     analysis: FunctionFingerprint
     grid: dict[str, list[Level]]
     settings: dict[str, Plain]
+    holding_cgpy: NotRequired[list[str]]
 
 
 def specification(design: Design, seed: int) -> Specification:
@@ -50,7 +54,13 @@ def specification(design: Design, seed: int) -> Specification:
         analysis=_function_fingerprint(design.analysis.function),
         grid={name: [scenario[name] for scenario in design.scenarios] for name in design.factors},
         settings={name: _setting_fingerprint(value) for name, value in design.settings.items()},
+        holding_cgpy=_holding_cgpy(design),
     )
+
+
+def incomparable(old: Specification, new: Specification) -> list[str]:
+    """The functions and settings whose stored hashes this release cannot compute."""
+    return [] if "holding_cgpy" in old else new["holding_cgpy"]
 
 
 def differences(old: Specification, new: Specification) -> Iterator[str]:
@@ -60,11 +70,14 @@ def differences(old: Specification, new: Specification) -> Iterator[str]:
 
     # Each version of Python has its own bytecode, so hashes from two versions always differ.
     can_compare_code = old["python"] == new["python"]
+    unknown = incomparable(old, new)
     for role in ROLES:
         before = old[role]
         after = new[role]
         if before["name"] != after["name"]:
             yield f"the {role} was {before['name']} and is now {after['name']}"
+        elif role in unknown:
+            continue
         elif can_compare_code and before.get("code") != after.get("code"):
             yield f"the code of the {role} {after['name']}, or a constant in it, has changed"
 
@@ -72,7 +85,7 @@ def differences(old: Specification, new: Specification) -> Iterator[str]:
     yield from factor_changes
     if not factor_changes and old["grid"] != new["grid"]:
         yield "the scenarios combine their values differently, or come in another order"
-    yield from _changes("setting", old["settings"], new["settings"])
+    yield from _changes("setting", _comparable(old, unknown), _comparable(new, unknown))
 
 
 def other_release(stored: Specification) -> str | None:
@@ -82,6 +95,27 @@ def other_release(stored: Specification) -> str | None:
         if version != __version__:
             return version
     return None
+
+
+def _holding_cgpy(design: Design) -> list[str]:
+    parts = {f"setting {name}": value for name, value in design.settings.items()}
+    for role, stage in zip(ROLES, (design.simulator, design.analysis), strict=True):
+        if not _is_built_in(stage.function):
+            parts[role] = stage.function
+    return [name for name, value in parts.items() if holds_part_of_cgpy(value)]
+
+
+def _comparable(study: Specification, unknown: list[str]) -> dict[str, Plain]:
+    """The settings. Of one whose hash is unknown, only the name of a function in it is left."""
+    settings = dict(study["settings"])
+    for name, fingerprint in settings.items():
+        if f"setting {name}" in unknown:
+            settings[name] = " ".join(re.findall(r"<function \w+>", str(fingerprint)))
+    return settings
+
+
+def _is_built_in(function: Function) -> bool:
+    return str(getattr(function, "__module__", "")).startswith("cgpy.")
 
 
 def _distinct_levels(study: Specification) -> dict[str, list[Level]]:
@@ -103,8 +137,7 @@ def _function_fingerprint(function: Function) -> FunctionFingerprint:
     while isinstance(innermost, partial):
         innermost = innermost.func
     name = getattr(innermost, "__qualname__", type(innermost).__qualname__)
-    is_built_in = str(getattr(function, "__module__", "")).startswith("cgpy.")
-    if is_built_in:
+    if _is_built_in(function):
         return FunctionFingerprint(name=name, version=__version__)
     return FunctionFingerprint(name=name, code=digest(function))
 

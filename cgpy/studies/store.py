@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from cgpy.errors import InputError, warn
-from cgpy.studies.fingerprint import Specification, differences
+from cgpy.studies.fingerprint import Specification, differences, incomparable
 from cgpy.studies.result import StudyResult
 from cgpy.studies.run.chunks import Rows
 
@@ -75,11 +75,17 @@ class Store:
             self._folder.mkdir(parents=True, exist_ok=True)
             text = json.dumps({"format": FORMAT, **specification})
             _write_atomically(self._specification_file, text.encode())
-        changes = list(differences(self.read_specification(), specification))
+        stored = self.read_specification()
+        changes = list(differences(stored, specification))
         if changes:
             raise InputError(
                 f"{self._folder} holds another study: {'; '.join(changes)}. "
                 "Nothing was changed: undo that, or name a new folder"
+            )
+        for part in incomparable(stored, specification):
+            warn(
+                f"the {part} holds a function or a fit of cgpy's, and the release that began this "
+                "study recorded it in a way that cannot be compared: it is taken to be unchanged"
             )
         self._chunk_folder.mkdir(exist_ok=True)
 

@@ -142,6 +142,15 @@ def builtin_study(replicates=2):
 STUDIES = [own_study, builtin_study]
 
 
+def richness(sample, estimator):
+    return {"species": estimator(sample)}
+
+
+def function_setting_study(estimator=cgpy.chao1):
+    """The first release hashed a setting like this one by the bytecode of cgpy's function."""
+    return cgpy.Study(counts, richness, settings={"estimator": estimator}, replicates=2, seed=0)
+
+
 def answers(fit):
     """What follows from the saved draws alone, and not from how a release approximates."""
     if hasattr(fit, "predictions"):

@@ -3,6 +3,8 @@ import json
 import os
 import subprocess
 import sys
+import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +12,9 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
+import cgpy
 from cgpy import DataWarning, InputError, Study
+from tests.results.made_up import species_fit
 from tests.studies import toy
 
 
@@ -219,3 +223,27 @@ def test_a_foreign_folder_is_refused(tmp_path, name, text, message):
     with pytest.raises(InputError, match=message):
         toy.study().run(tmp_path)
     assert contents(tmp_path) == {tmp_path / name: text.encode()}
+
+
+def test_a_function_of_cgpy_counts_by_its_name_and_not_by_its_code(tmp_path, monkeypatch):
+    def study(estimator):
+        return Study(lambda seed: 1, lambda x, f: {"y": x}, settings={"f": estimator}, replicates=1)
+
+    study(cgpy.chao1).run(tmp_path)
+    monkeypatch.setattr(cgpy.chao1, "__code__", cgpy.good_turing_coverage.__code__)
+    with warnings.catch_warnings(action="error"):
+        study(cgpy.chao1).run(tmp_path)
+    with pytest.raises(InputError, match="the setting f was"):
+        study(cgpy.good_turing_coverage).run(tmp_path)
+
+
+def test_a_fit_counts_by_its_data_and_not_by_its_display(tmp_path, monkeypatch):
+    def study(fit):
+        return Study(lambda seed: 1, partial(lambda x, fit: {"y": x}, fit=fit), replicates=1)
+
+    fit = species_fit()
+    study(fit).run(tmp_path)
+    monkeypatch.setattr(type(fit), "_heading", lambda _: {"another": "heading"})
+    study(replace(fit, sample_stats={"new": np.zeros((2, 100))})).run(tmp_path)
+    with pytest.raises(InputError, match="the code of the analysis"):
+        study(replace(fit, draws={name: x + 1 for name, x in fit.draws.items()})).run(tmp_path)
