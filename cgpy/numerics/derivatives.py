@@ -16,6 +16,8 @@ from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
+from cgpy.runtime.precision import standard_promotion
+
 Kernel = Callable[..., Array]
 
 
@@ -27,6 +29,7 @@ def with_forward_gradient(kernel: Kernel) -> Kernel:
     differentiable = jax.custom_jvp(kernel)
 
     @differentiable.defjvp
+    @standard_promotion
     def jvp(primals: tuple[object, ...], tangents: tuple[object, ...]) -> tuple[Array, Array]:
         parameters, *counts = primals
         parameter_tangents, *_ = tangents
@@ -50,6 +53,7 @@ def with_entrywise_gradient(kernel: Kernel) -> Kernel:
     """
     differentiable = jax.custom_jvp(kernel)
 
+    @standard_promotion
     def jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
         # JAX gives a SymbolicZero as the tangent of an argument that is held constant.
         varying = [i for i, tangent in enumerate(tangents) if not isinstance(tangent, SymbolicZero)]
