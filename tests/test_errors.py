@@ -1,18 +1,22 @@
 """A warning points at the user's line, and is silenced without touching any other thread."""
 
+import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from cgpy.errors import ConvergenceWarning, DataWarning, silenced, warn
-from cgpy.runtime.precision import double_precision
 
 
 def test_a_warning_points_past_the_change_of_precision():
-    with pytest.warns(DataWarning) as caught:
-        double_precision(warn)("here")
-    assert caught[0].filename == __file__
+    """In a process of its own, since the tests' checks of shapes add frames of their own."""
+    script = """from cgpy.errors import warn
+from cgpy.runtime.precision import double_precision
+double_precision(warn)("here")"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert "<string>:3: DataWarning: here" in run.stderr
 
 
 def test_only_that_category_in_that_thread_is_silenced():

@@ -21,7 +21,7 @@ from cgpy.species import RareSpeciesFit, SpeciesFit, fit_species
 from cgpy.species.checking import ALARM, SpectrumCheck
 from cgpy.species.classical import chao1, good_turing_coverage
 from cgpy.species.gibbs.evidence import Evidence, contamination_evidence
-from cgpy.species.rare.fit import announced_fits
+from cgpy.species.rare.fit import fit_in_chunks_and_warn
 from cgpy.spectrum import Spectrum
 
 
@@ -108,7 +108,7 @@ def _evidence(fit: SpeciesFit) -> Evidence:
 
 def _rare_results(sample: Spectrum, sizes: list[int]) -> Iterator[_RareResult]:
     # A chunk of samples at a time, so that memory does not grow with the batch.
-    for chunk in announced_fits(sample):
+    for chunk in fit_in_chunks_and_warn(sample):
         for fit in chunk:
             yield _RareResult(str(fit.status), _rare_figures(fit, sizes))
 

@@ -12,7 +12,7 @@ from numpyro.distributions import Distribution
 
 from cgpy.mixture.components.law import Conjugate
 from cgpy.mixture.fit import fit_mixture
-from cgpy.mixture.prediction.building import KernelChoice, Measure
+from cgpy.mixture.inputs.options import ContaminantMeasure, KernelChoice
 from cgpy.priors import Prior
 from cgpy.runtime.extras import require
 
@@ -72,7 +72,7 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         preset: str | None = None,
         kernel: KernelChoice | None = None,
         base: Conjugate | Mapping[str, Distribution] | None = None,
-        contaminant: Measure | None = None,
+        contaminant: ContaminantMeasure | None = None,
         chains: int = 4,
         warmup: int = 500,
         draws: int | None = None,

@@ -12,15 +12,15 @@ from collections.abc import Mapping
 from cgpy.errors import InputError
 from cgpy.inference.status import warn_unless_ok
 from cgpy.mixture.assembly import assemble_batch
-from cgpy.mixture.components.custom import KernelFunction
 from cgpy.mixture.data_warnings import warn_if_few_points_cluster, warn_of_odd_data
 from cgpy.mixture.inputs.options import (
     BaseMeasure,
     ContaminantMeasure,
+    KernelChoice,
     ModelOptions,
     SamplingOptions,
 )
-from cgpy.mixture.inputs.points import split
+from cgpy.mixture.inputs.points import split_batch
 from cgpy.mixture.inputs.problem import prepare_problems
 from cgpy.mixture.result import MixtureFit
 from cgpy.mixture.sampler.chains import Chain
@@ -37,7 +37,7 @@ def fit_mixture(
     prior: Prior | None = None,
     *,
     preset: str | None = None,
-    kernel: str | KernelFunction | None = None,
+    kernel: KernelChoice | None = None,
     base: BaseMeasure | None = None,
     contaminant: ContaminantMeasure | None = None,
     drop_missing: bool = False,
@@ -116,7 +116,7 @@ def fit_mixture(
     if split_merge and not isinstance(model.kernel, str):
         raise InputError("split_merge needs a built-in kernel, whose parameters integrate out")
 
-    data_sets, is_batch = split(points)
+    data_sets, is_batch = split_batch(points)
     problems, failures = prepare_problems(data_sets, is_batch, model, drop_missing)
     warn_of_odd_data([problem.table for problem in problems.values()], model.kernel, is_batch)
 

@@ -11,7 +11,8 @@ from typing import Any, Self
 import numpy as np
 from jaxtyping import Float, Int, UInt
 
-from cgpy.mixture.prediction.building import KernelChoice, StoredDraws, build_predictive
+from cgpy.mixture.inputs.options import KernelChoice
+from cgpy.mixture.prediction.building import StoredDraws, build_predictive
 from cgpy.mixture.prediction.methods import PredictionMethods
 from cgpy.mixture.prediction.predictive import Predictive
 from cgpy.priors import Prior

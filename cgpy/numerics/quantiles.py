@@ -58,7 +58,7 @@ def skewed_quantile(
     return mean + sd * w * (1 + b * w * (1 + b * w / 3))
 
 
-def whole_quantile(
+def rounded_quantile(
     mean: Numeric, variance: Numeric, most: Numeric, score: Numeric
 ) -> Float[np.ndarray, "..."]:
     """`skewed_quantile` with the skewness of Katz's law, rounded to a count from 0 to `most`."""

@@ -5,7 +5,7 @@ from jaxtyping import Float
 
 from cgpy.errors import InputError
 
-LARGEST_COUNT = 2**53
+LARGEST_EXACT_FLOAT = 2**53
 """Beyond this, float64 no longer holds every whole number."""
 
 
@@ -23,7 +23,7 @@ def whole_numbers(name: str, value: object, minimum: int = 0) -> Float[np.ndarra
         values = np.asarray(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a whole number; got {value!r}") from None
-    is_valid = (values >= minimum) & (values <= LARGEST_COUNT) & (values == np.floor(values))
+    is_valid = (values >= minimum) & (values <= LARGEST_EXACT_FLOAT) & (values == np.floor(values))
     if not is_valid.all():
         first_invalid = values[~is_valid].flat[0]
         # NumPy has turned None into NaN.

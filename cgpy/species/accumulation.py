@@ -11,12 +11,12 @@ from scipy.special import ndtri
 from cgpy.errors import InputError, warn
 from cgpy.numerics.quantiles import skewed_quantile
 from cgpy.numerics.special import rising_slope
-from cgpy.runtime.checks import LARGEST_COUNT, tail_probabilities, whole_numbers
+from cgpy.runtime.checks import LARGEST_EXACT_FLOAT, tail_probabilities, whole_numbers
 from cgpy.runtime.padding import padded_size
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.types import Numbers
-from cgpy.species.rare.fit import announced_fits
+from cgpy.species.rare.fit import fit_in_chunks_and_warn
 from cgpy.species.rare.result import RareSpeciesFit
 from cgpy.species.samples import as_batch
 from cgpy.spectrum import Spectrum
@@ -99,7 +99,7 @@ def accumulation_curve(
 
     curves = []
     with progress_callback(progress, "samples") as callback:
-        for fit in chain.from_iterable(announced_fits(sample)):
+        for fit in chain.from_iterable(fit_in_chunks_and_warn(sample)):
             curves.append([_curve_point(fit, size, level) for size in sizes_for(fit)])
             callback(len(curves), len(batch))
 
@@ -204,7 +204,7 @@ def _size_for_coverage(fit: RareSpeciesFit, target: float) -> float:
     def reaches_target(m: float) -> bool:
         return bool(1 - fit.weights @ unseen.chance_of_new(m) >= target)
 
-    largest_m = LARGEST_COUNT - n
+    largest_m = LARGEST_EXACT_FLOAT - n
     if not reaches_target(largest_m):
         return np.inf
     return n + _least_size(reaches_target, largest_m)

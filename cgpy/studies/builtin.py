@@ -178,10 +178,10 @@ def analyse_mixture(
     many sampled partitions.
     """
     from cgpy.mixture import fit_mixture
-    from cgpy.mixture.inputs.points import checked
+    from cgpy.mixture.inputs.points import checked_table
 
     # As matrices, since a list of vectors would be read as the rows of one data set.
-    matrices = [checked(points).values for points in data_sets]
+    matrices = [checked_table(points).values for points in data_sets]
     results = {}
     for shape in dict.fromkeys(matrix.shape for matrix in matrices):
         members = [i for i, matrix in enumerate(matrices) if matrix.shape == shape]

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 from scipy.special import ndtri
 
-from cgpy.numerics.quantiles import count_quantile, skewed_quantile, whole_quantile
+from cgpy.numerics.quantiles import count_quantile, rounded_quantile, skewed_quantile
 from cgpy.runtime.precision import elementwise
 
 quantile = elementwise(count_quantile)
@@ -41,7 +41,7 @@ def test_a_count_that_is_zero_for_certain():
 
 @pytest.mark.parametrize("law", LAWS)
 def test_a_counts_quantiles_are_off_by_under_three_points_of_probability(law):
-    counts = whole_quantile(law.mean(), law.var(), law.support()[1], ndtri(FINE_U))
+    counts = rounded_quantile(law.mean(), law.var(), law.support()[1], ndtri(FINE_U))
     assert np.all((law.cdf(counts - 1) - 0.03 < FINE_U) & (law.cdf(counts) + 0.03 > FINE_U))
 
 

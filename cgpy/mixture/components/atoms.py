@@ -122,10 +122,6 @@ def as_measure(measure: object, kernel: object, d: int) -> ParameterMeasure:
     return measure
 
 
-Atoms = EmpiricalMeasure
-as_law = as_measure
-
-
 def _identity(distribution: Distribution) -> Distribution:
     """A lambda would be a new function each time, and would be compiled anew."""
     return distribution

@@ -38,9 +38,6 @@ class ParameterMeasure(ABC):
         """Independent points from p(y | G), so each has its own draw of xi."""
 
 
-Law = ParameterMeasure
-
-
 class Conjugate(ParameterMeasure):
     """A measure whose posteriors have its own form, so that the sampler can integrate xi out."""
 

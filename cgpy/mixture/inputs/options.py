@@ -20,6 +20,9 @@ from cgpy.mixture.sampler.schedule import Schedule
 from cgpy.priors import Contaminated, PitmanYor, Prior
 from cgpy.runtime.checks import whole_number
 
+KernelChoice = str | KernelFunction
+"""The name of a built-in kernel, or a user's own."""
+
 BaseMeasure = Conjugate | CustomMeasure
 """Q0, for a built-in kernel or for a user's."""
 

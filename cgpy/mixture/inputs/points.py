@@ -45,7 +45,7 @@ class Table(NamedTuple):
         return f"column {column}"
 
 
-def split(points: object) -> tuple[list[object], bool]:
+def split_batch(points: object) -> tuple[list[object], bool]:
     """The data sets in `points`, and whether they form a batch."""
     if not _is_batch(points):
         return [points], False
@@ -71,7 +71,7 @@ def _is_batch(points: object) -> bool:
     return len(vector_shapes) > 1 and all(hasattr(item, "shape") for item in points)
 
 
-def aligned(sets: Sequence[object]) -> list[object]:
+def align_columns(sets: Sequence[object]) -> list[object]:
     """A batch's data sets. A table with the same columns as the first table gets their order."""
     all_names = [column_names(points) or () for points in sets]
     first_names = next(filter(None, all_names), ())
@@ -86,7 +86,7 @@ def aligned(sets: Sequence[object]) -> list[object]:
     return reordered
 
 
-def checked(points: object, drop_missing: bool = False) -> Table:
+def checked_table(points: object, drop_missing: bool = False) -> Table:
     """One data set as a finite (n, d) matrix.
 
     A row with a cell that is not a finite number is an error, or with `drop_missing` a warning.

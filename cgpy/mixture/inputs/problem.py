@@ -17,7 +17,7 @@ from cgpy.mixture.components.kernel import host_array
 from cgpy.mixture.components.law import Conjugate, LogDensities
 from cgpy.mixture.inputs import defaults
 from cgpy.mixture.inputs.options import KERNELS, BaseMeasure, ContaminantMeasure, ModelOptions
-from cgpy.mixture.inputs.points import Table, aligned, check_counts, checked
+from cgpy.mixture.inputs.points import Table, align_columns, check_counts, checked_table
 from cgpy.mixture.sampler.allocation import Data, ScaledDensities
 from cgpy.runtime.padding import pad_rows, padded_size
 
@@ -45,9 +45,9 @@ def prepare_problems(
     """The data sets that can be fitted, and why each of the others cannot, both by position."""
     problems = {}
     failures = {}
-    for position, points in enumerate(aligned(list(data_sets))):
+    for position, points in enumerate(align_columns(list(data_sets))):
         try:
-            problems[position] = prepare_problem(checked(points, drop_missing), model)
+            problems[position] = prepare_problem(checked_table(points, drop_missing), model)
         except InputError as error:
             if not is_batch:
                 raise

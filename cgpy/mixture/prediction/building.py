@@ -8,24 +8,18 @@ contaminant joins cluster j, or opens a new cluster, with probabilities in the r
 This is Proposition 2 of the paper, the predictive given which points are contaminants.
 """
 
-from collections.abc import Callable, Mapping
-from typing import NamedTuple, TypeAlias
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Float, Integer, Shaped
-from numpyro.distributions import Distribution
 
-from cgpy.mixture.components.atoms import Atoms, as_law
-from cgpy.mixture.components.law import Conjugate, Law, Points
+from cgpy.mixture.components.atoms import EmpiricalMeasure, as_measure
+from cgpy.mixture.components.law import Conjugate, ParameterMeasure, Points
+from cgpy.mixture.inputs.options import ContaminantMeasure, KernelChoice
 from cgpy.mixture.prediction.predictive import Draw, Members, Predictive
 from cgpy.priors import Prior
-
-KernelChoice = str | Callable[..., Distribution]
-"""The name of a built-in kernel, or a user's function from parameters to the law of a point."""
-
-Measure: TypeAlias = Conjugate | Mapping[str, Distribution] | Distribution
-"""Q0 or P0 as a fit records it. Only P0 can be the distribution of a point itself."""
 
 
 class StoredDraws(NamedTuple):
@@ -41,8 +35,8 @@ def build_predictive(
     stored: StoredDraws,
     prior: Prior,
     kernel: KernelChoice,
-    base: Measure,
-    contaminant: Measure,
+    base: ContaminantMeasure,
+    contaminant: ContaminantMeasure,
 ) -> Predictive:
     """The finite mixture that each of the stored draws gives for the next point."""
     n, d = points.shape
@@ -53,15 +47,15 @@ def build_predictive(
     drawn_prior = prior._replace(**{name: stored.quantities[name] for name in prior.parameters()})
     # V(m + 1, k + 1) / V(m, k) and V(m + 1, k) / V(m, k), for all the draws at once.
     new_weight, old_weight = drawn_prior.family.step_weights(m, k)
-    base_law = as_law(base, kernel, d)
-    contaminant_law = as_law(contaminant, kernel, d)
+    base_measure = as_measure(base, kernel, d)
+    contaminant_measure = as_measure(contaminant, kernel, d)
 
-    def cluster_law(draw: int, label: int, members: Members) -> Law:
+    def cluster_posterior(draw: int, label: int, members: Members) -> ParameterMeasure:
         """A conjugate posterior; or for a user's kernel, a point mass at the drawn parameters."""
         if isinstance(base, Conjugate):
             return base._posterior(points[members])
         parameters = {name: x[draw, label][None] for name, x in stored.cluster_parameters.items()}
-        return Atoms(Partial(kernel), parameters, d)
+        return EmpiricalMeasure(Partial(kernel), parameters, d)
 
     def concentrations(draw: int, clusters: list[Members]) -> Float[np.ndarray, " weights"]:
         if not clusters:
@@ -73,10 +67,12 @@ def build_predictive(
     draws = []
     for draw, labels in enumerate(stored.labels):
         by_label = _members_by_label(labels)
-        laws = [cluster_law(draw, label, members) for label, members in by_label.items()]
+        posteriors = [
+            cluster_posterior(draw, label, members) for label, members in by_label.items()
+        ]
         clusters = list(by_label.values())
-        draws.append(Draw(beta[draw], concentrations(draw, clusters), laws, clusters))
-    return Predictive(draws, base_law, contaminant_law)
+        draws.append(Draw(beta[draw], concentrations(draw, clusters), posteriors, clusters))
+    return Predictive(draws, base_measure, contaminant_measure)
 
 
 def _members_by_label(labels: Integer[np.ndarray, " n"]) -> dict[int, Members]:

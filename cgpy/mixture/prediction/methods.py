@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from cgpy.mixture.components.law import Points
 from cgpy.mixture.inputs.new_points import Columns, column_indices, grid_as_rows, new_points
+from cgpy.mixture.inputs.options import KernelChoice
 from cgpy.mixture.inputs.points import check_counts
 from cgpy.mixture.inputs.tables import select_columns
 from cgpy.mixture.partitions.methods import PartitionMethods
 from cgpy.mixture.prediction import scoring
-from cgpy.mixture.prediction.building import KernelChoice
 from cgpy.mixture.prediction.predictive import Density, Predictive
 from cgpy.runtime.checks import tail_probabilities, whole_number
 from cgpy.runtime.seeds import Seed, resolve_seed, substream

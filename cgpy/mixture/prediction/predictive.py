@@ -19,7 +19,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import DTypeLike
 
-from cgpy.mixture.components.law import Law, Points
+from cgpy.mixture.components.law import ParameterMeasure, Points
 from cgpy.runtime.checks import tail_probabilities
 
 Members = Int[np.ndarray, " members"]
@@ -71,13 +71,13 @@ class Draw(NamedTuple):
     Attributes:
         beta: The probability that a point is not a contaminant.
         concentrations: The parameters of the Dirichlet law of (w_1, ..., w_k, w_0).
-        laws: The law of each cluster's parameters.
+        posteriors: The law of each cluster's parameters.
         members: The points of each cluster.
     """
 
     beta: float
     concentrations: Float[np.ndarray, " k+1"]
-    laws: Sequence[Law]
+    posteriors: Sequence[ParameterMeasure]
     members: Sequence[Members]
 
     @property
@@ -91,15 +91,15 @@ class Predictive(NamedTuple):
     """The mixtures of some draws, which share Q0 (`base`) and P0 (`contaminant`)."""
 
     draws: Sequence[Draw]
-    base: Law
-    contaminant: Law
+    base: ParameterMeasure
+    contaminant: ParameterMeasure
 
     def marginal(self, columns: Sequence[int]) -> Self:
         """The same mixtures for some of the columns."""
         draws = []
         for draw in self.draws:
-            laws = [law._marginal(columns) for law in draw.laws]
-            draws.append(draw._replace(laws=laws))
+            posteriors = [law._marginal(columns) for law in draw.posteriors]
+            draws.append(draw._replace(posteriors=posteriors))
         return type(self)(draws, self.base._marginal(columns), self.contaminant._marginal(columns))
 
     def density(self, points: Points, level: float) -> Float[np.ndarray, "5 n"]:
@@ -116,10 +116,10 @@ class Predictive(NamedTuple):
         cluster_part = np.zeros(len(points))
         random_densities = np.empty((len(self.draws), len(points)))
         for i, draw in enumerate(self.draws):
-            expected = [np.exp(law.log_predictive(points)) for law in draw.laws]
+            expected = [np.exp(law.log_predictive(points)) for law in draw.posteriors]
             cluster_part += draw.weights[:-1] @ np.array([*expected, base]) / len(self.draws)
 
-            drawn = [np.exp(law._log_drawn(points, generator)) for law in draw.laws]
+            drawn = [np.exp(law._log_drawn(points, generator)) for law in draw.posteriors]
             drawn_weights = draw.beta * generator.dirichlet(draw.concentrations)
             random_densities[i] = drawn_weights @ np.array([*drawn, base])
             random_densities[i] += (1 - draw.beta) * contaminant
@@ -173,14 +173,14 @@ class Predictive(NamedTuple):
     def simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
         """Independent points from the posterior mean density."""
         # That density is one mixture: of every cluster of every draw, of Q0 and of P0.
-        cluster_laws = [law for draw in self.draws for law in draw.laws]
-        laws = [*cluster_laws, self.base, self.contaminant]
+        cluster_laws = [law for draw in self.draws for law in draw.posteriors]
+        posteriors = [*cluster_laws, self.base, self.contaminant]
         cluster_weights = [draw.weights[:-2] for draw in self.draws]
         measure_weights = np.sum([draw.weights[-2:] for draw in self.draws], axis=0)
         weights = np.concatenate([*cluster_weights, measure_weights])
 
         counts = generator.multinomial(size, weights / weights.sum())
-        groups = [laws[j]._simulate(counts[j], generator) for j in np.flatnonzero(counts)]
+        groups = [posteriors[j]._simulate(counts[j], generator) for j in np.flatnonzero(counts)]
         return generator.permutation(np.concatenate(groups))
 
     def _log_terms(
@@ -191,7 +191,7 @@ class Predictive(NamedTuple):
     ) -> Iterator[tuple[Draw, Float[np.ndarray, "components n"]]]:
         """Each draw, and the log of each of its components' weight times density."""
         for draw in self.draws:
-            log_clusters = [law.log_predictive(points) for law in draw.laws]
+            log_clusters = [law.log_predictive(points) for law in draw.posteriors]
             log_terms = np.array([*log_clusters, log_base, log_contaminant])
             # Written so that NaN, from a point whose distance overflows, is impossible too.
             is_possible = log_terms > LOWEST_LOG_DENSITY

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from cgpy.mixture.components.law import Law, Points
+from cgpy.mixture.components.law import ParameterMeasure, Points
 from cgpy.mixture.prediction.predictive import LOWEST_LOG_DENSITY, Predictive
 
 SIZE_POWER = 3
@@ -39,7 +39,7 @@ class ReferenceCluster(NamedTuple):
     """
 
     share: float
-    law: Law
+    law: ParameterMeasure
     log_peak: float
 
     def closeness(self, points: Points) -> Float[np.ndarray, " n"]:
@@ -57,7 +57,7 @@ def reference_clusters(predictive: Predictive, fitted: Points) -> list[list[Refe
     by_draw = []
     for draw in predictive.draws[::DRAW_STRIDE]:
         clusters = []
-        for law, members in zip(draw.laws, draw.members, strict=True):
+        for law, members in zip(draw.posteriors, draw.members, strict=True):
             if len(members) > 1:
                 log_peak = law.log_predictive(fitted[members]).max()
                 clusters.append(ReferenceCluster(len(members) / n, law, log_peak))

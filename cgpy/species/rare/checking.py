@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import chdtrc, kl_div
 
-from cgpy.numerics.quantiles import whole_quantile
+from cgpy.numerics.quantiles import rounded_quantile
 from cgpy.species.questions import Outcomes
 from cgpy.species.rare.future import PerPoint, normal_scores
 from cgpy.species.rare.model import Parameters, expected_counts, relative_misfit
@@ -30,7 +30,7 @@ def replicate_counts(
     n = float(sample.n)
     means, dispersions = _means_and_dispersions(n, parameters, settings)
     scores = normal_scores(settings.outcome_axis, settings)[:, None]
-    return Outcomes(means, whole_quantile(means, means * dispersions, n, scores))
+    return Outcomes(means, rounded_quantile(means, means * dispersions, n, scores))
 
 
 def p_value(

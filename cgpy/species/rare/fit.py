@@ -60,7 +60,7 @@ def fit_rare_species(sample: Spectrum, *, progress: Progress = False) -> RareSpe
         ok 0.8
     """
     with progress_callback(progress, "samples") as callback:
-        (fit,) = announced_fits(sample, chunk_size=None, progress=callback)
+        (fit,) = fit_in_chunks_and_warn(sample, chunk_size=None, progress=callback)
     return fit if sample.batch_shape else fit[0]
 
 
@@ -101,7 +101,7 @@ def extrapolate(
         [2. 9.]
     """
     with progress_callback(progress, "samples") as callback:
-        chunks = announced_fits(sample, progress=callback)
+        chunks = fit_in_chunks_and_warn(sample, progress=callback)
         estimates = [fit.predict(m, frequency, level=level) for fit in chunks]
     # The first axis is (mean, lower, upper), and the second the samples.
     table = np.concatenate(estimates, axis=1)
@@ -110,7 +110,7 @@ def extrapolate(
     return Estimate(*table)
 
 
-def fits(
+def fit_in_chunks(
     batch: Spectrum, chunk_size: int = _CHUNK_SIZE, progress: ProgressCallback = no_progress
 ) -> Iterator[RareSpeciesFit]:
     """Fit a batch one chunk at a time, so that memory does not grow with it."""
@@ -122,7 +122,7 @@ def fits(
         yield _fit_chunk(batch[start : start + chunk_size], report)
 
 
-def announced_fits(
+def fit_in_chunks_and_warn(
     sample: Spectrum, chunk_size: int | None = _CHUNK_SIZE, progress: ProgressCallback = no_progress
 ) -> Iterator[RareSpeciesFit]:
     """As `fits`, and after the last chunk one warning for each kind of trouble.
@@ -133,7 +133,7 @@ def announced_fits(
     batch = as_batch(sample)
     statuses: list[str] = []
     fails_check: list[bool] = []
-    for fit in fits(batch, chunk_size or len(batch), progress):
+    for fit in fit_in_chunks(batch, chunk_size or len(batch), progress):
         statuses.extend(fit.status)
         # Bonferroni's bound, since in a large batch some samples would fail by chance.
         alarm = fit._settings.alarm / len(batch)

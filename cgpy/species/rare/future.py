@@ -20,7 +20,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import exprel, gammaln, ndtri
 
-from cgpy.numerics.quantiles import skewed_quantile, whole_quantile
+from cgpy.numerics.quantiles import rounded_quantile, skewed_quantile
 from cgpy.species.questions import Outcomes
 from cgpy.species.rare.importance_sampling import lattice_axis
 from cgpy.species.rare.model import Parameters
@@ -59,7 +59,7 @@ class Unseen(NamedTuple):
         ordinary = self.ordinary * np.exp(-self.shape * self._log_growth(m))
         return (self.structural + ordinary) / self.n
 
-    def found(self, m: float) -> PerPoint:
+    def expected_new_species(self, m: float) -> PerPoint:
         """The expected new species in m further observations."""
         log_growth = self._log_growth(m)
         sigma = 1 - self.shape
@@ -67,7 +67,7 @@ class Unseen(NamedTuple):
         ordinary = self.ordinary * log_growth / self.scale * exprel(sigma * log_growth)
         return np.minimum(ordinary + self.structural * (m / self.n), m)
 
-    def found_with(self, m: float, r: float) -> PerPoint:
+    def expected_with_frequency(self, m: float, r: float) -> PerPoint:
         """The expected new species that m further observations hold r times."""
         if m < r:
             return np.zeros_like(self.ordinary)
@@ -115,9 +115,9 @@ def new_species(unseen: Unseen, m: float) -> Outcomes:
     Since m is fixed, the variance is a Poisson count's less m P(the next is new)^2. At a small m
     that makes the count binomial.
     """
-    mean = unseen.found(m)
+    mean = unseen.expected_new_species(m)
     variance = mean - m * unseen.chance_of_new(m) ** 2
-    return Outcomes(mean, whole_quantile(mean, variance, m, unseen.outcome_score))
+    return Outcomes(mean, rounded_quantile(mean, variance, m, unseen.outcome_score))
 
 
 def new_with_frequency(unseen: Unseen, m: float, r: float) -> Outcomes:
@@ -125,11 +125,11 @@ def new_with_frequency(unseen: Unseen, m: float, r: float) -> Outcomes:
 
     The count is Poisson, but a fixed m lowers the variance of the singletons as it does above.
     """
-    mean = unseen.found_with(m, r)
+    mean = unseen.expected_with_frequency(m, r)
     variance = mean
     if r == 1:
-        variance = mean - (mean - 2 * unseen.found_with(m, 2)) ** 2 / max(m, 1)
-    return Outcomes(mean, whole_quantile(mean, variance, m // r, unseen.outcome_score))
+        variance = mean - (mean - 2 * unseen.expected_with_frequency(m, 2)) ** 2 / max(m, 1)
+    return Outcomes(mean, rounded_quantile(mean, variance, m // r, unseen.outcome_score))
 
 
 def still_unique(unseen: Unseen, m: float) -> Outcomes:
@@ -164,4 +164,4 @@ def _binomial_singletons(unseen: Unseen, chance: PerPoint) -> Outcomes:
     """How many of the sample's m1 singletons have a property that each has with that chance."""
     mean = unseen.m1 * chance
     variance = mean * (1 - chance)
-    return Outcomes(mean, whole_quantile(mean, variance, unseen.m1, unseen.outcome_score))
+    return Outcomes(mean, rounded_quantile(mean, variance, unseen.m1, unseen.outcome_score))

@@ -32,7 +32,7 @@ from cgpy.runtime.precision import double_precision
 from cgpy.runtime.types import Numeric, Scalar
 from cgpy.species.gibbs.chunks import Chunk, split_into_chunks
 from cgpy.species.gibbs.model import Model, Statistics
-from cgpy.species.rare.fit import fits
+from cgpy.species.rare.fit import fit_in_chunks
 from cgpy.species.samples import status_without_fit
 from cgpy.spectrum import Spectrum
 
@@ -48,10 +48,14 @@ def by_rare_species(batch: Spectrum, m: int) -> Forecasts:
     """The three means that `extrapolate` gives."""
     means = []
     status = []
-    for chunk in fits(batch):
+    for chunk in fit_in_chunks(batch):
         for i, weights in enumerate(chunk.weights):
             unseen = chunk._unseen((i,))
-            found = unseen.found(m), unseen.found_with(m, 1), unseen.found_with(m, 2)
+            found = (
+                unseen.expected_new_species(m),
+                unseen.expected_with_frequency(m, 1),
+                unseen.expected_with_frequency(m, 2),
+            )
             means.append([weights @ values for values in found])
         status.append(chunk.status)
     return np.array(means), np.concatenate(status)

@@ -7,7 +7,7 @@ from scipy import stats
 
 from cgpy import InputError, fit_mixture
 from cgpy.mixture.inputs.new_points import new_points
-from cgpy.mixture.inputs.points import checked
+from cgpy.mixture.inputs.points import checked_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
 
@@ -71,7 +71,7 @@ def test_a_dict_is_a_batch_by_name_whose_tables_are_matched_by_column():
 
 
 def test_a_series_names_its_column_and_a_number_is_a_point():
-    table = checked(pd.Series([1, 2], name="mass"))
+    table = checked_table(pd.Series([1, 2], name="mass"))
     assert table.columns == ("mass",)
     assert new_points(3, 1, table.columns).values.tolist() == [[3]]
     assert new_points(pd.Series({"a": 3, "b": 4}), 1, table.columns).values.tolist() == [[3], [4]]

@@ -4,7 +4,7 @@ import pytest
 
 from cgpy import Contaminated, PitmanYor, fit_mixture
 from cgpy.mixture.inputs.options import ModelOptions
-from cgpy.mixture.inputs.points import checked
+from cgpy.mixture.inputs.points import checked_table
 from cgpy.mixture.inputs.problem import prepare_problem
 from cgpy.mixture.sampler import running
 from cgpy.mixture.sampler.allocation import log_likelihood
@@ -28,7 +28,7 @@ def test_splits_and_merges_alone_sample_the_partition_of_the_rest():
         prior = Contaminated(PitmanYor(0.3, 1.2), 0.999)
         options = ModelOptions.checked(prior, None, "full", **MEASURES)
         model = options.hyperparameters
-        data = prepare_problem(checked(points), options).data
+        data = prepare_problem(checked_table(points), options).data
         one_sweep = Schedule(1, 0, 1, 1, len(points), True)
         chain = Chain(data, model, one_sweep, np.zeros(2, np.uint32), 0)
         running.run_chains([chain], model, no_progress)

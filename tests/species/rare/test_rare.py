@@ -12,7 +12,7 @@ import cgpy
 from benchmarks import prediction
 from cgpy.runtime.batching import use_vmap
 from cgpy.species.rare import future, model, settings
-from cgpy.species.rare.fit import fits
+from cgpy.species.rare.fit import fit_in_chunks
 
 SAMPLE = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 7, 30], [14, 3, 2, 2, 1, 2])
 NEARLY_EVEN = cgpy.Spectrum.from_frequencies([1, 2, 3], [40, 24, 6])
@@ -76,13 +76,15 @@ def test_the_future_is_the_integral_over_a_singletons_rate(shape):
             80 * integrate.quad(lambda v: function(v) * stats.gamma.pdf(v, shape, 0, 0.7), 0, 60)[0]
         )
 
-    assert unseen.found(m) == pytest.approx(20 * t + over_rates(lambda v: -np.expm1(-v * t) / v))
+    assert unseen.expected_new_species(m) == pytest.approx(
+        20 * t + over_rates(lambda v: -np.expm1(-v * t) / v)
+    )
     assert 1000 * unseen.chance_of_new(m) == pytest.approx(
         20 + over_rates(lambda v: np.exp(-v * t))
     )
     for r in (1, 2, 7):
         expected = 20 * t * (r == 1) + over_rates(lambda v, r=r: stats.poisson.pmf(r, v * t) / v)
-        assert unseen.found_with(m, r) == pytest.approx(expected)
+        assert unseen.expected_with_frequency(m, r) == pytest.approx(expected)
 
 
 @pytest.mark.slow
@@ -171,7 +173,7 @@ def test_a_batch_gives_each_sample_its_own_answer():
 def test_progress_counts_the_samples_of_every_chunk():
     reports = []
     batch = cgpy.Spectrum.stack([SAMPLE] * 5)
-    chunks = fits(batch, chunk_size=2, progress=lambda *report: reports.append(report))
+    chunks = fit_in_chunks(batch, chunk_size=2, progress=lambda *report: reports.append(report))
     assert [len(fit) for fit in chunks] == [2, 2, 1]
     assert reports == [(done, 5) for done in range(1, 6)]
 

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import chdtrc, exprel, kl_div, ndtri
 
-from cgpy.numerics.quantiles import quasi_uniforms, whole_quantile
+from cgpy.numerics.quantiles import quasi_uniforms, rounded_quantile
 from cgpy.results.estimate import Estimate, from_draws
 from cgpy.species.checking import ALARM, Comparison, SpectrumCheck
 
@@ -49,7 +49,7 @@ def compare_with_replicates(
     structural = np.zeros_like(means)
     structural[:, 0] = j
     normal_scores = ndtri(quasi_uniforms(len(j)))[:, None]
-    replicates = structural + whole_quantile(means, means * (1 - chances), blocks, normal_scores)
+    replicates = structural + rounded_quantile(means, means * (1 - chances), blocks, normal_scores)
     interval = from_draws(replicates, level, 0)
     expected = Estimate((structural + means).mean(0), interval.lower, interval.upper)
 

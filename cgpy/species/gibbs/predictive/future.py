@@ -19,7 +19,7 @@ from scipy.special import betaincinv
 from cgpy.numerics.quantiles import count_quantile, quasi_uniforms
 from cgpy.priors import Prior
 from cgpy.priors.formulas import expectations
-from cgpy.runtime.checks import LARGEST_COUNT
+from cgpy.runtime.checks import LARGEST_EXACT_FLOAT
 from cgpy.runtime.precision import elementwise
 from cgpy.runtime.types import Scalar
 from cgpy.species.questions import AnyArray, Outcomes
@@ -174,7 +174,7 @@ def further_sample(draws: Draws[np.ndarray], target: float) -> Outcomes:
     draws = jax.tree.map(lambda leaf: leaf[kept] if np.ndim(leaf) else leaf, draws)
 
     too_few = np.full(len(draws.j), target - 1.0)
-    enough = np.full(len(draws.j), float(LARGEST_COUNT))
+    enough = np.full(len(draws.j), float(LARGEST_EXACT_FLOAT))
     reachable = new_species(draws, enough).values >= target
     while np.any(reachable & (enough - too_few > np.maximum(1, _BISECTION_TOLERANCE * too_few))):
         # The geometric mean, since m may have any order of magnitude.
