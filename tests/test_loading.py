@@ -12,7 +12,7 @@ import pytest
 
 import cgpy
 from cgpy import loading
-from cgpy.mixture.components.law import Conjugate
+from cgpy.mixture.components.measure import Conjugate
 from cgpy.results.storage.encoding import Saveable
 from tests.saved import write
 

@@ -10,7 +10,7 @@ from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 from numpyro.distributions import Distribution
 
-from cgpy.mixture.components.law import Conjugate
+from cgpy.mixture.components.measure import Conjugate
 from cgpy.mixture.fit import fit_mixture
 from cgpy.mixture.inputs.options import ContaminantMeasure, KernelChoice
 from cgpy.priors import Prior

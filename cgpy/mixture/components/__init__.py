@@ -3,8 +3,8 @@
 Each model has two faces: a measure in NumPy, which users pass and a fit's summaries use, and a
 kernel in JAX, which the sampler runs.
 
-- `law.py` says what a measure can do, and `kernel.py` what the sampler asks of a kernel.
+- `measure.py` says what a measure can do, and `kernel.py` what the sampler asks of a kernel.
 - `gaussian.py`, `diagonal.py` and `poisson.py` each hold both faces of a conjugate model.
   `student.py` is the density that the first two share.
-- `custom.py` makes a kernel of a user's NumPyro distributions, and `atoms.py` makes a measure.
+- `custom.py` makes a kernel of a user's NumPyro distributions, and `empirical.py` makes a measure.
 """

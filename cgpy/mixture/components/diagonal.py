@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
-from cgpy.mixture.components.law import (
+from cgpy.mixture.components.measure import (
     Conjugate,
     LogDensities,
     Points,

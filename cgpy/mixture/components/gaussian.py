@@ -28,7 +28,7 @@ from scipy.special import gammaln
 
 from cgpy.errors import InputError
 from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
-from cgpy.mixture.components.law import (
+from cgpy.mixture.components.measure import (
     Conjugate,
     LogDensities,
     Points,

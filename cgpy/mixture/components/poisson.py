@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
 from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
-from cgpy.mixture.components.law import Conjugate, LogDensities, Points, checked_vector
+from cgpy.mixture.components.measure import Conjugate, LogDensities, Points, checked_vector
 from cgpy.runtime.types import Scalar
 
 # The kernel reads a point as its counts, followed by the sum of their log factorials.

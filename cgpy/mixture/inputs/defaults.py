@@ -11,7 +11,7 @@ from jaxtyping import Bool
 from cgpy.errors import InputError
 from cgpy.mixture.components.diagonal import NormalInverseGamma
 from cgpy.mixture.components.gaussian import NormalInverseWishart
-from cgpy.mixture.components.law import Conjugate, Points
+from cgpy.mixture.components.measure import Conjugate, Points
 from cgpy.mixture.components.poisson import PoissonGamma
 from cgpy.mixture.inputs.points import Table
 from cgpy.priors import Contaminated, Dirichlet, PitmanYor, Prior

@@ -10,7 +10,7 @@ from cgpy.errors import InputError, warn
 from cgpy.mixture.components.custom import CustomMeasure, KernelFunction
 from cgpy.mixture.components.diagonal import NormalInverseGamma
 from cgpy.mixture.components.gaussian import NormalInverseWishart
-from cgpy.mixture.components.law import Conjugate
+from cgpy.mixture.components.measure import Conjugate
 from cgpy.mixture.components.poisson import PoissonGamma
 from cgpy.mixture.inputs import defaults
 from cgpy.mixture.inputs.points import Table

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Int
 
 from cgpy.errors import InputError, warn
-from cgpy.mixture.components.law import Points
+from cgpy.mixture.components.measure import Points
 from cgpy.mixture.inputs.tables import (
     Cells,
     column_names,

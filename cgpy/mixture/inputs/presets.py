@@ -6,7 +6,7 @@ import numpy as np
 
 from cgpy.errors import InputError
 from cgpy.mixture.components.gaussian import NormalInverseWishart
-from cgpy.mixture.components.law import Points
+from cgpy.mixture.components.measure import Points
 from cgpy.priors import Contaminated, PitmanYor, Prior
 
 

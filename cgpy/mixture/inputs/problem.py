@@ -11,10 +11,10 @@ from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError, warn
 from cgpy.mixture.components import custom
-from cgpy.mixture.components.atoms import as_measure
 from cgpy.mixture.components.custom import LOG_ZERO, KernelFunction, UncollapsedKernel
+from cgpy.mixture.components.empirical import as_measure
 from cgpy.mixture.components.kernel import host_array
-from cgpy.mixture.components.law import Conjugate, LogDensities
+from cgpy.mixture.components.measure import Conjugate, LogDensities
 from cgpy.mixture.inputs import defaults
 from cgpy.mixture.inputs.options import KERNELS, BaseMeasure, ContaminantMeasure, ModelOptions
 from cgpy.mixture.inputs.points import Table, align_columns, check_counts, checked_table

@@ -15,8 +15,8 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Float, Integer, Shaped
 
-from cgpy.mixture.components.atoms import EmpiricalMeasure, as_measure
-from cgpy.mixture.components.law import Conjugate, ParameterMeasure, Points
+from cgpy.mixture.components.empirical import EmpiricalMeasure, as_measure
+from cgpy.mixture.components.measure import Conjugate, ParameterMeasure, Points
 from cgpy.mixture.inputs.options import ContaminantMeasure, KernelChoice
 from cgpy.mixture.prediction.predictive import Draw, Members, Predictive
 from cgpy.priors import Prior

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from cgpy.mixture.components.law import Points
+from cgpy.mixture.components.measure import Points
 from cgpy.mixture.inputs.new_points import Columns, column_indices, grid_as_rows, new_points
 from cgpy.mixture.inputs.options import KernelChoice
 from cgpy.mixture.inputs.points import check_counts

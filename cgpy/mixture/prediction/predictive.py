@@ -19,7 +19,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import DTypeLike
 
-from cgpy.mixture.components.law import ParameterMeasure, Points
+from cgpy.mixture.components.measure import ParameterMeasure, Points
 from cgpy.runtime.checks import tail_probabilities
 
 Members = Int[np.ndarray, " members"]

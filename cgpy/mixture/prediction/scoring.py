@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from cgpy.mixture.components.law import ParameterMeasure, Points
+from cgpy.mixture.components.measure import ParameterMeasure, Points
 from cgpy.mixture.prediction.predictive import LOWEST_LOG_DENSITY, Predictive
 
 SIZE_POWER = 3

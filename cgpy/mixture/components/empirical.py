@@ -24,7 +24,7 @@ from numpyro.distributions import Distribution
 from cgpy.errors import InputError
 from cgpy.mixture.components import custom
 from cgpy.mixture.components.custom import CustomMeasure, Parameters
-from cgpy.mixture.components.law import Conjugate, LogDensities, ParameterMeasure, Points
+from cgpy.mixture.components.measure import Conjugate, LogDensities, ParameterMeasure, Points
 from cgpy.runtime.padding import pad_rows, padded_size
 from cgpy.runtime.precision import double_precision
 
