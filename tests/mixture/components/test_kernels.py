@@ -18,7 +18,7 @@ from cgpy import (
     fit_mixture,
 )
 from cgpy.mixture import result
-from cgpy.mixture.components import atoms
+from cgpy.mixture.components import empirical
 from cgpy.mixture.sampler import chains
 from tests.mixture import exact
 
@@ -133,7 +133,7 @@ def test_the_posterior_and_the_next_point(name, monkeypatch):
     mean, chance = larger / evidence, with_next["outlier_probability"][-1]
     found = fit.density(case.points[5:])
     # Draws stand for a user's measures, and a kernel's sd under them is below twice its mean.
-    slack = 4 * 2 / np.sqrt(atoms.MEASURE_DRAWS) if "kernel" in case.options else 1e-9
+    slack = 4 * 2 / np.sqrt(empirical.MEASURE_DRAWS) if "kernel" in case.options else 1e-9
     for part, value in {"mean": mean, "contaminants": mean * chance}.items():
         assert exact.disagreements(vars(found), {part: value}, slack * value) == []
     probability = fit[0].predict_outlier_probability(case.points[5:])
@@ -175,7 +175,7 @@ def predictive_laws():
     yield full, stats.t(df, full.mean[1], np.sqrt(full.scale[1, 1] * (1 + 1 / full.kappa) / df))
     yield diagonal, stats.t(2 * diagonal.shape, diagonal.mean[1], spread[1])
     yield PoissonGamma([1, 4], [2, 0.5]), stats.nbinom(4, 1 / 3)
-    yield atoms.as_measure(dist.Normal(np.array([3.0, 1.0]), 2), None, 2), stats.norm(1, 2)
+    yield empirical.as_measure(dist.Normal(np.array([3.0, 1.0]), 2), None, 2), stats.norm(1, 2)
 
 
 @pytest.mark.parametrize("index", range(4))
@@ -193,7 +193,7 @@ def test_a_laws_marginal_draws_and_drawn_densities_match_its_predictive(index):
 
 
 def test_a_marginal_needs_independent_columns():
-    law = atoms.as_measure(dist.MultivariateNormal(np.zeros(2), np.eye(2)), None, 2)
+    law = empirical.as_measure(dist.MultivariateNormal(np.zeros(2), np.eye(2)), None, 2)
     with pytest.raises(InputError, match="independent columns"):
         law._marginal([0])
 
