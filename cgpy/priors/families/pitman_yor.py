@@ -1,29 +1,30 @@
-"""The Pitman-Yor process and its special cases, the Dirichlet and the stable process."""
+"""The Pitman-Yor process (Example 1) and its special cases, the Dirichlet and stable processes.
+
+    V(n, k) = (theta + sigma) (theta + 2 sigma) ... (theta + (k - 1) sigma) / (theta + 1)_{n-1}
+
+Everything that the formulas need of a family has a closed form here.
+"""
 
 import math
 from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
-import numpyro.distributions as dist
+from jaxtyping import Array
 
 from cgpy.numerics.special import expm1_over, log_rising, rising_slope
-from cgpy.priors.families.gibbs import GibbsFamily, Values
-from cgpy.priors.parameters import Parameter, Range, is_fixed, parameter
+from cgpy.priors.families.gibbs import GibbsFamily
+from cgpy.priors.families.hyperpriors import unit_uniform, vague_gamma
+from cgpy.priors.parameters import ParameterField, Range, is_fixed, parameter
+from cgpy.priors.protocols import Moments, Values
+from cgpy.runtime.types import Numeric
 
-# The variance is a difference that cancels as sigma -> 0, and changes by less than this below it.
+# The variance of the new species is a difference that cancels as sigma -> 0. So a smaller sigma is
+# replaced by this one, which changes the variance by about as little.
 _SMALL_SIGMA = 1e-5
 
 
-def concentration() -> dist.Distribution:
-    return dist.Gamma(2.0, 0.02, validate_args=False)
-
-
-def unit_uniform() -> dist.Distribution:
-    return dist.Uniform(0.0, 1.0, validate_args=False)
-
-
 class PitmanYorForm(GibbsFamily):
-    """The closed forms that follow from V(n, k) = prod (theta + i sigma) / (theta + 1)_{n-1}."""
+    """The closed forms of every family whose V is Pitman-Yor's for some sigma and theta."""
 
     _single_peak = True
 
@@ -32,61 +33,137 @@ class PitmanYorForm(GibbsFamily):
         @property
         def theta(self) -> Any: ...
 
-    def log_v(self, n: Any, k: Any) -> Values:
-        return log_rising(self.theta + self.sigma, k - 1, self.sigma) - log_rising(
-            self.theta + 1, n - 1
-        )
+    def log_v(self, n: Numeric, k: Numeric) -> Values:
+        """Evaluate the weights of the EPPF (Example 1).
 
-    def step_weights(self, n: Any, k: Any) -> tuple[Values, Values]:
+            V(n, k) = (theta + sigma) ... (theta + (k - 1) sigma) / (theta + 1)_{n-1}
+
+        Args:
+            n: The number of observations.
+            k: The number of species, with 1 <= k <= n, or k = n = 0.
+
+        Returns:
+            log V(n, k), with V(0, 0) = 1.
+        """
+        log_numerator = log_rising(self.theta + self.sigma, k - 1, self.sigma)
+        log_denominator = log_rising(self.theta + 1, n - 1)
+        return log_numerator - log_denominator
+
+    def step_weights(self, n: Numeric, k: Numeric) -> tuple[Values, Values]:
+        """Compute the two weights that predict the next observation of the discrete part.
+
+        It is a new species with probability `new`, and a given species that has been seen r times
+        with probability (r - sigma) `old`.
+
+        Args:
+            n: The number of observations so far.
+            k: The number of species among them.
+
+        Returns:
+            new = (theta + sigma k) / (theta + n) and old = 1 / (theta + n); (1, 0) at n = 0.
+        """
         empty = n < 0.5
         old = 1 / (self.theta + jnp.where(empty, 1.0, n))
-        return jnp.where(empty, 1.0, (self.theta + self.sigma * k) * old), jnp.where(empty, 0, old)
+        new = (self.theta + self.sigma * k) * old
+        return jnp.where(empty, 1.0, new), jnp.where(empty, 0, old)
 
-    def _log_stay(self, n: Any, k: Any, steps: Any) -> Values:
+    def _log_stay(self, n: Numeric, k: Numeric, steps: Numeric) -> Values:
+        """V(n + steps, k) / V(n, k) = 1 / (theta + n)_steps."""
         return -log_rising(self.theta + n, steps)
 
-    def _log_avoid(self, n: Any, k: Any, mass: Any, steps: Any) -> Values:
+    def _log_avoid(self, n: Numeric, k: Numeric, mass: Numeric, steps: Array) -> Values:
+        """The chance is (theta + n - mass)_steps / (theta + n)_steps."""
         return -mass * rising_slope(self.theta + n, -mass, steps)
 
-    def _new_species(self, n: Any, k: Any, steps: Any) -> tuple[Values, Values]:
-        """With X = k + theta / sigma, E (X + K)_i = (X)_i (x + i sigma)_steps / (x)_steps."""
-        x, weight = self.theta + n, self.theta + self.sigma * k
+    def _new_species(self, n: Numeric, k: Numeric, steps: Array) -> Moments:
+        """The moments of the number K of new species, from two rising factorial moments.
+
+            E (X + K)_i = (X)_i (x + i sigma)_steps / (x)_steps,
+
+        where X = k + theta / sigma and x = theta + n.
+        """
+        x = self.theta + n
+        new_weight = self.theta + self.sigma * k  # sigma X
+        # E K = X (exp(sigma slope) - 1), in a form that stays finite at sigma = 0.
         slope = rising_slope(x, self.sigma, steps)
-        mean = weight * slope * expm1_over(self.sigma * slope)
+        mean = new_weight * slope * expm1_over(self.sigma * slope)
 
         sigma = jnp.where(jnp.abs(self.sigma) < _SMALL_SIGMA, _SMALL_SIGMA, self.sigma)
-        first, second = (sigma * rising_slope(x + i * sigma, sigma, steps) for i in (0, 1))
-        start = weight / sigma * jnp.exp(first)
-        variance = start * (start * jnp.expm1(second - first) + jnp.expm1(second))
-        return mean, jnp.maximum(variance, 0)
+        # The logs of (x + i sigma)_steps / (x + (i - 1) sigma)_steps, for i = 1 and 2.
+        log_first = sigma * rising_slope(x, sigma, steps)
+        log_second = sigma * rising_slope(x + sigma, sigma, steps)
+        shifted_mean = new_weight / sigma * jnp.exp(log_first)  # E (X + K)
+        dispersion = shifted_mean * jnp.expm1(log_second - log_first) + jnp.expm1(log_second)
+        return Moments(mean, jnp.maximum(shifted_mean * dispersion, 0))
 
 
 class PitmanYor(PitmanYorForm):
-    """The Pitman-Yor process, with 0 <= sigma < 1 and theta > -sigma.
+    """The Pitman-Yor process (Example 1), whose number of species grows as n^sigma if sigma > 0.
 
-    Left out of a fit, sigma is Uniform(0, 1) and theta is Gamma(2, rate 0.02).
+        V(n, k) = (theta + sigma) ... (theta + (k - 1) sigma) / (theta + 1)_{n-1}
+
+    Each parameter is a number, an array or, for a fit, a NumPyro distribution.
+
+    Args:
+        sigma: The discount, with 0 <= sigma < 1. Left out of a fit, it is Uniform(0, 1).
+        theta: The concentration, above -sigma. Left out of a fit, it is Gamma(2, rate 0.02).
+
+    Example:
+        >>> import cgpy
+        >>> new, old = cgpy.PitmanYor(sigma=0.5, theta=2).step_weights(n=8, k=3)
+        >>> print(f"{new:.2f} {old:.2f}")
+        0.35 0.10
     """
 
-    sigma: Parameter = parameter(0, 1, includes="lower", hyperprior=unit_uniform)
-    theta: Parameter = parameter(-1, hyperprior=concentration)
+    sigma: ParameterField = parameter(0, 1, includes="lower", hyperprior=unit_uniform)
+    theta: ParameterField = parameter(-1, hyperprior=vague_gamma)
 
     def _range(self, name: str) -> Range:
+        """The condition theta > -sigma bounds theta if sigma is fixed, and otherwise sigma."""
         if name == "theta" and is_fixed(self.sigma):
             return Range(-self.sigma, math.inf, formula="(-sigma, inf)")
         if name == "sigma" and is_fixed(self.theta) and not is_fixed(self.sigma):
-            return Range((abs(self.theta) - self.theta) / 2, 1, formula="(max(0, -theta), 1)")
+            # This is max(0, -theta), in a form that takes floats, arrays and traced values alike.
+            lower = (abs(self.theta) - self.theta) / 2
+            return Range(lower, 1, formula="(max(0, -theta), 1)")
         return super()._range(name)
 
 
 class Dirichlet(PitmanYorForm):
-    """The Dirichlet process, with theta > 0. Left out of a fit, theta is Gamma(2, rate 0.02)."""
+    """The Dirichlet process: Pitman-Yor at sigma = 0. Its species grow as theta log n.
+
+        V(n, k) = theta^k / (theta)_n
+
+    Args:
+        theta: The concentration, above 0: a number, an array or, for a fit, a NumPyro
+            distribution. Left out of a fit, it is Gamma(2, rate 0.02).
+
+    Example:
+        >>> import cgpy
+        >>> new, old = cgpy.Dirichlet(theta=2).step_weights(n=8, k=3)
+        >>> print(f"{new:.2f} {old:.2f}")
+        0.20 0.10
+    """
 
     sigma = 0.0
-    theta: Parameter = parameter(0, hyperprior=concentration)
+    theta: ParameterField = parameter(0, hyperprior=vague_gamma)
 
 
 class NormalizedStable(PitmanYorForm):
-    """The normalized stable process, with 0 < sigma < 1. Left out of a fit, it is Uniform(0, 1)."""
+    """The normalized stable process: Pitman-Yor at theta = 0.
 
-    sigma: Parameter = parameter(0, 1, hyperprior=unit_uniform)
+        V(n, k) = sigma^(k - 1) (k - 1)! / (n - 1)!
+
+    Args:
+        sigma: The discount, with 0 < sigma < 1: a number, an array or, for a fit, a NumPyro
+            distribution. Left out of a fit, it is Uniform(0, 1).
+
+    Example:
+        >>> import cgpy
+        >>> new, old = cgpy.NormalizedStable(sigma=0.5).step_weights(n=10, k=3)
+        >>> print(f"{new:.2f} {old:.2f}")
+        0.15 0.10
+    """
+
+    sigma: ParameterField = parameter(0, 1, hyperprior=unit_uniform)
     theta = 0.0

@@ -1,111 +1,152 @@
-"""The law of a sample's partition and of its next draw, with the structural singletons summed out.
+"""The law of a sample's partition (Theorem 1), and what it predicts (Propositions 2 and 3).
 
-The kernels take scalars; `Prior` broadcasts them.
+    EPPF = prod_i (1 - sigma)_{n_i - 1} sum_j t(j),
+
+with t(j) as in `singletons.py`. Given the number j of structural singletons, the discrete part is
+a plain family at (n - j, k - j). So each prediction here has a version given j, and a version that
+averages it over the posterior of j. The kernels take scalars; `broadcasting.py` extends them.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jax import lax
 
 from cgpy.numerics.peaked_sum import NODES
 from cgpy.numerics.special import log_rising
+from cgpy.priors import checks
 from cgpy.priors.formulas import expectations
-from cgpy.priors.formulas.singletons import Sizes, StructuralSingletons
-from cgpy.runtime.checks import whole_numbers
-from cgpy.runtime.precision import elementwise, is_traced
-from cgpy.runtime.types import Scalar
+from cgpy.priors.formulas.singletons import Nodes, Sizes, StructuralSingletons
+from cgpy.priors.protocols import PriorLike, Values
+from cgpy.runtime.precision import elementwise
+from cgpy.runtime.types import Numbers, Numeric, Scalar
 
+# A value of j with less posterior weight than this adds nothing to an expectation.
 _NEGLIGIBLE = 1e-24
 
 
 class Predictive(NamedTuple):
-    """The chances for the next observation.
+    """The probabilities for the next observation, from `Prior.predictive`.
 
-    `new` is that of a new species from either source, and `contaminant` the part of it from P0.
-    `singleton` is that of one given species seen once, and a species seen r > 1 times has
-    (r - `sigma`) `unit`.
+    Attributes:
+        new: The probability of a new species, from the discrete part or from P0.
+        contaminant: The part of `new` that comes from P0, which is 1 - beta.
+        singleton: The probability of one given species that has been seen once.
+        unit: A given species that has been seen r > 1 times has probability (r - sigma) `unit`.
+        sigma: The family's discount.
+
+    Example:
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_counts([5, 2, 1])
+        >>> chances = cgpy.PitmanYor(sigma=0.5, theta=2).predictive(sample)
+        >>> print(chances.new.round(2), chances.seen([5, 2, 1]).round(2))
+        0.35 [0.45 0.15 0.05]
     """
 
-    new: Any
-    contaminant: Any
-    singleton: Any
-    unit: Any
-    sigma: Any
+    new: Numeric
+    contaminant: Numeric
+    singleton: Numeric
+    unit: Numeric
+    sigma: Numeric
 
-    def seen(self, frequency: Any) -> Any:
-        """The chance of one given species that has been seen `frequency` times."""
-        if not is_traced(frequency):
-            frequency = whole_numbers("frequency", frequency, 1)
-        return _seen(self, frequency)
+    def seen(self, frequency: Numbers) -> Numeric:
+        """Compute the probability that the next observation is one given species of the sample.
+
+        Args:
+            frequency: The number of times r that the species has been seen, from 1.
+
+        Returns:
+            `singleton` for r = 1, and (r - sigma) `unit` otherwise.
+        """
+        return _seen(self, checks.counts("frequency", frequency, minimum=1))
 
 
 @elementwise
-def _seen(chances: Predictive, frequency: Scalar) -> Scalar:
-    return jnp.where(frequency == 1, chances.singleton, (frequency - chances.sigma) * chances.unit)
+def _seen(chances: Predictive, r: Scalar) -> Scalar:
+    return jnp.where(r == 1, chances.singleton, (r - chances.sigma) * chances.unit)
 
 
-def log_block_factors(sigma: Scalar, frequency: Array, species: Array) -> Float[Array, "..."]:
+def log_block_factors(sigma: Numeric, frequency: Numeric, species: Numeric) -> Values:
     """`species` times log (1 - sigma)_{frequency - 1}; rows of padding give 0."""
     return species * log_rising(1 - sigma, jnp.maximum(frequency - 1, 0))
 
 
-def log_weight(prior: Any, sizes: Sizes) -> Scalar:
-    """The log EPPF less its blocks: log V(n, k) for a plain prior."""
+def log_weight(prior: PriorLike, sizes: Sizes) -> Scalar:
+    """log sum_j t(j): the log EPPF without its block factors, or log V(n, k) for a plain prior."""
     possible = (prior.beta < 1) | (sizes.k <= prior.family._most_species)
-    return jnp.where(possible, StructuralSingletons.of(prior, sizes).sum_over_j()[0], -jnp.inf)
+    log_total = StructuralSingletons.of(prior, sizes).sum_over_j().log_total
+    return jnp.where(possible, log_total, -jnp.inf)
 
 
-def structural_log_pmf(prior: Any, sizes: Sizes, j: Scalar) -> Scalar:
+def structural_log_pmf(prior: PriorLike, sizes: Sizes, j: Scalar) -> Scalar:
+    """log P(j | sample) = log t(j) - log sum_j t(j)."""
     law = StructuralSingletons.of(prior, sizes)
     possible = (j >= 0) & (j <= jnp.where(prior.beta < 1, sizes.m1, 0))
-    return jnp.where(
-        possible, law.log_term(jnp.where(possible, j, 0)) - law.sum_over_j()[0], -jnp.inf
-    )
+    log_term = law.log_term(jnp.where(possible, j, 0))
+    return jnp.where(possible, log_term - law.sum_over_j().log_total, -jnp.inf)
 
 
-def structural_mean(prior: Any, sizes: Sizes) -> Scalar:
+def structural_mean(prior: PriorLike, sizes: Sizes) -> Scalar:
+    """E[j | sample]."""
     _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
     mean = jnp.sum(weights * j)
-    # At beta = 1 the value is exactly 0, and the slope is not.
-    return mean - jnp.where(prior.beta < 1, 0, jax.lax.stop_gradient(mean))
+    # At beta = 1 the mean must be exactly 0, but its gradient is not 0 and must be kept.
+    return mean - jnp.where(prior.beta < 1, 0, lax.stop_gradient(mean))
 
 
-def predictive_given(prior: Any, sizes: Sizes, j: Any) -> Predictive:
-    """Given j; `singleton` is then the chance of a singleton that is not structural."""
-    beta, sigma = jnp.asarray(prior.beta), jnp.asarray(prior.family.sigma)
+def predictive_given(prior: PriorLike, sizes: Sizes, j: Values) -> Predictive:
+    """Proposition 2. Here `singleton` is the chance of a singleton that is not structural."""
+    beta = jnp.asarray(prior.beta)
+    sigma = jnp.asarray(prior.family.sigma)
     new, old = prior.family.step_weights(sizes.n - j, sizes.k - j)
-    return Predictive(1 - beta + beta * new, 1 - beta, beta * old * (1 - sigma), beta * old, sigma)
-
-
-def predictive(prior: Any, sizes: Sizes) -> Predictive:
-    _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
-    given = predictive_given(prior, sizes, j)
-    ordinary = 1 - j / jnp.maximum(sizes.m1, 1)
-    return given._replace(
-        new=jnp.sum(weights * given.new),
-        singleton=jnp.sum(weights * ordinary * given.singleton),
-        unit=jnp.sum(weights * given.unit),
+    return Predictive(
+        new=1 - beta + beta * new,
+        contaminant=1 - beta,
+        singleton=beta * old * (1 - sigma),
+        unit=beta * old,
+        sigma=sigma,
     )
 
 
-def new_species_given(prior: Any, n: Scalar, k: Scalar, m: Scalar, r: Scalar | None) -> Scalar:
-    """The mean of K_m, or with a frequency r of N_{m,r}, given the discrete part's n and k."""
+def predictive(prior: PriorLike, sizes: Sizes) -> Predictive:
+    """Proposition 3: the mean of Proposition 2 over the posterior of j."""
+    _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
+    given_j = predictive_given(prior, sizes, j)
+    # A given singleton can be seen again only if it is not among the j structural ones.
+    chance_not_structural = 1 - j / jnp.maximum(sizes.m1, 1)
+    return given_j._replace(
+        new=jnp.sum(weights * given_j.new),
+        singleton=jnp.sum(weights * chance_not_structural * given_j.singleton),
+        unit=jnp.sum(weights * given_j.unit),
+    )
+
+
+def new_species_given(
+    prior: PriorLike, n: Scalar, k: Scalar, m: Scalar, r: Scalar | None
+) -> Scalar:
+    """E K_m, or with a frequency r E N_{m,r}, given the n and k of the discrete part."""
     if r is None:
-        return expectations.new_species(prior, n, k, m)[0]
+        return expectations.new_species(prior, n, k, m).mean
     return expectations.new_with_frequency(prior, n, k, m, r)
 
 
-def new_species(prior: Any, sizes: Sizes, m: Scalar, r: Scalar | None) -> Scalar:
+def new_species(prior: PriorLike, sizes: Sizes, m: Scalar, r: Scalar | None) -> Scalar:
+    """The mean of `new_species_given` at (n - j, k - j) over the posterior of j."""
     _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
 
-    def given(j: Scalar, m: Scalar) -> Scalar:
+    def mean_given(j: Scalar, m: Scalar) -> Scalar:
         return new_species_given(prior, sizes.n - j, sizes.k - j, m, r)
 
-    # Few panels have any weight, and with no draws the others cost a general family nothing.
-    # At beta = 1 the slope comes from j = 1, whose weight is 0.
-    wanted = jnp.where((weights > _NEGLIGIBLE) | (j < 1.5), m, 0)
-    panels = jnp.stack([j, wanted]).reshape(2, -1, min(len(j), NODES))
-    means = jax.lax.map(lambda panel: jax.vmap(given)(*panel), tuple(panels))
+    def means_of_chunk(j_and_m: tuple[Nodes, Nodes]) -> Nodes:
+        return jax.vmap(mean_given)(*j_and_m)
+
+    # Most chunks of nodes have no weight. They get m = 0, which costs nothing even in a family
+    # without closed forms. But j = 1 always counts: at beta = 1 it has weight 0, yet gives the
+    # gradient.
+    matters = (weights > _NEGLIGIBLE) | (j < 1.5)
+    m_by_node = jnp.where(matters, m, 0)
+    chunk_size = min(len(j), NODES)
+    j_chunks, m_chunks = jnp.stack([j, m_by_node]).reshape(2, -1, chunk_size)
+    means = lax.map(means_of_chunk, (j_chunks, m_chunks))
     return jnp.sum(weights * means.ravel())

@@ -1,34 +1,23 @@
-"""The first two moments of the random measure p = beta q + (1 - beta) P0: Proposition 1."""
+"""The first two moments of the random measure p = beta q + (1 - beta) P0: Proposition 1.
 
-from typing import Any
+For sets A and B,
 
-import numpy as np
+    E p(A) = beta Q0(A) + (1 - beta) P0(A),
+    Cov(p(A), p(B)) = beta^2 (1 - sigma) V(2, 1) / V(1, 1) (Q0(A and B) - Q0(A) Q0(B)).
+"""
 
-from cgpy.errors import InputError
-from cgpy.priors.parameters import real_numbers
-from cgpy.runtime.precision import elementwise, is_traced
+from cgpy.priors.protocols import PriorLike
 from cgpy.runtime.types import Scalar
 
-_ROUNDING = 1e-6
 
-
-@elementwise
-def mean(prior: Any, base: Scalar, contaminant: Scalar) -> Scalar:
+def mean(prior: PriorLike, base: Scalar, contaminant: Scalar) -> Scalar:
+    """E p(A), from `base` = Q0(A) and `contaminant` = P0(A)."""
     return prior.beta * base + (1 - prior.beta) * contaminant
 
 
-@elementwise
-def covariance(prior: Any, a: Scalar, b: Scalar, both: Scalar) -> Scalar:
-    """The chance that two draws tie, times the covariance of the sets' indicators under Q0."""
+def covariance(prior: PriorLike, a: Scalar, b: Scalar, both: Scalar) -> Scalar:
+    """Cov(p(A), p(B)), from the chances that Q0 gives to A, to B and to their intersection."""
     family = prior.family
-    return prior.beta**2 * (1 - family.sigma) * family.step_weights(1.0, 1.0)[1] * (both - a * b)
-
-
-def two_sets(a: Any, b: Any, both: Any) -> tuple[Any, Any, Any]:
-    """The chances of two sets and of their intersection, checked."""
-    a, b, both = (real_numbers(name, x, 0, 1) for name, x in {"a": a, "b": b, "both": both}.items())
-    if not is_traced(a, b, both):
-        excess = np.maximum(both - np.minimum(a, b), a + b - 1 - both)
-        if np.any(excess > _ROUNDING):
-            raise InputError("both must lie in [a + b - 1, min(a, b)], as an intersection does")
-    return a, b, both
+    _, old = family.step_weights(1.0, 1.0)
+    chance_of_a_tie = prior.beta**2 * (1 - family.sigma) * old
+    return chance_of_a_tie * (both - a * b)

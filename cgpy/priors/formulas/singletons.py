@@ -2,104 +2,143 @@
 
     t(j) = C(m1, j) w(j) V(n - j, k - j),    j = 0, ..., m1
 
-Here w(j) is beta^(n - j) (1 - beta)^j, or its mean when beta has a Beta distribution.
+Here w(j) is beta^(n - j) (1 - beta)^j, or its mean when beta has a Beta distribution. The sum of
+t is the EPPF of Theorem 1 without its factors (1 - sigma)_{n_i - 1}, and t(j) over that sum is the
+posterior probability of j. The paper writes j as M-bar.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray, Real
 
 from cgpy.numerics.peaked_sum import Rule, draw_index, normalize, peaked_rule
 from cgpy.numerics.special import log_binomial, log_rising
-from cgpy.runtime.types import Scalar
-
-if TYPE_CHECKING:
-    from cgpy.priors.families.gibbs import GibbsFamily
+from cgpy.priors.protocols import FamilyLike, PriorLike, Values
+from cgpy.runtime.types import Numeric, Scalar
 
 Nodes = Float[Array, " nodes"]
+"""A value for each node of a rule that stands in for a long sum. Nodes need not be whole."""
 
 
 class Sizes(NamedTuple):
-    """The numbers of observations, of species and of singletons."""
+    """The numbers of observations, of species and of singletons.
 
-    n: Any
-    k: Any
-    m1: Any
+    They are scalars inside a kernel, and NumPy arrays for a batch outside one.
+    """
+
+    n: Real[Any, "*batch"]
+    k: Real[Any, "*batch"]
+    m1: Real[Any, "*batch"]
 
 
-def complement(beta: Any) -> Any:
-    """1 - beta, or a negligible stand-in for 0 through which the slope at beta = 1 survives."""
+def complement(beta: Numeric) -> Values:
+    """1 - beta, but a negligible positive number at beta = 1.
+
+    Its logarithm is then finite, and the gradient with respect to beta survives at beta = 1.
+    """
     rest = 1 - jnp.asarray(beta, dtype=float)
-    return rest + jnp.where(rest > 0, 0, jnp.finfo(rest.dtype).tiny ** 0.5)
+    negligible = jnp.finfo(rest.dtype).tiny ** 0.5
+    return rest + jnp.where(rest > 0, 0, negligible)
+
+
+# The three ways to treat beta. In each, `log_weight` is the log of C(m1, j) w(j), and `ratio` is
+# that weight at j + 1 over the weight at j.
 
 
 class FixedBeta(NamedTuple):
-    """A known beta."""
+    """A known beta: w(j) = beta^(n - j) (1 - beta)^j."""
 
-    beta: Any
+    beta: Numeric
 
-    def log_weight(self, sizes: Sizes, j: Array) -> Array:
-        chance = (sizes.n - j) * jnp.log(self.beta) + j * jnp.log(complement(self.beta))
-        return log_binomial(sizes.m1, j) + chance
+    def log_weight(self, sizes: Sizes, j: Values) -> Values:
+        log_w = (sizes.n - j) * jnp.log(self.beta) + j * jnp.log(complement(self.beta))
+        return log_binomial(sizes.m1, j) + log_w
 
-    def ratio(self, sizes: Sizes, j: Array) -> Array:
+    def ratio(self, sizes: Sizes, j: Values) -> Values:
         return (sizes.m1 - j) * complement(self.beta) / ((j + 1) * self.beta)
 
 
 class IntegratedBeta(NamedTuple):
-    """beta ~ Beta(a, b), integrated out."""
+    """beta ~ Beta(a, b), integrated out: w(j) = (a)_{n-j} (b)_j / (a + b)_n."""
 
-    a: Any
-    b: Any
+    a: Float[Any, ""]
+    b: Float[Any, ""]
 
-    def log_weight(self, sizes: Sizes, j: Array) -> Array:
-        (a, b), n = self, sizes.n
-        chance = log_rising(a, b) - log_rising(a + n, b) + log_rising(a + n, -j)
-        return log_binomial(sizes.m1, j) + log_rising(b, j) + chance
+    def log_weight(self, sizes: Sizes, j: Values) -> Values:
+        a, b = self
+        n = sizes.n
+        # log((a)_{n-j} / (a + b)_n), without a difference of two terms of size n log n.
+        log_quotient = log_rising(a, b) - log_rising(a + n, b) + log_rising(a + n, -j)
+        return log_binomial(sizes.m1, j) + log_rising(b, j) + log_quotient
 
-    def ratio(self, sizes: Sizes, j: Array) -> Array:
+    def ratio(self, sizes: Sizes, j: Values) -> Values:
         return (sizes.m1 - j) * (self.b + j) / ((j + 1) * (self.a + sizes.n - j - 1))
 
 
 class IntegratedUniformBeta(NamedTuple):
-    """beta ~ Uniform(0, 1): `IntegratedBeta(1, 1)` at half the cost."""
+    """beta ~ Uniform(0, 1), integrated out: `IntegratedBeta(1, 1)` at half the cost.
 
-    def log_weight(self, sizes: Sizes, j: Array) -> Array:
+    C(m1, j) w(j) = m1! (n - j)! / ((m1 - j)! (n + 1)!).
+    """
+
+    def log_weight(self, sizes: Sizes, j: Values) -> Values:
         n, _, m1 = sizes
         return log_rising(n + 1, -j) - log_rising(m1 + 1, -j) - jnp.log(n + 1)
 
-    def ratio(self, sizes: Sizes, j: Array) -> Array:
+    def ratio(self, sizes: Sizes, j: Values) -> Values:
         return (sizes.m1 - j) / (sizes.n - j)
 
 
-Share = FixedBeta | IntegratedBeta | IntegratedUniformBeta
+BetaLaw = FixedBeta | IntegratedBeta | IntegratedUniformBeta
+
+
+class SumOverJ(NamedTuple):
+    """The log of the sum of t, and the posterior of j: E f(j) is the sum of `weights * f(j)`."""
+
+    log_total: Scalar
+    j: Nodes
+    weights: Nodes
 
 
 class StructuralSingletons(NamedTuple):
-    """The law of j for one sample; `share` is None for a plain prior, whose j is 0."""
+    """The posterior law of j for one sample.
 
-    family: "GibbsFamily"
-    share: Share | None
+    Its methods search the whole range of j by default. With `whole_range=False` they are cheaper,
+    but right only if t has a single peak.
+
+    Attributes:
+        family: The family of the discrete part.
+        share: The law of beta, the share of the discrete part; None for a plain prior, whose j
+            is 0.
+        sizes: The sample's n, k and m1.
+    """
+
+    family: FamilyLike
+    share: BetaLaw | None
     sizes: Sizes
 
     @classmethod
-    def of(cls, prior: Any, sizes: Sizes) -> "StructuralSingletons":
-        return cls(prior.family, None if prior.family is prior else FixedBeta(prior.beta), sizes)
+    def of(cls, prior: PriorLike, sizes: Sizes) -> "StructuralSingletons":
+        """The law of j under a prior whose parameters, beta included, all have values."""
+        share = None if prior._is_plain else FixedBeta(prior.beta)
+        return cls(prior.family, share, sizes)
 
-    def log_term(self, j: Array) -> Array:
+    def log_term(self, j: Values) -> Values:
         """log t(j)."""
         log_v = self.family.log_v(self.sizes.n - j, self.sizes.k - j)
-        return log_v if self.share is None else log_v + self.share.log_weight(self.sizes, j)
-
-    def sum_over_j(self, whole_range: bool = True) -> tuple[Scalar, Nodes, Nodes]:
-        """The log of the sum of t, and values of j with weights that give its expectations."""
         if self.share is None:
-            return self.log_term(jnp.zeros(())), jnp.zeros(1), jnp.ones(1)
+            return log_v
+        return log_v + self.share.log_weight(self.sizes, j)
+
+    def sum_over_j(self, whole_range: bool = True) -> SumOverJ:
+        """Add up t, at a cost that does not grow with m1."""
+        if self.share is None:
+            return SumOverJ(self.log_term(jnp.zeros(())), j=jnp.zeros(1), weights=jnp.ones(1))
         rule = self._rule(whole_range)
         log_total, weights = normalize(rule, self.log_term(rule.nodes))
-        return log_total, rule.nodes, weights
+        return SumOverJ(log_total, rule.nodes, weights)
 
     def draw(self, key: PRNGKeyArray, whole_range: bool = True) -> Scalar:
         """An exact draw of j."""
@@ -108,15 +147,23 @@ class StructuralSingletons(NamedTuple):
         return draw_index(key, self._rule(whole_range), self.log_term)
 
     def _rule(self, whole_range: bool) -> Rule:
+        """The nodes and weights that sum t. The sum does not depend on them: no gradient."""
         family, share, sizes = lax.stop_gradient(self)
         assert share is not None
         # Species beyond a finite family's last must be structural.
-        least = jnp.clip(sizes.k - family._most_species, 0, sizes.m1)
+        least_j = jnp.clip(sizes.k - family._most_species, 0, sizes.m1)
 
-        def ratio(i: Array) -> Array:
-            j = least + i
-            new = family.step_weights(sizes.n - j - 1, sizes.k - j - 1)[0]
+        def ratio(offset: Values) -> Values:
+            """t(j + 1) / t(j), at j = least_j + offset."""
+            j = least_j + offset
+            new, _ = family.step_weights(sizes.n - j - 1, sizes.k - j - 1)
             return share.ratio(sizes, j) / new
 
-        nodes, weights, *marks = peaked_rule(ratio, sizes.m1 - least, whole_range)
-        return Rule(least + nodes, weights, *(least + mark for mark in marks))
+        offsets = peaked_rule(ratio, sizes.m1 - least_j, whole_range)
+        return Rule(
+            nodes=least_j + offsets.nodes,
+            weights=offsets.weights,
+            first=least_j + offsets.first,
+            modes=least_j + offsets.modes,
+            last=least_j + offsets.last,
+        )

@@ -1,193 +1,161 @@
-"""Observations one by one, from the start or after an observed sample.
+"""Observations in their order: the two-room restaurant of Section 3, and the strip-and-solid urn.
 
-Whether a draw opens a species depends on n and k alone, so only that runs as a loop. A seen species
-has weight (r - 1) + (1 - sigma), so the other draws each copy an earlier one, all at once.
+Each observation is a contaminant with probability 1 - beta, and then has a table to itself. The
+others follow the family. The urn of the appendix is the same with beta ~ Beta(solid, strip).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Bool, Float, Int
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError
-from cgpy.priors.formulas.singletons import Sizes, StructuralSingletons
-from cgpy.priors.parameters import real_numbers
-from cgpy.priors.simulate.spectra import LARGEST_SAMPLE, replicate_shape
+from cgpy.priors.checks import real_numbers
+from cgpy.priors.protocols import FamilyLike, PriorLike
+from cgpy.priors.simulate.discrete_part import draw_species
+from cgpy.priors.simulate.replicates import (
+    jax_key,
+    plan_replicates,
+    simulation_size,
+    take_replicates,
+)
 from cgpy.runtime.batching import thread_map
-from cgpy.runtime.checks import whole_number
-from cgpy.runtime.precision import elementwise, is_traced
-from cgpy.runtime.seeds import resolve_seed, substream
-from cgpy.runtime.xla.guarded_fusion import fused_if_possible
-from cgpy.spectrum import Spectrum
-
-_BLOCK = 1024
+from cgpy.runtime.seeds import Seed, substream
+from cgpy.runtime.types import KeyData, Numbers, Numeric
 
 
 class Seating(NamedTuple):
-    """Each observation's table, numbered as they open; whether it is a contaminant; its value."""
+    """Simulated observations in their order, from `restaurant` or `strip_and_solid_urn`.
+
+    In a batch, each field has the replicates as its first axis.
+
+    Attributes:
+        labels: The table, or species, of each observation, numbered from 0 in order of appearance.
+        contaminant: Whether each observation comes from P0.
+        values: The value of each observation, shared within a table; None unless Q0 was given.
+
+    Example:
+        >>> import cgpy
+        >>> prior = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.5, theta=1), beta=0.9)
+        >>> simulated = prior.restaurant(20, seed=0, replicates=3)
+        >>> print(simulated.contaminant.shape, simulated.labels[:, 0], simulated.values)
+        (3, 20) [0 0 0] None
+    """
 
     labels: Int[np.ndarray, "*replicates n"]
     contaminant: Bool[np.ndarray, "*replicates n"]
-    values: Any = None
+    values: Float[np.ndarray, "..."] | None = None
 
 
-class Continuation(NamedTuple):
-    """The enlarged sample, its new species alone, and all of its structural singletons."""
+class BallWeights(NamedTuple):
+    """The initial weights of the urn's two kinds of ball."""
 
-    combined: Spectrum
-    new: Spectrum
-    structural_singletons: Any
-
-
-@jax.jit
-def _opens(family: Any, n: Any, k: Any, u: Float[Array, " block"], steps: Any) -> Array:
-    def draw(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        k, flags = state
-        is_new = u[i] < family.step_weights(n + i, k)[0]
-        return k + is_new, flags.at[i].set(is_new)
-
-    def run(k: Array) -> Array:
-        return lax.fori_loop(0, steps, draw, (k, jnp.zeros(len(u), bool)))[1]
-
-    return fused_if_possible(run)(k)
+    solid: Numeric
+    strip: Numeric
 
 
-def _seat(
-    family: Any, counts: Int[np.ndarray, " seen"], steps: int, stream: np.random.Generator
-) -> Int[np.ndarray, " steps"]:
-    """The species of further draws from the discrete part; new ones follow those of `counts`."""
-    sigma, seen, opens = float(family.sigma), len(counts), np.zeros(steps, bool)
-    n, k = float(counts.sum()), float(seen)
-    for start in range(0, steps, _BLOCK):
-        block = opens[start : start + _BLOCK]
-        flags = _opens(family, n + start, k, stream.random(_BLOCK), len(block))
-        block[:] = np.asarray(flags)[: len(block)]
-        k += float(block.sum())
+class _Measures(NamedTuple):
+    """Q0 and P0."""
 
-    # A repeat falls on an earlier repeat, on a new species' first draw, or on a seen species.
-    opened, old = np.cumsum(opens), np.cumsum(np.r_[0, counts - sigma])
-    founders, repeats = opened[~opens], np.arange(steps - opens.sum())
-    mass = stream.random(len(repeats)) * (repeats + founders * (1 - sigma) + old[-1])
-    source = np.minimum(mass.astype(np.int64), repeats)
-    founder = np.minimum(((mass - repeats - old[-1]) / (1 - sigma)).astype(np.int64), founders - 1)
-    species = np.searchsorted(old[1:], mass - repeats, side="right")
-    species = np.where(species < seen, species, seen + founder)
-    while not np.array_equal(source, further := source[source]):
-        source = further
-    labels = seen + opened - 1
-    labels[~opens] = species[source]
-    return labels
+    base: Distribution
+    contaminant: Distribution
 
 
-def _replicates(prior: Any, others: Any, seed: Any, replicates: Any) -> tuple[Any, Any, Any]:
-    """The batch's shape, the prior and `others` with one axis of replicates, and their keys."""
-    if is_traced(prior, others, seed):
-        raise InputError("this simulation runs in NumPy, so it cannot be traced: see simulate")
-    shape = replicate_shape((prior, others), replicates)
-    count = shape[0] if shape else 1
-    spread = jax.tree.map(lambda x: np.broadcast_to(np.asarray(x, float), count), (prior, others))
-    return shape, spread, resolve_seed(seed, count)[1]
-
-
-def _size(name: str, value: Any) -> int:
-    size = whole_number(name, value)
-    if size > LARGEST_SAMPLE:
-        raise InputError(f"{name} can be at most {LARGEST_SAMPLE:,} in a simulation; got {size:,}")
-    return size
-
-
-def _check_measures(base: Any, contaminant: Any) -> None:
-    for name, law in {"base": base, "contaminant": contaminant}.items():
-        if not isinstance(law, Distribution) or law.support.is_discrete:
-            raise InputError(f"{name} must be a continuous NumPyro distribution; got {law!r}")
-    if base.shape() != contaminant.shape():
-        raise InputError(
-            f"base draws values of shape {base.shape()}, but contaminant of {contaminant.shape()}"
-        )
-
-
-def ball_weights(solid: Any, strip: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The urn's initial weights, checked."""
+def ball_weights(solid: Numbers | None, strip: Numbers) -> BallWeights:
+    """Check the urn's initial weights."""
     if solid is None:
         raise InputError("this family has no theta, so give the weight of the solid balls")
-    solid, strip = real_numbers("solid", solid, 0), real_numbers("strip", strip, 0)
-    if np.any(solid + strip == 0):
+    balls = BallWeights(real_numbers("solid", solid, 0), real_numbers("strip", strip, 0))
+    if np.any(balls.solid + balls.strip == 0):
         raise InputError("the urn is empty: solid and strip cannot both be 0")
-    return solid, strip
+    return balls
 
 
 def seat(
-    prior: Any, n: Any, measures: Any, seed: Any, replicates: Any, balls: Any = None
+    prior: PriorLike,
+    n: int,
+    seed: Seed,
+    replicates: int | None,
+    *,
+    base: Distribution | None = None,
+    contaminant: Distribution | None = None,
+    balls: BallWeights | None = None,
 ) -> Seating:
-    """`Prior.restaurant`; with the solid and strip weights `balls`, the urn."""
-    n, (base, contaminant) = _size("n", n), measures
-    if base is not None or contaminant is not None:
-        contaminant = base if contaminant is None else contaminant
-        _check_measures(base, contaminant)
-    shape, spread, keys = _replicates(prior, balls, seed, replicates)
+    """`Prior.restaurant`; or, with `balls`, `GibbsFamily.strip_and_solid_urn`."""
+    n = simulation_size("n", n)
+    measures = _checked_measures(base, contaminant)
+    batch = plan_replicates((prior, balls), seed, replicates)
+    inputs = batch.broadcast((prior, balls))
 
-    def one(i: int) -> Seating:
-        own, weights = jax.tree.map(lambda leaf: leaf[i], spread)
-        stream, beta = substream(keys[i]), own.beta
-        if weights is not None:
-            # A Polya urn's draws are independent given their limiting share, which is Beta.
-            beta = stream.beta(*weights) if min(weights) > 0 else float(weights[0] > 0)
-        alone, labels = stream.random(n) >= beta, np.arange(n)
-        species = _seat(own.family, np.zeros(0, np.int64), int(n - alone.sum()), stream)
-        labels[~alone] = labels[~alone][np.unique(species, return_index=True)[1]][species]
-        labels = np.unique(labels, return_inverse=True)[1]
-        if base is None:
-            return Seating(labels, alone)
-        dishes = jax.random.split(jax.random.wrap_key_data(keys[i], impl="threefry2x32"))
-        # NumPyro's samplers rely on rank promotion, whatever the caller's setting.
-        with jax.numpy_rank_promotion("allow"):
-            values = np.array(base.sample(dishes[0], (n,)))[labels]
-            values[alone] = np.asarray(contaminant.sample(dishes[1], (n,)))[alone]
-        return Seating(labels, alone, values)
+    def seat_replicate(index: int) -> Seating:
+        prior, balls = take_replicates(inputs, index)
+        key = batch.keys[index]
+        stream = substream(key)
+        beta = prior.beta if balls is None else _draw_beta(balls, stream)
+        seating = _draw_tables(prior.family, float(beta), n, stream)
+        if measures is None:
+            return seating
+        return seating._replace(values=_draw_values(seating, measures, key))
 
-    rows = thread_map(one, range(len(keys)))
-    return jax.tree.map(lambda *parts: np.stack(parts), *rows) if shape else rows[0]
+    seatings = thread_map(seat_replicate, range(len(batch.keys)))
+    if not batch.shape:
+        return seatings[0]
+    return jax.tree.map(lambda *fields: np.stack(fields), *seatings)
 
 
-@elementwise
-def _draw_structural(prior: Any, sizes: Sizes, key: tuple[Array, Array]) -> Array:
-    data = jnp.stack(key).astype(jnp.uint32)
-    return StructuralSingletons.of(prior, sizes).draw(
-        jax.random.wrap_key_data(data, impl="threefry2x32")
-    )
+def _checked_measures(base: object, contaminant: object) -> _Measures | None:
+    """Q0 and P0, which is Q0 by default; None if neither is given."""
+    if base is None and contaminant is None:
+        return None
+    q0 = _continuous_distribution("base", base)
+    p0 = q0 if contaminant is None else _continuous_distribution("contaminant", contaminant)
+    if q0.shape() != p0.shape():
+        raise InputError(
+            f"base draws values of shape {q0.shape()}, but contaminant of {p0.shape()}"
+        )
+    return _Measures(q0, p0)
 
 
-def _batch(samples: list[np.ndarray], shape: tuple[int, ...]) -> Spectrum:
-    batch = Spectrum._batch([np.unique(counts, return_counts=True) for counts in samples], None)
-    return batch if shape else batch[0]
+def _continuous_distribution(name: str, law: object) -> Distribution:
+    if not isinstance(law, Distribution) or law.support.is_discrete:
+        raise InputError(f"{name} must be a continuous NumPyro distribution; got {law!r}")
+    return law
 
 
-def continue_sample(
-    prior: Any, sample: Spectrum, sizes: Sizes, m: Any, seed: Any, replicates: Any
-) -> Continuation:
-    """`Prior.simulate_continuation`."""
-    m = _size("m", m)
-    _size("the number of species", np.max(sizes.k))
-    shape, (prior, sizes), keys = _replicates(prior, sizes, seed, replicates)
-    structural = _draw_structural(prior, sizes, tuple(keys.T))
-    samples = list(sample) if sample.batch_shape else [sample]
+def _draw_beta(balls: BallWeights, stream: np.random.Generator) -> float:
+    """The urn's limiting share of solid balls, given which its draws are independent (Polya)."""
+    if balls.solid == 0:
+        return 0.0
+    if balls.strip == 0:
+        return 1.0
+    return stream.beta(float(balls.solid), float(balls.strip))
 
-    def one(i: int) -> tuple[np.ndarray, np.ndarray, int]:
-        own, stream = jax.tree.map(lambda leaf: leaf[i], prior), substream(keys[i])
-        # Frequencies ascend, so the first species are singletons.
-        j = int(structural[i])
-        counts = np.repeat(*samples[i % len(samples)]._rows())[j:]
-        steps = int(stream.binomial(m, own.beta))
-        added = np.bincount(_seat(own.family, counts, steps, stream), minlength=len(counts))
-        new = np.concatenate([added[len(counts) :], np.ones(m - steps, np.int64)])
-        grown = np.concatenate([np.ones(j, np.int64), counts + added[: len(counts)], new])
-        return grown, new, j + m - steps
 
-    combined, new, contaminants = map(list, zip(*thread_map(one, range(len(keys))), strict=True))
-    return Continuation(
-        _batch(combined, shape), _batch(new, shape), np.reshape(contaminants, shape)[()]
-    )
+def _draw_tables(family: FamilyLike, beta: float, n: int, stream: np.random.Generator) -> Seating:
+    """The labels and the contaminants of one replicate."""
+    is_contaminant = stream.random(n) >= beta
+    discrete_positions = np.flatnonzero(~is_contaminant)
+    no_counts = np.zeros(0, np.int64)
+    species = draw_species(family, no_counts, len(discrete_positions), stream)
+
+    # The position at which each observation's table opened. A contaminant opens its own.
+    opened_at = np.arange(n)
+    _, first_of_species = np.unique(species, return_index=True)
+    opened_at[discrete_positions] = discrete_positions[first_of_species][species]
+    _, labels = np.unique(opened_at, return_inverse=True)
+    return Seating(labels, is_contaminant)
+
+
+def _draw_values(seating: Seating, measures: _Measures, key: KeyData) -> Float[np.ndarray, "n ..."]:
+    """A value from Q0 for each table of the discrete part, and one from P0 for each contaminant."""
+    n = len(seating.labels)
+    base_key, contaminant_key = jax.random.split(jax_key(key))
+    # NumPyro's samplers rely on rank promotion, whatever the caller's setting.
+    with jax.numpy_rank_promotion("allow"):
+        from_base = np.asarray(measures.base.sample(base_key, (n,)))
+        from_contaminant = np.asarray(measures.contaminant.sample(contaminant_key, (n,)))
+    values = from_base[seating.labels]
+    values[seating.contaminant] = from_contaminant[seating.contaminant]
+    return values

@@ -1,144 +1,235 @@
-"""Samples from a prior, at a cost for each draw that does not grow with the sample.
+"""Samples from a prior as spectra, at a cost for each observation that does not grow with n.
 
-A seen species has weight r - sigma = (r - 1) + (1 - sigma). So a repeat copies either an earlier
-repeat or a species' first observation, each chosen uniformly: no search over species is needed.
+An observation is a contaminant with probability 1 - beta. Otherwise it is a new species with
+probability V(n + 1, k + 1) / V(n, k), or else a repeat of a seen species, chosen with weight
+
+    r - sigma = (r - 1) + (1 - sigma).
+
+So a repeat copies either an earlier repeat or a species' first observation, each chosen uniformly:
+no search over species is needed. One uniform number makes all of an observation's choices, and is
+rescaled after each. The whole loop is in JAX, so that it also runs under `jit` and `vmap`.
 """
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
 from cgpy.errors import InputError
+from cgpy.priors.protocols import FamilyLike, PriorLike
+from cgpy.priors.simulate.replicates import (
+    LARGEST_SAMPLE,
+    jax_key,
+    replicate_shape,
+    take_replicates,
+)
 from cgpy.runtime.batching import map_rows
-from cgpy.runtime.checks import whole_number, whole_numbers
+from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.padding import padded_size
 from cgpy.runtime.precision import is_traced
-from cgpy.runtime.seeds import resolve_seed
+from cgpy.runtime.seeds import Seed, resolve_seed
+from cgpy.runtime.types import Numbers, Scalar
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 from cgpy.spectrum import Spectrum
 
-LARGEST_SAMPLE = 2**28
-_BLOCK = 1024
-_DRAWS_AT_ONCE = 2**23
+# Uniform numbers are made for this many observations at a time.
+_CHUNK = 1024
+# To bound memory, a batch runs in chunks of replicates that hold about this many observations.
+_OBSERVATIONS_AT_ONCE = 2**23
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _Plan:
+class _Settings:
+    """What the compiled loop is specialised to.
+
+    Attributes:
+        capacity: The largest n, rounded up so that similar sizes share compiled code.
+        fixed_contaminants: Whether the number of contaminants is fixed, not binomial.
+    """
+
     capacity: int = field(metadata={"static": True})
     fixed_contaminants: bool = field(metadata={"static": True})
 
 
+class _Replicate(NamedTuple):
+    """The inputs of one sample; or, with a first axis on every leaf, of a batch."""
+
+    prior: PriorLike
+    n: Float[Array, "*replicates"]
+    key_data: UInt32[np.ndarray | Array, "*replicates 2"]
+
+
 class _Urn(NamedTuple):
-    """The discrete part: n draws of k species, and the species of each of its n - k repeats."""
+    """The discrete part: n observations of k species, and the species of its n - k repeats."""
 
     n: Int[Array, ""]
     k: Int[Array, ""]
     repeats: Int[Array, " capacity"]
 
 
-def _draw(family: Any, urn: _Urn, u: Float[Array, ""], discrete: Array) -> _Urn:
-    n, k = urn.n.astype(u.dtype), urn.k.astype(u.dtype)
-    new, sigma = family.step_weights(n, k)[0], family.sigma
-    is_new = u < new
-    mass = jnp.where(is_new, 0, (u - new) / (1 - new) * (n - sigma * k))
-    founder = jnp.minimum(((mass - (n - k)) / (1 - sigma)).astype(jnp.int32), urn.k - 1)
-    species = jnp.where(mass < n - k, urn.repeats[mass.astype(jnp.int32)], founder)
-    # The slot after the last repeat is free, so it is written whether or not this draw keeps it.
-    repeats = urn.repeats.at[urn.n - urn.k].set(species)
-    return _Urn(urn.n + discrete, urn.k + (discrete & is_new), repeats)
-
-
-def draw_urn(row: tuple[Any, Array, UInt32[Array, "2"]], plan: _Plan) -> _Urn:
-    """The discrete part of one sample of size n; the rest are contaminants."""
-    prior, n, key = row
-    beta = prior.beta
-    if plan.fixed_contaminants:
-        n, beta = n - jnp.round(n * (1 - beta)), 1.0
-
-    def block(index: Array, urn: _Urn) -> _Urn:
-        block_key = jax.random.fold_in(jax.random.wrap_key_data(key, impl="threefry2x32"), index)
-        u = jax.random.uniform(block_key, (_BLOCK,), float) / beta
-        steps = jnp.minimum(n - index * _BLOCK, _BLOCK).astype(jnp.int32)
-        return lax.fori_loop(0, steps, lambda i, urn: _draw(prior.family, urn, u[i], u[i] < 1), urn)
-
-    def run(n: Array) -> _Urn:
-        empty = _Urn(jnp.int32(0), jnp.int32(0), jnp.zeros(plan.capacity, jnp.int32))
-        return lax.fori_loop(0, jnp.ceil(n / _BLOCK).astype(jnp.int32), block, empty)
-
-    return fused_if_possible(run)(n)
-
-
-def _rows(urn: _Urn, n: Any, rows: int, xp: Any) -> tuple[Any, Any]:
-    """The sample's spectrum in `rows` rows, by NumPy or, at static sizes, by JAX."""
-    counts: Any
-    species: Any
-    frequency: Any
-    if xp is np:
-        counts = np.bincount(urn.repeats[: urn.n - urn.k], minlength=urn.k) + 1
-        species = np.bincount(counts, minlength=2)
-        species[1] += int(n) - urn.n
-        frequency = np.flatnonzero(species)
-        frequency = np.pad(frequency, (0, rows - len(frequency)))
-    else:
-        slot = jnp.arange(capacity := len(urn.repeats))
-        counts = jnp.zeros_like(slot).at[urn.repeats].add(1 * (slot < urn.n - urn.k)) + 1
-        species = jnp.zeros(capacity + 1, int).at[counts].add(1 * (slot < urn.k))
-        species = species.at[1].add(n.astype(int) - urn.n)
-        frequency = jnp.flatnonzero(species, size=rows, fill_value=0)
-    return frequency, species[frequency]
-
-
-def _keys(seed: Any, count: int) -> Any:
-    if isinstance(seed, jax.Array) and (seed.ndim or not jnp.issubdtype(seed.dtype, jnp.integer)):
-        return jax.vmap(lambda i: jax.random.bits(jax.random.fold_in(seed, i), (2,), jnp.uint32))(
-            jnp.arange(count)
-        )
-    if is_traced(seed):
-        return _keys(jax.random.key(seed), count)
-    return resolve_seed(int(seed) if isinstance(seed, jax.Array) else seed, count)[1]
-
-
-def replicate_shape(inputs: Any, replicates: int | None) -> tuple[int, ...]:
-    """() for one sample, or the length of a batch: as asked, or that of the array-valued inputs."""
-    shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(inputs)))
-    wanted = shape if replicates is None else (whole_number("replicates", replicates, 1),)
-    if len(shape) > 1 or shape not in ((), (1,), wanted):
-        raise InputError(f"a batch has one axis of replicates, which shape {shape} does not fit")
-    return wanted
-
-
-def simulate(prior: Any, n: Any, seed: Any, replicates: int | None, fixed: bool) -> Spectrum:
+def simulate_spectra(
+    prior: PriorLike,
+    n: Numbers,
+    seed: Seed | Array,
+    replicates: int | None,
+    fixed_contaminants: bool,
+) -> Spectrum:
     """`Prior.simulate`."""
     if is_traced(n):
         raise InputError("n sets the shape of the result, so it cannot be traced")
     n = whole_numbers("n", n, 1)
     if n.max() > LARGEST_SAMPLE:
         raise InputError(f"n can be at most {LARGEST_SAMPLE:,} in a simulation; got {n.max():,.0f}")
-    wanted = replicate_shape((prior, n), replicates)
-    count, largest = math.prod(wanted), int(n.max())
-    keys, plan = _keys(seed, count), _Plan(padded_size(largest, _BLOCK, 4), bool(fixed))
-    xp: Any = jnp if is_traced(prior, keys) else np
-    spread = jax.tree.map(lambda x: xp.broadcast_to(xp.asarray(x, float), (count,)), (prior, n))
-    # Distinct frequencies sum to at most n, so there are at most sqrt(2 n) of them.
-    inputs, rows = (*spread, keys), math.isqrt(2 * largest)
-    if xp is jnp:
-        batch = Spectrum(
-            *jax.vmap(lambda row: _rows(draw_urn(row, plan), row[1], rows, jnp))(inputs)
-        )
-        return batch if wanted else jax.tree.map(lambda leaf: leaf[0], batch)
+    shape = replicate_shape((prior, n), replicates)
+    count = math.prod(shape)
+    keys = _replicate_keys(seed, count)
 
-    table = np.zeros((2, count, rows), np.int64)
-    at_once = max(2, _DRAWS_AT_ONCE // plan.capacity)
+    traced = is_traced(prior, keys)
+    xp = jnp if traced else np
+    priors, sizes = jax.tree.map(
+        lambda leaf: xp.broadcast_to(xp.asarray(leaf, float), (count,)), (prior, n)
+    )
+    batch = _Replicate(priors, sizes, keys)
+    largest_n = int(n.max())
+    settings = _Settings(padded_size(largest_n, _CHUNK, 4), bool(fixed_contaminants))
+    # Distinct frequencies sum to at most n, so a spectrum has at most sqrt(2 n) rows.
+    rows = math.isqrt(2 * largest_n)
+
+    if traced:
+        spectra = _simulate_traced(batch, settings, rows)
+        return spectra if shape else take_replicates(spectra, 0)
+    spectra = _simulate_concrete(batch, settings, rows)
+    # Indexing also drops the rows that are only padding.
+    return spectra[:] if shape else spectra[0]
+
+
+def _replicate_keys(seed: Seed | Array, count: int) -> UInt32[np.ndarray | Array, "count 2"]:
+    """The data of a key for each replicate."""
+    if isinstance(seed, jax.Array):
+        is_one_integer = seed.ndim == 0 and jnp.issubdtype(seed.dtype, jnp.integer)
+        if not is_one_integer:
+            return _keys_from_jax_key(seed, count)
+        if is_traced(seed):
+            return _keys_from_jax_key(jax.random.key(seed), count)
+        seed = int(seed)
+    _, keys = resolve_seed(seed, count)
+    return keys
+
+
+def _keys_from_jax_key(key: PRNGKeyArray, count: int) -> UInt32[Array, "count 2"]:
+    def key_data(index: Int[Array, ""]) -> UInt32[Array, "2"]:
+        return jax.random.bits(jax.random.fold_in(key, index), (2,), jnp.uint32)
+
+    return jax.vmap(key_data)(jnp.arange(count))
+
+
+def _simulate_traced(batch: _Replicate, settings: _Settings, rows: int) -> Spectrum:
+    """The batch's spectra, as part of the caller's JAX program."""
+
+    def simulate_one(replicate: _Replicate) -> tuple[Array, Array]:
+        return _tabulate_in_jax(draw_urn(replicate, settings), replicate.n, rows)
+
+    frequency, species = jax.vmap(simulate_one)(batch)
+    return Spectrum(frequency, species)
+
+
+def _simulate_concrete(batch: _Replicate, settings: _Settings, rows: int) -> Spectrum:
+    """The batch's spectra, with the replicates spread over the cores or devices."""
+    count = len(batch.n)
+    frequency = np.zeros((count, rows), np.int64)
+    species = np.zeros((count, rows), np.int64)
+    chunk_size = max(2, _OBSERVATIONS_AT_ONCE // settings.capacity)
+    # Concrete inputs must be computed now, even inside a caller's `jit`.
     with jax.core.eval_context():
-        for start in range(0, count, at_once):
-            part = jax.tree.map(lambda leaf, i=start: leaf[i : i + at_once], inputs)
-            for i, urn in enumerate(zip(*map_rows(draw_urn, part, plan), strict=True)):
-                table[:, start + i] = _rows(_Urn(*urn), part[1][i], rows, np)
-    return Spectrum(*table)[slice(None) if wanted else 0]
+        for start in range(0, count, chunk_size):
+            chunk = take_replicates(batch, slice(start, start + chunk_size))
+            urns = map_rows(draw_urn, chunk, settings)
+            for index, n in enumerate(chunk.n):
+                table = _tabulate_in_numpy(take_replicates(urns, index), int(n), rows)
+                frequency[start + index], species[start + index] = table
+    return Spectrum(frequency, species)
+
+
+def draw_urn(replicate: _Replicate, settings: _Settings) -> _Urn:
+    """The discrete part of one sample. The sample's other observations are contaminants."""
+    prior, n, key_data = replicate
+    beta = prior.beta
+    if settings.fixed_contaminants:
+        # Set the contaminants aside, and send every other observation to the discrete part.
+        n = n - jnp.round(n * (1 - beta))
+        beta = 1.0
+
+    def add_chunk(chunk: Int[Array, ""], urn: _Urn) -> _Urn:
+        chunk_key = jax.random.fold_in(jax_key(key_data), chunk)
+        # Each is below 1 with probability beta, and is then uniform on (0, 1).
+        u = jax.random.uniform(chunk_key, (_CHUNK,), float) / beta
+        length = jnp.minimum(n - chunk * _CHUNK, _CHUNK).astype(jnp.int32)
+
+        def add_observation(i: Int[Array, ""], urn: _Urn) -> _Urn:
+            return _observe(prior.family, urn, u[i], is_discrete=u[i] < 1)
+
+        return lax.fori_loop(0, length, add_observation, urn)
+
+    def run(n: Scalar) -> _Urn:
+        empty = _Urn(jnp.int32(0), jnp.int32(0), jnp.zeros(settings.capacity, jnp.int32))
+        chunks = jnp.ceil(n / _CHUNK).astype(jnp.int32)
+        return lax.fori_loop(0, chunks, add_chunk, empty)
+
+    return fused_if_possible(run)(n)
+
+
+def _observe(family: FamilyLike, urn: _Urn, u: Scalar, is_discrete: Bool[Array, ""]) -> _Urn:
+    """The urn after the observation that the uniform `u` chooses. A contaminant adds nothing."""
+    n = urn.n.astype(u.dtype)
+    k = urn.k.astype(u.dtype)
+    new, _ = family.step_weights(n, k)
+    sigma = family.sigma
+    is_new = u < new
+
+    # A repeat picks a uniform position on a line of weights, of length n - sigma k: first 1 for
+    # each of the n - k earlier repeats, then 1 - sigma for each of the k first observations.
+    position = jnp.where(is_new, 0, (u - new) / (1 - new) * (n - sigma * k))
+    by_first_observation = ((position - (n - k)) / (1 - sigma)).astype(jnp.int32)
+    by_first_observation = jnp.minimum(by_first_observation, urn.k - 1)
+    copies_a_repeat = position < n - k
+    by_repeat = urn.repeats[position.astype(jnp.int32)]
+    species = jnp.where(copies_a_repeat, by_repeat, by_first_observation)
+
+    # The slot after the last repeat is unused, so it is written even if this is not a repeat.
+    repeats = urn.repeats.at[urn.n - urn.k].set(species)
+    return _Urn(urn.n + is_discrete, urn.k + (is_discrete & is_new), repeats)
+
+
+def _tabulate_in_numpy(
+    urn: _Urn, n: int, rows: int
+) -> tuple[Int[np.ndarray, " rows"], Int[np.ndarray, " rows"]]:
+    """The frequencies in a sample of n, and the number of species with each, padded by zeros."""
+    counts = np.bincount(urn.repeats[: urn.n - urn.k], minlength=int(urn.k)) + 1
+    species_by_frequency = np.bincount(counts, minlength=2)
+    contaminants = n - urn.n
+    species_by_frequency[1] += contaminants
+    frequency = np.flatnonzero(species_by_frequency)
+    frequency = np.pad(frequency, (0, rows - len(frequency)))
+    return frequency, species_by_frequency[frequency]
+
+
+def _tabulate_in_jax(
+    urn: _Urn, n: Scalar, rows: int
+) -> tuple[Int[Array, " rows"], Int[Array, " rows"]]:
+    """`_tabulate_in_numpy` with static shapes, where masks take the place of slices."""
+    capacity = len(urn.repeats)
+    slot = jnp.arange(capacity)
+    is_repeat = slot < urn.n - urn.k
+    counts = jnp.zeros_like(slot).at[urn.repeats].add(is_repeat.astype(int)) + 1
+    is_species = slot < urn.k
+    species_by_frequency = jnp.zeros(capacity + 1, int).at[counts].add(is_species.astype(int))
+    contaminants = n.astype(int) - urn.n
+    species_by_frequency = species_by_frequency.at[1].add(contaminants)
+    frequency = jnp.flatnonzero(species_by_frequency, size=rows, fill_value=0)
+    return frequency, species_by_frequency[frequency]

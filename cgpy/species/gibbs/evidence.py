@@ -82,7 +82,7 @@ def contamination_evidence(
         raise InputError(f"prior_probability must lie in (0, 1); got {prior_probability!r}")
     batch = as_batch(sample)
     prior = as_prior(prior)
-    if prior.family is prior:
+    if prior._is_plain:
         prior = Contaminated(prior.family)
     with progress_callback(progress, "models") as callback:
         slab = QuadraturePosterior(batch, Model.of(prior))
