@@ -23,6 +23,7 @@ from cgpy.counts import (
 )
 from cgpy.errors import InputError, warn
 from cgpy.runtime.padding import padded_size
+from cgpy.runtime.precision import standard_promotion
 from cgpy.runtime.selection import Index, positions, selected_names
 from cgpy.runtime.types import Numbers
 
@@ -199,6 +200,7 @@ class Spectrum:
         """The number of singletons: species seen exactly once."""
         return self.count(1)
 
+    @standard_promotion
     def count(self, frequency: Numbers) -> Real[Any, "..."]:
         """Count the species that were seen exactly r times: the paper's m_r.
 

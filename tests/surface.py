@@ -1,4 +1,4 @@
-"""The public surface, a line for each name: `python -m tests.surface > tests/surface.txt`.
+"""The public surface, a line for each name: `python -m tests.surface` adds the new ones.
 
 `name(a, b=, *, c=)` can be called, and `=` marks what may be left out. `name().x` is an attribute
 of what it returns. Lines that start with `$` are the command's.
@@ -9,6 +9,7 @@ import inspect
 import re
 import typing
 from importlib import import_module
+from pathlib import Path
 
 from typer.main import get_command
 
@@ -99,4 +100,9 @@ def _choices(hint):
 
 
 if __name__ == "__main__":
-    print(*(name + signature for name, signature in surface(brief=True)), sep="\n")
+    # Lines are only ever added, so a name that gains an argument has a line for each form.
+    listing = Path(__file__).with_name("surface.txt")
+    listed = listing.read_text("utf-8").splitlines()
+    current = [name + signature for name, signature in surface(brief=True)]
+    added = [line for line in current if line not in listed]
+    listing.write_text("\n".join([*listed, *added, ""]), "utf-8")

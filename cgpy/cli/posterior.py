@@ -31,7 +31,7 @@ def model_of(prior: priors.Prior, seed: int | tuple[int, ...]) -> Model:
     names[priors.FiniteDirichlet] = "finite-dirichlet"
     return Model(
         family=names.get(family_class, family_class.__name__),
-        contaminated=prior.family is not prior,
+        contaminated=not prior._is_plain,
         seed=seed,
         level=LEVEL,
     )

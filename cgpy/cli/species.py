@@ -96,7 +96,7 @@ def _figures_of_each_sample(fit: SpeciesFit, sizes: list[int]) -> list[SampleFig
 
 def _evidence(fit: SpeciesFit) -> Evidence:
     """The evidence for contamination; NaN under a plain prior, or where it cannot be computed."""
-    is_contaminated = fit.prior.family is not fit.prior
+    is_contaminated = not fit.prior._is_plain
     if is_contaminated:
         try:
             return contamination_evidence(fit.sample, fit.prior)

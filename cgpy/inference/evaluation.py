@@ -1,4 +1,4 @@
-"""A kernel at many values of z, each of which belongs to one sample of a chunk.
+"""A function at many values of z, each of which belongs to one sample of a chunk.
 
 Searches and grids are steered from NumPy, so one small compiled function serves them all, for any
 number of points.
@@ -38,15 +38,15 @@ def samples_per_chunk() -> int:
 
 
 def evaluator(
-    kernel: Callable[..., Array], data: PyTree, shared: PyTree, at_once: int = POINTS_AT_ONCE
+    function: Callable[..., Array], data: PyTree, shared: PyTree, at_once: int = POINTS_AT_ONCE
 ) -> Callable[[PyTree, SampleIndices], np.ndarray]:
-    """The `Target` that evaluates `kernel(point, one sample's data, shared)`.
+    """The `Target` that evaluates `function(point, one sample's data, shared)`.
 
     `data` has a row for each sample of one chunk. A point may be any pytree of arrays.
     """
     # Flattening a hyperprior takes longer than a small call, so it is done once, here.
     shared_leaves, structure = jax.tree.flatten(shared)
-    compiled = over_points(kernel, structure, None if vectorized() else at_once)
+    compiled = over_points(function, structure, None if vectorized() else at_once)
     points_per_call = 16384 if vectorized() else 2048
     data = jax.tree.map(lambda leaf: pad_rows(leaf, samples_per_chunk()), data)
     data, shared_leaves = jax.device_put((data, shared_leaves))
@@ -70,9 +70,9 @@ def evaluator(
 
 @cache
 def over_points(
-    kernel: Callable[..., Array], structure: PyTreeDef, at_once: int | None
+    function: Callable[..., Array], structure: PyTreeDef, at_once: int | None
 ) -> Callable[..., Array]:
-    """The compiled kernel at the first `count` points: `at_once` at a time, or else all at once."""
+    """The compiled function at the first `count` points: `at_once` at a time, or all together."""
 
     def run(
         points: PyTree, owners: Int[Array, " size"], count: Array, data: PyTree, leaves: list[Array]
@@ -82,7 +82,7 @@ def over_points(
         @jax.jit
         @jax.vmap
         def at_points(point: PyTree, owner: Array) -> Array:
-            return kernel(point, jax.tree.map(lambda leaf: leaf[owner], data), shared)
+            return function(point, jax.tree.map(lambda leaf: leaf[owner], data), shared)
 
         if at_once is None:
             return at_points(points, owners)

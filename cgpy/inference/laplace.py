@@ -24,7 +24,7 @@ _NEGLIGIBLE_GAIN = 0.02
 _MOST_STEPS = 100
 
 PerSearch = Float[np.ndarray, " searches"]
-Positions = Float[np.ndarray, "searches free"]
+SearchPoints = Float[np.ndarray, "searches free"]
 Axes = Float[np.ndarray, "searches free free"]
 """Columns along the posterior's principal axes, each one sd long."""
 
@@ -52,7 +52,7 @@ def spread_starts(free: int) -> Float[np.ndarray, "starts free"]:
 
 
 def find_modes(
-    target: Target, starts: Positions, at_starts: PerSearch, samples: SampleIndices
+    target: Target, starts: SearchPoints, at_starts: PerSearch, samples: SampleIndices
 ) -> Modes:
     """Climb each sample's posterior from its start, where the log density is `at_starts`."""
     count, free = starts.shape
@@ -82,7 +82,7 @@ def find_modes(
 
 def _highest(
     target: Target, points: ParameterPoints, samples: SampleIndices
-) -> tuple[Positions, PerSearch]:
+) -> tuple[SearchPoints, PerSearch]:
     """Each row's point of highest density, and the log density there."""
     log_density = target(points, samples)[..., 0]
     log_density = np.where(np.isfinite(log_density), log_density, -np.inf)
@@ -92,8 +92,8 @@ def _highest(
 
 
 def _newton_step(
-    target: Target, z: Positions, log_density: PerSearch, axes: Axes, samples: SampleIndices
-) -> tuple[Axes, Positions, PerSearch]:
+    target: Target, z: SearchPoints, log_density: PerSearch, axes: Axes, samples: SampleIndices
+) -> tuple[Axes, SearchPoints, PerSearch]:
     """The new axes, Newton's step, and the gain in log density that it promises."""
     gradient, curvature = _differences(target, z, log_density, axes, samples)
     # Taking the curvature's absolute value makes the step go uphill from a saddle too.
@@ -109,8 +109,8 @@ def _newton_step(
 
 
 def _differences(
-    target: Target, z: Positions, log_density: PerSearch, axes: Axes, samples: SampleIndices
-) -> tuple[Positions, Float[np.ndarray, "searches free free"]]:
+    target: Target, z: SearchPoints, log_density: PerSearch, axes: Axes, samples: SampleIndices
+) -> tuple[SearchPoints, Float[np.ndarray, "searches free free"]]:
     """The gradient and minus the Hessian of the log density, in the coordinates of `axes`."""
     free = z.shape[1]
     h = _DIFFERENCE_IN_SDS

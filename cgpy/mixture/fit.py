@@ -62,11 +62,13 @@ def fit_mixture(
     Args:
         points: An array or table of shape (n,) or (n, d). For a batch of data sets, an array of
             shape (replicates, n, d), a list of arrays, or a dict of tables by name.
-        prior: `Contaminated(PitmanYor())` by default. A family alone is the plain model. With
-            neither `base` nor `preset`, the left-out parameters of Pitman-Yor or Dirichlet favour
-            few clusters, with sigma ~ Beta(1, 20) and theta ~ Gamma(2, 10).
-        preset: The paper's prior and measures: "cpy1", "cpy2", "plain" or "stars". `prior`,
-            `base` and `contaminant` override their part of it.
+        prior: `Contaminated(PitmanYor())` by default. A family alone is the plain model. With the
+            default base, a left-out sigma is Beta(1, 20) and theta is Gamma(2, rate 10), which
+            favour few clusters. Passing `base` or `preset` switches them to the paper's
+            Uniform(0, 1) and Gamma(2, rate 0.02), which expect many more.
+        preset: The paper's prior and measures: "cpy1" (P0 wider than Q0), "cpy2" (P0 = Q0) or
+            "plain" (no contaminants) from its simulations, or "stars" from its analysis of
+            NGC 2419. `prior`, `base` and `contaminant` override their part of it.
         kernel: "full" or "diagonal" Gaussian, "poisson", or a function from named parameters to
             the NumPyro distribution of a point. By default that of `base`, or else "full".
         base: Q0, the law of a cluster's parameters: a `NormalInverseWishart`, `NormalInverseGamma`
@@ -125,12 +127,12 @@ def fit_mixture(
     chains_by_set = {}
     for position, problem in problems.items():
         chains_by_set[position] = [
-            Chain(problem.data, model.hyperparameters, schedule, keys[position], index)
+            Chain(problem.data, model.hyperparameter_model, schedule, keys[position], index)
             for index in range(schedule.chains)
         ]
     all_chains = [chain for of_set in chains_by_set.values() for chain in of_set]
     with progress_callback(progress, "sweeps") as callback:
-        run_chains(all_chains, model.hyperparameters, callback)
+        run_chains(all_chains, model.hyperparameter_model, callback)
 
     batch = assemble_batch(
         problems,

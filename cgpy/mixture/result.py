@@ -48,12 +48,14 @@ class MixtureFit(PredictionMethods, Posterior):
         status: For each data set, "ok" or a sentence that says what went wrong.
         seed: The seed of the run, or one for each data set.
         names: The names of a batch's data sets, if they have any.
-        sample_stats: Empty, as the mixture's sampler reports no statistics for each draw.
+        sample_stats: `diverging` for each draw, if HMC moves a parameter of the prior. Such a
+            proposal is rejected like any other, so it does not affect `status`.
         n: The number of points; 0 for a data set that could not be fitted.
         points: The data, with shape (n, d).
         rows: Each point's position among the rows that were given, before any were dropped.
         columns: The names of the columns, if the points were a table.
-        outlier_probability: Each point's posterior probability of being a contaminant.
+        outlier_probability: Each point's posterior probability of being a contaminant. This is not
+            the rule of `outliers()`, which also marks a point that is alone in a cluster.
         labels: Sampled allocations, with shape (chains, stored draws, n). 0 is a contaminant, and
             within one draw equal labels above 0 share a cluster.
         stride: `labels` holds one draw in so many. It is 1 in a small fit.

@@ -36,7 +36,7 @@ _PANEL_WIDTH = 2.0
 _MOST_PASSES = 64
 
 
-class Total(NamedTuple):
+class SumAndMoments(NamedTuple):
     """The log of the sum, and the mean and variance of the index under the normalised terms."""
 
     log_sum: Scalar
@@ -58,10 +58,10 @@ class _Progress(NamedTuple):
     end: Scalar
     adding: Bool[Array, ""]
     passes: Scalar
-    total: Total
+    total: SumAndMoments
 
 
-def zoomed_sum(log_term: Callable[[Array, Array], Array], last: Scalar) -> Total:
+def zoomed_sum(log_term: Callable[[Array, Array], Array], last: Scalar) -> SumAndMoments:
     """The total of t(0), ..., t(last). It has forward derivatives only.
 
     It is exact for up to 32 terms. More must be smooth in the index, with no narrow peak far from
@@ -100,7 +100,7 @@ def zoomed_sum(log_term: Callable[[Array, Array], Array], last: Scalar) -> Total
         return (state.first < state.end) & (state.passes < _MOST_PASSES)
 
     zero = jnp.zeros_like(last)
-    nothing = Total(log_sum=zero - jnp.inf, mean=zero, variance=zero)
+    nothing = SumAndMoments(log_sum=zero - jnp.inf, mean=zero, variance=zero)
     start = _Progress(first=zero, end=last + 1, adding=last < NODES, passes=zero, total=nothing)
     return lax.while_loop(is_unfinished, advance, start).total
 
@@ -131,11 +131,11 @@ def _zoom(
 
 
 def _add_panel(
-    total: Total,
+    total: SumAndMoments,
     nodes: Float[Array, " nodes"],
     weights: Float[Array, " nodes"],
     log_terms: Float[Array, " nodes"],
-) -> Total:
+) -> SumAndMoments:
     """Pool a panel with the total so far. Squares are taken about the new mean, so none cancel."""
     log_scale = lax.stop_gradient(jnp.maximum(jnp.max(log_terms), total.log_sum))
     old_mass = jnp.exp(total.log_sum - log_scale)
@@ -144,4 +144,4 @@ def _add_panel(
     mean = (old_mass * total.mean + jnp.sum(terms * nodes)) / mass
     old_squares = old_mass * (total.variance + (total.mean - mean) ** 2)
     new_squares = jnp.sum(terms * (nodes - mean) ** 2)
-    return Total(log_scale + jnp.log(mass), mean, (old_squares + new_squares) / mass)
+    return SumAndMoments(log_scale + jnp.log(mass), mean, (old_squares + new_squares) / mass)

@@ -79,8 +79,9 @@ def log_binomial(n: Numeric, r: Numeric) -> Float[Array, "..."]:
 def log_rising(x: ArrayLike, n: ArrayLike, step: ArrayLike = 1.0) -> Float[Array, "..."]:
     """The log of x (x + step) ... (x + (n - 1) step), for step >= 0, x > 0 and x + n step > 0.
 
-    With step 1 it is log (x)_n. It is smooth in `step` down to 0. An array of n with one x costs
-    half as much as an array of x.
+    With step 1 it is log (x)_n = log Gamma(x + n) - log Gamma(x), so n may be fractional or
+    negative: (x)_{-j} = 1 / ((x - 1) ... (x - j)). It is smooth in `step` down to 0. An array of n
+    with one x costs half as much as an array of x.
     """
     return _log_rising(*_same_rank(x, n, step))
 

@@ -36,7 +36,7 @@ predictive_given = elementwise(eppf.predictive_given)
 new_species = elementwise(eppf.new_species)
 new_species_given = elementwise(eppf.new_species_given)
 species_log_pmf = elementwise(transition.species_log_pmf)
-_log_weight = elementwise(eppf.log_weight)
+_log_sum_over_j = elementwise(eppf.log_sum_over_j)
 
 
 @elementwise
@@ -46,10 +46,10 @@ def _log_block_factors(prior: PriorLike, frequency: Scalar, species: Scalar) -> 
 
 def log_eppf(prior: PriorLike, sample: Spectrum, sizes: Sizes) -> Batch:
     """The log EPPF: the part that depends on n, k and m1, plus a term for each row of a sample."""
-    log_weight = _log_weight(prior, sizes)
+    log_sum_over_j = _log_sum_over_j(prior, sizes)
     prior_by_row = jax.tree.map(lambda leaf: _as_array(leaf)[..., None], prior)
     by_row = _log_block_factors(prior_by_row, sample.frequency, sample.species)
-    return log_weight + by_row.sum(-1)
+    return log_sum_over_j + by_row.sum(-1)
 
 
 def over_n_and_k(

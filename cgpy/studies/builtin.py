@@ -152,7 +152,7 @@ def analyse_species(
         if status in (EMPTY, IMPOSSIBLE):
             raise InputError(status)
 
-    is_plain = prior.family is prior
+    is_plain = prior._is_plain
     left_out = ("beta", "structural_singletons") if is_plain else ()
     names = [name for name in fit.draws if name not in left_out]
     return _estimates(fit, names, level if intervals else None)

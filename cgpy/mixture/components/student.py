@@ -6,8 +6,10 @@ c |scale_m|^(-1/2) (1 + w q)^(p / 2):
     y given the m points            w = kappa_m / (kappa_m + 1),    p = -(nu_m + 1),  c = c_m;
     a member y given the others     w = -kappa_m / (kappa_m - 1),   p = nu_m - 1,     c = c_(m-1).
 
-The second spares the sweep from taking each point out of its cluster. Their product over the
-points is the marginal likelihood, c_0 ... c_(m-1) |scale|^(nu / 2) |scale_m|^(-nu_m / 2).
+The second spares the sweep from taking each point out of its cluster. The product of the first, as
+the points are added one at a time, is the marginal likelihood:
+
+    c_0 ... c_(m-1) |scale|^(nu / 2) |scale_m|^(-nu_m / 2).
 """
 
 from typing import NamedTuple, Self

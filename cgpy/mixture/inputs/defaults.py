@@ -1,7 +1,7 @@
 """The default model, whose two measures follow the location and units of the data.
 
-Two ratios are fixed as ratios of volumes, so in each direction they tend to 1 as columns are added:
-that of a cluster's covariance to the data's, and that of P0's predictive covariance to Q0's.
+A cluster's expected covariance is 0.3^(2/d) times the data's, and P0's predictive covariance is
+5^(2/d) times Q0's. So the ratios of volumes are 0.3 and 5 for any d >= 2.
 """
 
 import numpy as np

@@ -88,7 +88,7 @@ class ModelOptions(NamedTuple):
     """The model. A measure of None is the preset's or the default, and depends on the data."""
 
     prior: Prior
-    hyperparameters: HyperparameterModel
+    hyperparameter_model: HyperparameterModel
     kernel: str | KernelFunction
     base: BaseMeasure | None
     contaminant: ContaminantMeasure | None
@@ -116,12 +116,12 @@ class ModelOptions(NamedTuple):
             prior = Contaminated(PitmanYor()) if preset is None else preset.prior()
         if base is None and preset is None:
             prior = defaults.with_few_cluster_hyperpriors(prior)
-        hyperparameters = HyperparameterModel.from_prior(prior)
-        if hyperparameters.is_plain and contaminant is not None:
+        hyperparameter_model = HyperparameterModel.from_prior(prior)
+        if hyperparameter_model.has_no_contaminants and contaminant is not None:
             warn(
                 "`contaminant` is not used, as the prior has no contaminants: see cgpy.Contaminated"
             )
-        return cls(prior, hyperparameters, kernel, base, contaminant, preset)
+        return cls(prior, hyperparameter_model, kernel, base, contaminant, preset)
 
 
 def _kernel_of(base: object) -> str:

@@ -80,7 +80,7 @@ def _with_built_in_kernel(table: Table, kernel: str, model: ModelOptions) -> Pro
     if overflowed.any():
         row = table.rows[overflowed.argmax()]
         raise InputError(f"row {row} is too far from the base measure for float64")
-    if model.hyperparameters.is_plain:
+    if model.hyperparameter_model.has_no_contaminants:
         # A measure of no weight must not set the scale, beside which the base could underflow.
         log_contaminant = log_base
 
@@ -103,7 +103,7 @@ def _with_built_in_kernel(table: Table, kernel: str, model: ModelOptions) -> Pro
 def _with_custom_kernel(table: Table, kernel: KernelFunction, model: ModelOptions) -> Problem:
     """The sampler estimates the integral over Q0, and that over P0 unless it is known."""
     n, d = table.values.shape
-    is_plain = model.hyperparameters.is_plain
+    has_no_contaminants = model.hyperparameter_model.has_no_contaminants
     function = Partial(kernel)
     base = custom.checked_measure("base", model.base, function, d)
     contaminant = base if model.contaminant is None else model.contaminant
@@ -113,11 +113,11 @@ def _with_custom_kernel(table: Table, kernel: KernelFunction, model: ModelOption
     if isinstance(contaminant, Conjugate | Distribution):
         example = jax.eval_shape(custom.point_distribution, function, custom.parameter_shapes(base))
         known = _log_contaminant_density(table, contaminant, example.is_discrete)
-        if not is_plain:
+        if not has_no_contaminants:
             log_contaminant = np.fmax(known, LOG_ZERO)
     else:
         contaminant = custom.checked_measure("contaminant", contaminant, function, d)
-        if not is_plain:
+        if not has_no_contaminants:
             contaminant_to_draw_from = contaminant
 
     # Algorithm 8 works on the padding too, so its sizes are closer together.

@@ -25,10 +25,14 @@ class MeasureDensities(Protocol):
 
     @property
     def lone_cluster_share(self) -> float:
-        """The weight that p(y | Q0) gives to k(y; xi), where y is alone in a cluster with xi."""
+        """0 for a built-in kernel. It matters only to Algorithm 8, in `auxiliary.py`.
+
+        There p(y | Q0) is a mean over M auxiliary draws of xi. A point that is alone in its cluster
+        reuses that cluster's xi as one of them, with this weight, 1 / M.
+        """
 
     def without_lone_cluster(self, alone: Bool[Array, "*rows"]) -> "ScaledDensities":
-        """Both densities, less that term for the points that are `alone` in their clusters."""
+        """Both densities, less that reused term, if any, for the points that are `alone`."""
 
 
 class ScaledDensities(NamedTuple):
@@ -57,7 +61,8 @@ class Data(NamedTuple):
     densities: MeasureDensities | None
     """None for a user's kernel, where `auxiliary.py` estimates them anew for each sweep."""
     log_contaminant: Float[Array, " rows"]
-    """log p(y | P0), where it is known."""
+    """log p(y | P0). With a built-in kernel it serves only the reported log likelihood: it is 0
+    outside P0's support, and log p(y | Q0) if the prior has no contaminants."""
     kernel: Kernel
 
 
@@ -65,13 +70,13 @@ class ClusterTable(NamedTuple):
     """Each slot's number of points and its statistics, along the first axis of every array."""
 
     sizes: Int[Array, " slots"]
-    clusters: Statistics
+    statistics: Statistics
 
     def read(self, slot: Count | int) -> tuple[Count, Statistics]:
-        return take(self.sizes, slot), take(self.clusters, slot)
+        return take(self.sizes, slot), take(self.statistics, slot)
 
     def written(self, slot: Count | int, size: Count | int, cluster: Statistics) -> "ClusterTable":
-        return ClusterTable(put(self.sizes, slot, size), put(self.clusters, slot, cluster))
+        return ClusterTable(put(self.sizes, slot, size), put(self.statistics, slot, cluster))
 
 
 class SlotOrder(NamedTuple):
@@ -91,7 +96,7 @@ class Allocation(NamedTuple):
 
     labels: Int[Array, " rows"]
     sizes: Int[Array, " slots"]
-    clusters: Statistics
+    statistics: Statistics
     order: Int[Array, " slots"]
     position: Int[Array, " slots"]
     """Each slot's place in `order`."""
@@ -106,7 +111,7 @@ class Allocation(NamedTuple):
 
     @property
     def table(self) -> ClusterTable:
-        return ClusterTable(self.sizes, self.clusters)
+        return ClusterTable(self.sizes, self.statistics)
 
     @property
     def slot_order(self) -> SlotOrder:
@@ -123,56 +128,59 @@ def all_contaminants(data: Data, slots: int) -> Allocation:
     n = int(data.n)
     only_slot = host_array(np.array([CONTAMINANT], np.int32))
     zero = host_array(np.int32(0))
-    state = Allocation(
+    allocation = Allocation(
         labels=host_array(np.full(len(data.points), CONTAMINANT, np.int32)),
         sizes=host_array(np.array([n], np.int32)),
-        clusters=jax.tree.map(lambda leaf: leaf[None], data.kernel.empty),
+        statistics=jax.tree.map(lambda leaf: leaf[None], data.kernel.empty),
         order=only_slot,
         position=only_slot,
         k=zero,
         largest_k=zero,
         contaminant_log_likelihood=data.log_contaminant[:n].sum(),
     )
-    return with_more_slots(data, state, slots)
+    return with_more_slots(data, allocation, slots)
 
 
-def with_more_slots(data: Data, state: Allocation, slots: int) -> Allocation:
+def with_more_slots(data: Data, allocation: Allocation, slots: int) -> Allocation:
     """The same allocation with `slots` slots in all, as NumPy arrays."""
-    new_slots = np.arange(len(state.sizes), slots, dtype=np.int32)
+    new_slots = np.arange(len(allocation.sizes), slots, dtype=np.int32)
 
     def extended(rows: Shaped[Array, "old ..."], filling: np.ndarray) -> Shaped[Array, "new ..."]:
         new_rows = np.broadcast_to(filling, (len(new_slots), *rows.shape[1:]))
         return host_array(np.concatenate([rows, new_rows]))
 
-    return state._replace(
-        sizes=extended(state.sizes, np.zeros_like(new_slots)),
-        clusters=jax.tree.map(extended, state.clusters, data.kernel.empty),
-        order=extended(state.order, new_slots),
-        position=extended(state.position, new_slots),
+    return allocation._replace(
+        sizes=extended(allocation.sizes, np.zeros_like(new_slots)),
+        statistics=jax.tree.map(extended, allocation.statistics, data.kernel.empty),
+        order=extended(allocation.order, new_slots),
+        position=extended(allocation.position, new_slots),
     )
 
 
-def move_point(data: Data, state: Allocation, i: Count, source: Count, target: Count) -> Allocation:
+def move_point(
+    data: Data, allocation: Allocation, i: Count, source: Count, target: Count
+) -> Allocation:
     """Move point i to another slot: the contaminants', a cluster's, or the first empty one."""
     # Joining first puts every write after the search for `target`; otherwise XLA copies the table.
-    table = _join_or_leave(data, state.table, i, target, 1)
+    table = _join_or_leave(data, allocation.table, i, target, 1)
     table = _join_or_leave(data, table, i, source, -1)
-    opened = take(state.position, target) > state.k
-    k = state.k + opened
+    opened = take(allocation.position, target) > allocation.k
+    k = allocation.k + opened
     # An emptied cluster changes places with the last one, and so becomes the first empty slot.
     emptied = (source != CONTAMINANT) & (take(table.sizes, source) == 0)
-    order, position = when(emptied, partial(swap_slots, source, k), state.slot_order)
+    order, position = when(emptied, partial(swap_slots, source, k), allocation.slot_order)
     contaminants_gained = (target == CONTAMINANT).astype(float) - (source == CONTAMINANT)
     return Allocation(
-        labels=put(state.labels, i, target),
+        labels=put(allocation.labels, i, target),
         sizes=table.sizes,
-        clusters=table.clusters,
+        statistics=table.statistics,
         order=order,
         position=position,
         k=k - emptied,
-        largest_k=jnp.maximum(state.largest_k, k),
+        largest_k=jnp.maximum(allocation.largest_k, k),
         contaminant_log_likelihood=(
-            state.contaminant_log_likelihood + contaminants_gained * take(data.log_contaminant, i)
+            allocation.contaminant_log_likelihood
+            + contaminants_gained * take(data.log_contaminant, i)
         ),
     )
 
@@ -189,38 +197,40 @@ def swap_slots(slot: Count, new_position: Count, slot_order: SlotOrder) -> SlotO
     return SlotOrder(order, position)
 
 
-def recompute_statistics(data: Data, state: Allocation) -> Allocation:
+def recompute_statistics(data: Data, allocation: Allocation) -> Allocation:
     """Recompute the statistics from the labels, which discards the rounding of past moves."""
 
     def clear_slot(j: Count, table: ClusterTable) -> ClusterTable:
-        return table.written(take(state.order, j), 0, data.kernel.empty)
+        return table.written(take(allocation.order, j), 0, data.kernel.empty)
 
     def add_point(i: Count, table: ClusterTable) -> ClusterTable:
-        return _join_or_leave(data, table, i, take(state.labels, i), 1)
+        return _join_or_leave(data, table, i, take(allocation.labels, i), 1)
 
-    table = lax.fori_loop(0, state.k + 1, clear_slot, state.table)
+    table = lax.fori_loop(0, allocation.k + 1, clear_slot, allocation.table)
     table = lax.fori_loop(0, data.n, add_point, table)
-    return state._replace(sizes=table.sizes, clusters=table.clusters)
+    return allocation._replace(sizes=table.sizes, statistics=table.statistics)
 
 
-def sum_over_clusters(state: Allocation, term: Callable[[Count], Total], start: Total) -> Total:
+def sum_over_clusters(
+    allocation: Allocation, term: Callable[[Count], Total], start: Total
+) -> Total:
     """start + the sum of term(slot) over the slots of the k clusters."""
 
     def add_cluster(j: Count, total: Total) -> Total:
-        return jax.tree.map(jnp.add, total, term(take(state.order, j)))
+        return jax.tree.map(jnp.add, total, term(take(allocation.order, j)))
 
-    return lax.fori_loop(1, state.k + 1, add_cluster, start)
+    return lax.fori_loop(1, allocation.k + 1, add_cluster, start)
 
 
-def log_likelihood(data: Data, state: Allocation) -> Scalar:
+def log_likelihood(data: Data, allocation: Allocation) -> Scalar:
     """log p(points | allocation). Under a user's kernel it is also given the parameters."""
 
     def log_marginal(slot: Count) -> Scalar:
-        cluster = take(state.clusters, slot)
-        size = take(state.sizes, slot)
+        cluster = take(allocation.statistics, slot)
+        size = take(allocation.sizes, slot)
         return data.kernel.log_marginal(cluster, size)
 
-    return sum_over_clusters(state, log_marginal, state.contaminant_log_likelihood)
+    return sum_over_clusters(allocation, log_marginal, allocation.contaminant_log_likelihood)
 
 
 def _join_or_leave(

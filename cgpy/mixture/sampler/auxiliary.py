@@ -75,7 +75,7 @@ class AuxiliaryDensities(NamedTuple):
 def sweep_and_update_clusters(
     data: Data,
     prior: Prior,
-    state: Allocation,
+    allocation: Allocation,
     outlier_sums: PerRow,
     contaminant_log_kernel: PerRow,
     uniforms: PerRow,
@@ -103,44 +103,44 @@ def sweep_and_update_clusters(
     )
     if kernel.contaminant is not None:
         _, logs = _draw_auxiliaries(data, kernel.contaminant, keys[1])
-        first = jnp.where(state.labels == CONTAMINANT, contaminant_log_kernel, logs[:, 0])
+        first = jnp.where(allocation.labels == CONTAMINANT, contaminant_log_kernel, logs[:, 0])
         logs = logs.at[:, 0].set(first)
         chosen = _choose_auxiliary(logs, uniform_at(seed, 2 * rows + 1))
         contaminant_log_kernel = logs[rows, chosen]
         densities = densities._replace(log_contaminant=_log_sum_over_m(logs))
 
     augmented = data._replace(points=jnp.hstack([data.points, offered_z]), densities=densities)
-    state, outlier_sums = fused_if_possible(sweep)(
-        augmented, prior, state, outlier_sums, uniforms, is_first_sweep
+    allocation, outlier_sums = fused_if_possible(sweep)(
+        augmented, prior, allocation, outlier_sums, uniforms, is_first_sweep
     )
-    is_contaminant = (state.labels == CONTAMINANT) & (rows < data.n)
-    state = state._replace(
+    is_contaminant = (allocation.labels == CONTAMINANT) & (rows < data.n)
+    allocation = allocation._replace(
         contaminant_log_likelihood=jnp.where(is_contaminant, contaminant_log_kernel, 0).sum(),
-        clusters=_update_clusters(data, state, seed),
+        statistics=_update_clusters(data, allocation, seed),
     )
-    return state, outlier_sums, contaminant_log_kernel
+    return allocation, outlier_sums, contaminant_log_kernel
 
 
-def cluster_parameters(data: Data, state: Allocation) -> Parameters:
+def cluster_parameters(data: Data, allocation: Allocation) -> Parameters:
     """Each slot's parameters by name; NaN where it holds no cluster."""
 
     def of_slot(z: Unconstrained, holds_cluster: Bool[Array, ""]) -> Parameters:
         parameters, _ = _kernel(data).constrained(z)
         return jax.tree.map(lambda value: jnp.where(holds_cluster, value, jnp.nan), parameters)
 
-    return jax.vmap(of_slot)(_positions(state), _holds_cluster(state))
+    return jax.vmap(of_slot)(_positions(allocation), _holds_cluster(allocation))
 
 
 def _kernel(data: Data) -> UncollapsedKernel:
     return cast(UncollapsedKernel, data.kernel)
 
 
-def _positions(state: Allocation) -> Positions:
-    return cast(UncollapsedCluster, state.clusters).z
+def _positions(allocation: Allocation) -> Positions:
+    return cast(UncollapsedCluster, allocation.statistics).z
 
 
-def _holds_cluster(state: Allocation) -> Bool[Array, " slots"]:
-    return (state.position > 0) & (state.position <= state.k)
+def _holds_cluster(allocation: Allocation) -> Bool[Array, " slots"]:
+    return (allocation.position > 0) & (allocation.position <= allocation.k)
 
 
 def _draw_auxiliaries(
@@ -174,19 +174,21 @@ class _Evaluated(NamedTuple):
     log_target: PerSlot
 
 
-def _update_clusters(data: Data, state: Allocation, seed: HashSeed) -> UncollapsedCluster:
+def _update_clusters(data: Data, allocation: Allocation, seed: HashSeed) -> UncollapsedCluster:
     """Step (b): a slice-sampling update of each coordinate in turn, in all the clusters at once."""
     kernel = _kernel(data)
     coordinates = len(kernel.interquartile_ranges)
-    slots = jnp.arange(len(state.sizes))
+    slots = jnp.arange(len(allocation.sizes))
     is_point = jnp.arange(len(data.points)) < data.n
-    root_sizes = jnp.sqrt(jnp.maximum(state.sizes, 1.0))
+    root_sizes = jnp.sqrt(jnp.maximum(allocation.sizes, 1.0))
 
     def evaluate(z: Positions) -> _Evaluated:
         by_slot, log_base = jax.vmap(kernel.constrained)(z)
-        by_point = jax.tree.map(lambda leaf: leaf[state.labels], by_slot)
+        by_point = jax.tree.map(lambda leaf: leaf[allocation.labels], by_slot)
         logs = jax.vmap(partial(custom.log_kernel, kernel.function))(by_point, data.points)
-        log_likelihood = jax.ops.segment_sum(jnp.where(is_point, logs, 0), state.labels, len(z))
+        log_likelihood = jax.ops.segment_sum(
+            jnp.where(is_point, logs, 0), allocation.labels, len(z)
+        )
         return _Evaluated(UncollapsedCluster(z, log_likelihood), log_base + log_likelihood)
 
     def update_coordinate(coordinate: Count, current: _Evaluated) -> _Evaluated:
@@ -197,9 +199,9 @@ def _update_clusters(data: Data, state: Allocation, seed: HashSeed) -> Uncollaps
 
         direction = jnp.where(jnp.arange(coordinates) == coordinate, kernel.interquartile_ranges, 0)
         width = SLICE_WIDTH * direction[None, :] / root_sizes[:, None]
-        return _slice_sample(evaluate, current, width, uniforms, _holds_cluster(state))
+        return _slice_sample(evaluate, current, width, uniforms, _holds_cluster(allocation))
 
-    updated = lax.fori_loop(0, coordinates, update_coordinate, evaluate(_positions(state)))
+    updated = lax.fori_loop(0, coordinates, update_coordinate, evaluate(_positions(allocation)))
     return updated.clusters
 
 
@@ -224,18 +226,22 @@ def _slice_sample(
     log_level = current.log_target + jnp.log(uniforms(0))
     low = -uniforms(1)
 
-    def is_unfinished(state: _Shrinkage) -> Bool[Array, ""]:
-        return state.searching.any() & (state.attempt < MOST_SHRINKAGES)
+    def is_unfinished(allocation: _Shrinkage) -> Bool[Array, ""]:
+        return allocation.searching.any() & (allocation.attempt < MOST_SHRINKAGES)
 
-    def shrink(state: _Shrinkage) -> _Shrinkage:
-        offset = state.low + (state.high - state.low) * uniforms(state.attempt + 2)
+    def shrink(allocation: _Shrinkage) -> _Shrinkage:
+        offset = allocation.low + (allocation.high - allocation.low) * uniforms(
+            allocation.attempt + 2
+        )
         trial = evaluate(current.clusters.z + offset[:, None] * width)
-        accepted = state.searching & (trial.log_target >= log_level)
+        accepted = allocation.searching & (trial.log_target >= log_level)
         where_accepted = partial(jax.vmap(jnp.where), accepted)
-        result = jax.tree.map(where_accepted, trial, state.result)
-        low = jnp.where(offset < 0, offset, state.low)
-        high = jnp.where(offset < 0, state.high, offset)
-        return _Shrinkage(state.attempt + 1, low, high, state.searching & ~accepted, result)
+        result = jax.tree.map(where_accepted, trial, allocation.result)
+        low = jnp.where(offset < 0, offset, allocation.low)
+        high = jnp.where(offset < 0, allocation.high, offset)
+        return _Shrinkage(
+            allocation.attempt + 1, low, high, allocation.searching & ~accepted, result
+        )
 
     start = _Shrinkage(0, low, low + 1, holds_cluster, current)
     return lax.while_loop(is_unfinished, shrink, start).result

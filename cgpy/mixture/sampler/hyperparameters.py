@@ -65,7 +65,7 @@ class HyperparameterModel(NamedTuple):
         return cls(hyperprior.without_beta(), host_array(beta_shapes))
 
     @property
-    def is_plain(self) -> bool:
+    def has_no_contaminants(self) -> bool:
         """Whether beta is fixed at 1, so that no point is a contaminant."""
         beta_is_fitted = self.beta_shapes is not None or "beta" in self.hyperprior.names
         return not beta_is_fitted and bool(self.hyperprior.prior.beta == 1)
@@ -124,7 +124,7 @@ def blank_sample_stats(current: Hyperparameters) -> SampleStats:
 def update(
     model: HyperparameterModel,
     current: Hyperparameters,
-    state: Allocation,
+    allocation: Allocation,
     n: Count,
     normals: Float[Array, " normals"],
     uniforms: Float[Array, " uniforms"],
@@ -132,7 +132,7 @@ def update(
 ) -> tuple[Hyperparameters, SampleStats]:
     """One conjugate draw and one HMC transition, of whichever parameters are not fixed."""
     z, beta, tuning = current
-    c = state.contaminants.astype(float)
+    c = allocation.contaminants.astype(float)
     if model.beta_shapes is not None:
         shapes = model.beta_shapes + jnp.stack([n - c, c])
         beta = beta_variate(shapes, normals[:BETA_NORMALS], uniforms[HMC_UNIFORMS:], beta)
@@ -140,7 +140,7 @@ def update(
         return Hyperparameters(z, beta, tuning), {}
 
     def potential(z: Position) -> Scalar:
-        return -_log_density(model, z, state, n - c, c)
+        return -_log_density(model, z, allocation, n - c, c)
 
     log_step_size = jnp.where(is_warmup, tuning.log_step_size, tuning.average_log_step_size)
     # A random step size avoids resonance, and suits conditionals whose width varies with k.
@@ -190,19 +190,19 @@ def beta_variate(
 
 
 def _log_density(
-    model: HyperparameterModel, z: Position, state: Allocation, m: Scalar, c: Scalar
+    model: HyperparameterModel, z: Position, allocation: Allocation, m: Scalar, c: Scalar
 ) -> Scalar:
     """HMC's target: the hyperprior of z, and the factors of the likelihood that depend on z."""
     prior, log_density = model.hyperprior.evaluate(z)
-    log_density += prior.family.log_v(m, state.k.astype(float))
+    log_density += prior.family.log_v(m, allocation.k.astype(float))
     if model.hyperprior.moves_sigma:
-        log_density += _log_size_factors(prior.family.sigma, state)
+        log_density += _log_size_factors(prior.family.sigma, allocation)
     if "beta" in model.hyperprior.names:
         log_density += xlogy(m, prior.beta) + xlog1py(c, -prior.beta)
     return log_density
 
 
-def _log_size_factors(sigma: Scalar, state: Allocation) -> Scalar:
+def _log_size_factors(sigma: Scalar, allocation: Allocation) -> Scalar:
     """The sum over the clusters of log (1 - sigma)_{n_j - 1}."""
     # JAX cannot differentiate in reverse through a loop of k steps. So the loop also sums the
     # slopes, and the result is the tangent line at sigma: the same value and the same gradient.
@@ -210,10 +210,10 @@ def _log_size_factors(sigma: Scalar, state: Allocation) -> Scalar:
     zero = jnp.zeros(())
 
     def value_and_slope(slot: Count) -> tuple[Scalar, Scalar]:
-        factors = take(state.sizes, slot) - 1.0
+        factors = take(allocation.sizes, slot) - 1.0
         return jax.jvp(lambda sigma: log_rising(1 - sigma, factors), (fixed_sigma,), (zero + 1,))
 
-    value, slope = sum_over_clusters(state, value_and_slope, (zero, zero))
+    value, slope = sum_over_clusters(allocation, value_and_slope, (zero, zero))
     return value + slope * (sigma - fixed_sigma)
 
 

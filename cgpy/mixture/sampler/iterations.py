@@ -108,11 +108,11 @@ def run_split_merge(
     """Try a split or merge for each seed. It is apart from a segment, to compile only if used."""
     prior = model.prior_at(chain.hyperparameters)
 
-    def try_move(i: Count, state: Allocation) -> Allocation:
-        return split_or_merge(data, prior, state, take(seeds, i))
+    def try_move(i: Count, allocation: Allocation) -> Allocation:
+        return split_or_merge(data, prior, allocation, take(seeds, i))
 
-    def loop(state: Allocation) -> Allocation:
-        return lax.fori_loop(0, len(seeds), try_move, state)
+    def loop(allocation: Allocation) -> Allocation:
+        return lax.fori_loop(0, len(seeds), try_move, allocation)
 
     run = fused(loop) if _has_small_clusters(data) else loop
     return chain._replace(allocation=run(chain.allocation))
@@ -124,14 +124,17 @@ def _update_allocation(
     """Steps (a) and (b) of iteration t."""
     prior = model.prior_at(chain.hyperparameters)
     is_first_sweep = t == 0
-    if chain.contaminant_log_kernel is None:
-        state, outlier_sums = sweep(
+    if not isinstance(data.kernel, UncollapsedKernel):
+        allocation, outlier_sums = sweep(
             data, prior, chain.allocation, chain.outlier_sums, random.sweep_uniforms, is_first_sweep
         )
-        state = when((t + 1) % RECOMPUTE_EVERY == 0, partial(recompute_statistics, data), state)
-        return chain._replace(allocation=state, outlier_sums=outlier_sums)
+        allocation = when(
+            (t + 1) % RECOMPUTE_EVERY == 0, partial(recompute_statistics, data), allocation
+        )
+        return chain._replace(allocation=allocation, outlier_sums=outlier_sums)
 
-    state, outlier_sums, contaminant_log_kernel = auxiliary.sweep_and_update_clusters(
+    assert chain.contaminant_log_kernel is not None
+    allocation, outlier_sums, contaminant_log_kernel = auxiliary.sweep_and_update_clusters(
         data,
         prior,
         chain.allocation,
@@ -141,27 +144,27 @@ def _update_allocation(
         random.auxiliary_seed,
         is_first_sweep,
     )
-    return ChainState(state, chain.hyperparameters, outlier_sums, contaminant_log_kernel)
+    return ChainState(allocation, chain.hyperparameters, outlier_sums, contaminant_log_kernel)
 
 
 def _record(
     data: Data, model: HyperparameterModel, chain: ChainState, sample_stats: SampleStats
 ) -> Trace:
     """One iteration's row of the trace."""
-    state = chain.allocation
+    allocation = chain.allocation
     prior = model.prior_at(chain.hyperparameters)
     draws = {
-        "clusters": state.k,
-        "contaminants": state.contaminants,
+        "clusters": allocation.k,
+        "contaminants": allocation.contaminants,
         "sigma": prior.family.sigma,
         **prior.parameters(),
         "beta": prior.beta,
-        "log_likelihood": log_likelihood(data, state),
+        "log_likelihood": log_likelihood(data, allocation),
     }
     parameters: Parameters = {}
     if isinstance(data.kernel, UncollapsedKernel):
-        parameters = auxiliary.cluster_parameters(data, state)
-    return Trace(state.labels, draws, parameters, sample_stats)
+        parameters = auxiliary.cluster_parameters(data, allocation)
+    return Trace(allocation.labels, draws, parameters, sample_stats)
 
 
 def _blank_trace(data: Data, model: HyperparameterModel, chain: ChainState, length: int) -> Trace:

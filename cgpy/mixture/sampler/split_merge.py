@@ -65,81 +65,88 @@ class _Visit(NamedTuple):
     proposal: _Proposal
 
 
-def split_or_merge(data: Data, prior: Prior, state: Allocation, seed: HashSeed) -> Allocation:
+def split_or_merge(data: Data, prior: Prior, allocation: Allocation, seed: HashSeed) -> Allocation:
     """One Metropolis-Hastings move."""
     i = _random_index(seed, FIRST_ANCHOR_AT, data.n)
     j = _random_index(seed, SECOND_ANCHOR_AT, data.n)
     anchors = _Anchors(
-        points=jnp.stack([i, j]), slots=jnp.stack([take(state.labels, i), take(state.labels, j)])
+        points=jnp.stack([i, j]),
+        slots=jnp.stack([take(allocation.labels, i), take(allocation.labels, j)]),
     )
     is_possible = (
         (i != j) & (anchors.slots[FIRST] != CONTAMINANT) & (anchors.slots[SECOND] != CONTAMINANT)
     )
-    return when(is_possible, partial(_propose_and_decide, data, prior, anchors, seed), state)
+    return when(is_possible, partial(_propose_and_decide, data, prior, anchors, seed), allocation)
 
 
 def _propose_and_decide(
-    data: Data, prior: Prior, anchors: _Anchors, seed: HashSeed, state: Allocation
+    data: Data, prior: Prior, anchors: _Anchors, seed: HashSeed, allocation: Allocation
 ) -> Allocation:
     is_split = anchors.share_a_cluster
     sigma = prior.family.sigma
     log_u = jnp.log(uniform_at(seed, ACCEPTANCE_AT))
-    k_united = state.k - 1 + is_split
-    m = data.n - state.contaminants
+    k_united = allocation.k - 1 + is_split
+    m = data.n - allocation.contaminants
     # new / existing = V(m, k + 1) / V(m, k).
     new, existing = prior.family.step_weights(m - 1.0, k_united.astype(float))
 
     def log_odds(table: ClusterTable) -> Scalar:
         """log p(the halves, points) - log p(their union, points)."""
-        logs = jax.vmap(data.kernel.log_marginal)(table.clusters, table.sizes)
+        logs = jax.vmap(data.kernel.log_marginal)(table.statistics, table.sizes)
         # The empty row gives the factor Gamma(1 - sigma).
         logs += lax.lgamma(jnp.maximum(table.sizes, 1) - sigma)
         return jnp.log(new / existing) + logs[FIRST] + logs[SECOND] - logs[UNION] - logs[EMPTY]
 
     # A split puts its second half into the first empty slot.
-    empty_slot = take(state.order, state.k + 1)
-    table = _present_table(data, state, anchors, empty_slot, is_split)
+    empty_slot = take(allocation.order, allocation.k + 1)
+    table = _present_table(data, allocation, anchors, empty_slot, is_split)
     # As q <= 1, most merges can be refused without computing it.
     may_be_accepted = is_split | (log_u < -log_odds(table))
-    proposal = _fill_halves(data, sigma, state, anchors, seed, table, empty_slot, may_be_accepted)
+    proposal = _fill_halves(
+        data, sigma, allocation, anchors, seed, table, empty_slot, may_be_accepted
+    )
     log_r = log_odds(proposal.table) - proposal.log_q
 
-    def accept(state: Allocation) -> Allocation:
+    def accept(allocation: Allocation) -> Allocation:
         second_slot = jnp.where(is_split, empty_slot, anchors.slots[SECOND])
         k = k_united + is_split
         for_first_slot = proposal.table.read(jnp.where(is_split, FIRST, UNION))
         for_second_slot = proposal.table.read(jnp.where(is_split, SECOND, EMPTY))
-        table = state.table.written(anchors.slots[FIRST], *for_first_slot)
+        table = allocation.table.written(anchors.slots[FIRST], *for_first_slot)
         table = table.written(second_slot, *for_second_slot)
         # The second slot becomes the last cluster after a split, the first empty one after a merge.
-        order, position = swap_slots(second_slot, k_united + 1, state.slot_order)
-        return state._replace(
+        order, position = swap_slots(second_slot, k_united + 1, allocation.slot_order)
+        return allocation._replace(
             labels=proposal.labels,
             sizes=table.sizes,
-            clusters=table.clusters,
+            statistics=table.statistics,
             order=order,
             position=position,
             k=k,
-            largest_k=jnp.maximum(state.largest_k, k),
+            largest_k=jnp.maximum(allocation.largest_k, k),
         )
 
     is_accepted = may_be_accepted & (log_u < jnp.where(is_split, log_r, -log_r))
-    return when(is_accepted, accept, state)
+    return when(is_accepted, accept, allocation)
 
 
 def _present_table(
-    data: Data, state: Allocation, anchors: _Anchors, empty_slot: Count, is_split: Bool[Array, ""]
+    data: Data,
+    allocation: Allocation,
+    anchors: _Anchors,
+    empty_slot: Count,
+    is_split: Bool[Array, ""],
 ) -> ClusterTable:
     """A proposal's four rows, from the anchors' clusters as they are now."""
 
     def add_to_union(i: Count, table: ClusterTable) -> ClusterTable:
-        is_in_second = take(state.labels, i) == anchors.slots[SECOND]
+        is_in_second = take(allocation.labels, i) == anchors.slots[SECOND]
         return when(is_in_second, partial(_add_point, data, i, UNION), table)
 
     slots = jnp.stack(
         [anchors.slots[FIRST], anchors.slots[SECOND], anchors.slots[FIRST], empty_slot]
     )
-    table = jax.tree.map(lambda leaf: jnp.take(leaf, slots, 0, mode="clip"), state.table)
+    table = jax.tree.map(lambda leaf: jnp.take(leaf, slots, 0, mode="clip"), allocation.table)
     # The union starts as the first anchor's cluster, which for a split is all of it.
     return lax.fori_loop(0, jnp.where(is_split, 0, data.n), add_to_union, table)
 
@@ -147,7 +154,7 @@ def _present_table(
 def _fill_halves(
     data: Data,
     sigma: Scalar,
-    state: Allocation,
+    allocation: Allocation,
     anchors: _Anchors,
     seed: HashSeed,
     table: ClusterTable,
@@ -170,7 +177,9 @@ def _fill_halves(
         odds_of_second = prior_odds * jnp.exp(log_density(SECOND) - log_density(FIRST))
         draws_second = uniform_at(seed, HALVES_AT + step) * (1 + odds_of_second) > 1
         to_second = jnp.where(
-            anchors.share_a_cluster, draws_second, take(state.labels, i) == anchors.slots[SECOND]
+            anchors.share_a_cluster,
+            draws_second,
+            take(allocation.labels, i) == anchors.slots[SECOND],
         )
         to_second = jnp.where(step < 2, step == SECOND, to_second)
 
@@ -184,7 +193,7 @@ def _fill_halves(
 
     def visit(step: Count, current: _Visit) -> _Visit:
         i = jnp.where(step < 2, take(anchors.points, step), current.next_point)
-        slot = take(state.labels, i)
+        slot = take(allocation.labels, i)
         is_no_anchor = (i != anchors.points[FIRST]) & (i != anchors.points[SECOND])
         places_anchor = step < 2
         is_involved = (slot == anchors.slots[FIRST]) | (slot == anchors.slots[SECOND])
@@ -195,7 +204,7 @@ def _fill_halves(
 
     emptied = table.written(FIRST, *table.read(EMPTY))
     emptied = emptied.written(SECOND, *table.read(EMPTY))
-    start = _Visit(anchors.points[FIRST], _Proposal(emptied, state.labels, jnp.zeros(())))
+    start = _Visit(anchors.points[FIRST], _Proposal(emptied, allocation.labels, jnp.zeros(())))
     steps = jnp.where(is_needed, data.n + 2, 0)
     return lax.fori_loop(0, steps, visit, start).proposal
 

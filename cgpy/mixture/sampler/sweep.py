@@ -20,7 +20,7 @@ from jaxtyping import Array, Bool, Float
 
 from cgpy.mixture.components.kernel import Count
 from cgpy.mixture.sampler.allocation import Allocation, Data, move_point
-from cgpy.mixture.sampler.weights import PriorWeights, destination, point_weights, prior_weights
+from cgpy.mixture.sampler.weights import PriorFactors, destination, point_weights, prior_factors
 from cgpy.priors import Prior
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import put_rows, take, take_rows, when
@@ -42,14 +42,14 @@ class _Search(NamedTuple):
 
 class _SweepState(NamedTuple):
     allocation: Allocation
-    weights: PriorWeights
+    factors: PriorFactors
     search: _Search
 
 
 def sweep(
     data: Data,
     prior: Prior,
-    state: Allocation,
+    allocation: Allocation,
     outlier_sums: PerRow,
     uniforms: PerRow,
     is_first_sweep: Bool[Array, ""],
@@ -67,42 +67,42 @@ def sweep(
         return ~moves & has_points_left(search)
 
     def make_next_move(current: _SweepState) -> _SweepState:
-        state = current.allocation
-        weights = lax.cond(
-            current.weights.is_outdated(state),
-            lambda: prior_weights(prior, data, state, is_first_sweep),
-            lambda: current.weights,
+        allocation = current.allocation
+        factors = lax.cond(
+            current.factors.is_outdated(allocation),
+            lambda: prior_factors(prior, data, allocation, is_first_sweep),
+            lambda: current.factors,
         )
         search = current.search._replace(excess=-jnp.ones(()))
-        visit_points = partial(_visit_points, data, state, weights, uniforms)
+        visit_points = partial(_visit_points, data, allocation, factors, uniforms)
         search = lax.while_loop(must_search_on, visit_points, search)
 
-        def move(state: Allocation) -> Allocation:
+        def move(allocation: Allocation) -> Allocation:
             target = destination(
-                data, state, weights, search.i, search.label, search.excess, search.log_scale
+                data, allocation, factors, search.i, search.label, search.excess, search.log_scale
             )
-            return move_point(data, state, search.i, search.label, target)
+            return move_point(data, allocation, search.i, search.label, target)
 
-        return _SweepState(when(search.excess >= 0, move, state), weights, search)
+        return _SweepState(when(search.excess >= 0, move, allocation), factors, search)
 
     zero = jnp.zeros(())
-    # No state has counts of -1, so the loop begins by computing the prior's weights.
-    outdated = PriorWeights(jnp.full(2, -1, jnp.int32), zero, zero, jnp.zeros(3), jnp.zeros(3))
+    # No state has counts of -1, so the loop begins by computing the prior's factors.
+    outdated = PriorFactors(jnp.full(2, -1, jnp.int32), zero, zero, jnp.zeros(3), jnp.zeros(3))
     before_first_point = _Search(jnp.int32(-1), jnp.int32(0), zero, zero, outlier_sums)
-    start = _SweepState(state, outdated, before_first_point)
+    start = _SweepState(allocation, outdated, before_first_point)
     end = lax.while_loop(lambda current: has_points_left(current.search), make_next_move, start)
     return end.allocation, end.search.outlier_sums
 
 
 def _visit_points(
-    data: Data, state: Allocation, prior: PriorWeights, uniforms: PerRow, search: _Search
+    data: Data, allocation: Allocation, factors: PriorFactors, uniforms: PerRow, search: _Search
 ) -> _Search:
     """The search after one vector of points: at the first of them that moves, or at the last."""
     lanes = data.kernel.lanes
     # At the end of the rows the vector steps back, and so holds points that are already done.
     start = jnp.minimum(search.i + 1, len(uniforms) - lanes)
     rows = start + jnp.arange(lanes, dtype=jnp.int32)
-    weights = point_weights(data, state, prior, start)
+    weights = point_weights(data, allocation, factors, start)
     u = take_rows(uniforms, start, lanes)
     sums = take_rows(search.outlier_sums, start, lanes)
 
@@ -118,4 +118,4 @@ def _visit_points(
     stay = take(weights.stay, lane)
     log_scale = take(weights.log_scale, lane)
     outlier_sums = put_rows(search.outlier_sums, start, sums)
-    return _Search(i, take(state.labels, i), u_i * total - stay, log_scale, outlier_sums)
+    return _Search(i, take(allocation.labels, i), u_i * total - stay, log_scale, outlier_sums)

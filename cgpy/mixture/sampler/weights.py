@@ -6,8 +6,11 @@ Given the other points, of which m lie in k clusters, point y is
     in a new cluster        with weight  beta V(m + 1, k + 1) / V(m, k) p(y | Q0),
     in cluster j            with weight  beta V(m + 1, k) / V(m, k) (n_j - sigma) p(y | cluster j).
 
-Under Pitman-Yor the two ratios of V are the paper's (theta + k sigma) / (theta + m) and
-1 / (theta + m). The state still holds y, so the code leaves it out in closed form.
+Under Pitman-Yor the two ratios of V are (theta + k sigma) / (theta + m) and 1 / (theta + m). Here k
+counts clusters only, whereas the paper's k counts the contaminants too. p(y | cluster j) is the
+predictive density given the cluster's other points, as in `components/gaussian.py`; under a user's
+kernel it is the paper's k(y; xi_j). The allocation still holds y, so the code leaves it out in
+closed form.
 
 The draw lays these weights end to end, with that of staying where it is first. `point_weights`
 gives that one and the total, which settle whether the point moves; `destination` says where.
@@ -38,7 +41,7 @@ PerLane = Float[Array, " lanes"]
 PerRole = Float[Array, "3"]
 
 
-class PriorWeights(NamedTuple):
+class PriorFactors(NamedTuple):
     """The factors of the weights that come from the prior, and so do not depend on y."""
 
     counts: Int[Array, "2"]
@@ -51,27 +54,29 @@ class PriorWeights(NamedTuple):
     existing: PerRole
     """beta V(m + 1, k) / V(m, k)."""
 
-    def is_outdated(self, state: Allocation) -> Bool[Array, ""]:
-        return (self.counts[0] != state.k) | (self.counts[1] != state.contaminants)
+    def is_outdated(self, allocation: Allocation) -> Bool[Array, ""]:
+        return (self.counts[0] != allocation.k) | (self.counts[1] != allocation.contaminants)
 
 
-def prior_weights(
-    prior: Prior, data: Data, state: Allocation, is_first_sweep: Bool[Array, ""]
-) -> PriorWeights:
+def prior_factors(
+    prior: Prior, data: Data, allocation: Allocation, is_first_sweep: Bool[Array, ""]
+) -> PriorFactors:
     """The prior's factors for a point in each of the three roles."""
+    # Leaving the point out lowers m by (0, 1, 1) and k by (0, 0, 1), according to its role.
     # The bounds keep m and k valid in a role that no point has at present.
-    m = jnp.maximum(data.n - state.contaminants - jnp.array([0.0, 1.0, 1.0]), 0)
-    k = jnp.clip(state.k - jnp.array([0.0, 0.0, 1.0]), jnp.minimum(m, 1), m)
+    m = jnp.maximum(data.n - allocation.contaminants - jnp.array([0.0, 1.0, 1.0]), 0)
+    k = jnp.clip(allocation.k - jnp.array([0.0, 0.0, 1.0]), jnp.minimum(m, 1), m)
     new, existing = prior.family.step_weights(m, k)
-    # Surplus clusters are slow to empty, so the first sweep opens no more than theta = 1 would.
+    # The first sweep only initialises the chain, and is no exact Gibbs step. It caps
+    # theta + k sigma at 1, so that few clusters open: surplus ones are slow to empty.
     new = jnp.where(is_first_sweep & (m > 0), jnp.minimum(new, existing), new)
     existing = jnp.where(m > 0, existing, 0)
     sigma = prior.family.sigma
     contaminant = 1.0 - prior.beta
     new = prior.beta * new
     existing = prior.beta * existing
-    return PriorWeights(
-        counts=jnp.stack([state.k, state.contaminants]),
+    return PriorFactors(
+        counts=jnp.stack([allocation.k, allocation.contaminants]),
         sigma=jnp.asarray(sigma, float),
         contaminant=jnp.asarray(contaminant, float),
         new=jnp.asarray(new, float),
@@ -96,29 +101,31 @@ class _PartialSums(NamedTuple):
     log_scale: PerLane
 
 
-def point_weights(data: Data, state: Allocation, prior: PriorWeights, start: Count) -> PointWeights:
+def point_weights(
+    data: Data, allocation: Allocation, factors: PriorFactors, start: Count
+) -> PointWeights:
     """The weights of as many points from `start` on as the kernel has lanes."""
     assert data.densities is not None
     lanes = data.kernel.lanes
-    y, labels, densities = take_rows((data.points, state.labels, data.densities), start, lanes)
-    role = jax.vmap(_role, (None, 0))(state, labels)
-    prior_new, prior_existing = jax.vmap(take, (None, 0))((prior.new, prior.existing), role)
+    y, labels, densities = take_rows((data.points, allocation.labels, data.densities), start, lanes)
+    role = jax.vmap(_role, (None, 0))(allocation, labels)
+    prior_new, prior_existing = jax.vmap(take, (None, 0))((factors.new, factors.existing), role)
     scaled = densities.without_lone_cluster(role == ALONE_IN_CLUSTER)
-    contaminant = prior.contaminant * scaled.contaminant
+    contaminant = factors.contaminant * scaled.contaminant
     new = prior_new * scaled.base
 
     columns = y.T
     log_predictive = jax.vmap(data.kernel.log_predictive, (None, None, 1, 0))
 
     def add_cluster(j: Count, sums: _PartialSums) -> _PartialSums:
-        slot = take(state.order, j)
-        cluster = take(state.clusters, slot)
-        size = take(state.sizes, slot)
+        slot = take(allocation.order, j)
+        cluster = take(allocation.statistics, slot)
+        size = take(allocation.sizes, slot)
         member = labels == slot
         alone = member & (size == 1)
         # Without its only point a cluster is gone, unless Algorithm 8 offers it as a new one.
-        factor_if_alone = densities.lone_cluster_share * prior.new[ALONE_IN_CLUSTER]
-        factor = jnp.where(alone, factor_if_alone, prior_existing * (size - member - prior.sigma))
+        factor_if_alone = densities.lone_cluster_share * factors.new[ALONE_IN_CLUSTER]
+        factor = jnp.where(alone, factor_if_alone, prior_existing * (size - member - factors.sigma))
         log_density = log_predictive(cluster, size, columns, member)
         log_density = computed_once(jnp.where(factor > 0, log_density, -jnp.inf))
 
@@ -140,7 +147,7 @@ def point_weights(data: Data, state: Allocation, prior: PriorWeights, start: Cou
     # Densities that have no weight must not set the scale.
     log_scale = jnp.where(contaminant + new > 0, scaled.log_scale, -np.finfo(float).max)
     sums = _PartialSums(stay, contaminant + new, log_scale)
-    sums = lax.fori_loop(1, state.k + 1, add_cluster, sums)
+    sums = lax.fori_loop(1, allocation.k + 1, add_cluster, sums)
     contaminant *= exp(jnp.minimum(scaled.log_scale - sums.log_scale, 0))
     return PointWeights(sums.stay, sums.total, contaminant, sums.log_scale)
 
@@ -155,8 +162,8 @@ class _Walk(NamedTuple):
 
 def destination(
     data: Data,
-    state: Allocation,
-    prior: PriorWeights,
+    allocation: Allocation,
+    factors: PriorFactors,
     i: Count,
     label: Count,
     excess: Scalar,
@@ -169,41 +176,41 @@ def destination(
     """
     assert data.densities is not None
     y, densities = take((data.points, data.densities), i)
-    role = _role(state, label)
+    role = _role(allocation, label)
     scaled = densities.without_lone_cluster(role == ALONE_IN_CLUSTER)
     rescaling = jnp.exp(jnp.minimum(scaled.log_scale - log_scale, 0))
     contaminant = jnp.where(
-        role == IS_CONTAMINANT, 0, prior.contaminant * scaled.contaminant * rescaling
+        role == IS_CONTAMINANT, 0, factors.contaminant * scaled.contaminant * rescaling
     )
-    new = jnp.where(role == ALONE_IN_CLUSTER, 0, take(prior.new, role) * scaled.base * rescaling)
-    present_position = take(state.position, label)
-    other_clusters = state.k - (role != IS_CONTAMINANT)
+    new = jnp.where(role == ALONE_IN_CLUSTER, 0, take(factors.new, role) * scaled.base * rescaling)
+    present_position = take(allocation.position, label)
+    other_clusters = allocation.k - (role != IS_CONTAMINANT)
 
     def is_unfinished(walk: _Walk) -> Bool[Array, ""]:
         return (walk.passed < other_clusters) & (walk.remainder >= 0)
 
     def pass_cluster(walk: _Walk) -> _Walk:
         # The last cluster takes the turn of the one that the point is in.
-        position = jnp.where(walk.passed + 1 == present_position, state.k, walk.passed + 1)
-        slot = take(state.order, position)
-        cluster = take(state.clusters, slot)
-        size = take(state.sizes, slot)
+        position = jnp.where(walk.passed + 1 == present_position, allocation.k, walk.passed + 1)
+        slot = take(allocation.order, position)
+        cluster = take(allocation.statistics, slot)
+        size = take(allocation.sizes, slot)
         density = jnp.exp(data.kernel.log_predictive(cluster, size, y, False) - log_scale)
         passed = walk.passed + 1
-        weight = take(prior.existing, role) * (size - prior.sigma) * density
+        weight = take(factors.existing, role) * (size - factors.sigma) * density
         return _Walk(passed, slot, walk.remainder - weight)
 
     remainder = excess - contaminant - new
     # If the draw fell before the clusters, the walk ends at once, at the first empty slot.
     walk = _Walk(
         passed=jnp.int32(0),
-        slot=jnp.where(remainder < 0, take(state.order, state.k + 1), label),
+        slot=jnp.where(remainder < 0, take(allocation.order, allocation.k + 1), label),
         remainder=remainder,
     )
     walk = lax.while_loop(is_unfinished, pass_cluster, walk)
     return jnp.where(excess < contaminant, CONTAMINANT, walk.slot)
 
 
-def _role(state: Allocation, label: Count) -> Count:
-    role = jnp.where(take(state.sizes, label) == 1, ALONE_IN_CLUSTER, IN_LARGER_CLUSTER)
+def _role(allocation: Allocation, label: Count) -> Count:
+    role = jnp.where(take(allocation.sizes, label) == 1, ALONE_IN_CLUSTER, IN_LARGER_CLUSTER)
     return jnp.where(label == CONTAMINANT, IS_CONTAMINANT, role).astype(jnp.int32)

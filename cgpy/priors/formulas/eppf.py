@@ -72,16 +72,16 @@ def log_block_factors(sigma: Numeric, frequency: Numeric, species: Numeric) -> V
     return species * log_rising(1 - sigma, jnp.maximum(frequency - 1, 0))
 
 
-def log_weight(prior: PriorLike, sizes: Sizes) -> Scalar:
+def log_sum_over_j(prior: PriorLike, sizes: Sizes) -> Scalar:
     """log sum_j t(j): the log EPPF without its block factors, or log V(n, k) for a plain prior."""
     possible = (prior.beta < 1) | (sizes.k <= prior.family._most_species)
-    log_total = StructuralSingletons.of(prior, sizes).sum_over_j().log_total
+    log_total = StructuralSingletons.for_prior(prior, sizes).sum_over_j().log_total
     return jnp.where(possible, log_total, -jnp.inf)
 
 
 def structural_log_pmf(prior: PriorLike, sizes: Sizes, j: Scalar) -> Scalar:
     """log P(j | sample) = log t(j) - log sum_j t(j)."""
-    law = StructuralSingletons.of(prior, sizes)
+    law = StructuralSingletons.for_prior(prior, sizes)
     possible = (j >= 0) & (j <= jnp.where(prior.beta < 1, sizes.m1, 0))
     log_term = law.log_term(jnp.where(possible, j, 0))
     return jnp.where(possible, log_term - law.sum_over_j().log_total, -jnp.inf)
@@ -89,7 +89,7 @@ def structural_log_pmf(prior: PriorLike, sizes: Sizes, j: Scalar) -> Scalar:
 
 def structural_mean(prior: PriorLike, sizes: Sizes) -> Scalar:
     """E[j | sample]."""
-    _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
+    _, j, weights = StructuralSingletons.for_prior(prior, sizes).sum_over_j()
     mean = jnp.sum(weights * j)
     # At beta = 1 the mean must be exactly 0, but its gradient is not 0 and must be kept.
     return mean - jnp.where(prior.beta < 1, 0, lax.stop_gradient(mean))
@@ -111,7 +111,7 @@ def predictive_given(prior: PriorLike, sizes: Sizes, j: Values) -> Predictive:
 
 def predictive(prior: PriorLike, sizes: Sizes) -> Predictive:
     """Proposition 3: the mean of Proposition 2 over the posterior of j."""
-    _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
+    _, j, weights = StructuralSingletons.for_prior(prior, sizes).sum_over_j()
     given_j = predictive_given(prior, sizes, j)
     # A given singleton can be seen again only if it is not among the j structural ones.
     chance_not_structural = 1 - j / jnp.maximum(sizes.m1, 1)
@@ -133,7 +133,7 @@ def new_species_given(
 
 def new_species(prior: PriorLike, sizes: Sizes, m: Scalar, r: Scalar | None) -> Scalar:
     """The mean of `new_species_given` at (n - j, k - j) over the posterior of j."""
-    _, j, weights = StructuralSingletons.of(prior, sizes).sum_over_j()
+    _, j, weights = StructuralSingletons.for_prior(prior, sizes).sum_over_j()
 
     def mean_given(j: Scalar, m: Scalar) -> Scalar:
         return new_species_given(prior, sizes.n - j, sizes.k - j, m, r)

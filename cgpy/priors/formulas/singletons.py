@@ -5,6 +5,9 @@
 Here w(j) is beta^(n - j) (1 - beta)^j, or its mean when beta has a Beta distribution. The sum of
 t is the EPPF of Theorem 1 without its factors (1 - sigma)_{n_i - 1}, and t(j) over that sum is the
 posterior probability of j. The paper writes j as M-bar.
+
+V is `family.log_v`, as in `families/pitman_yor.py`. Beyond 32 terms the sum is a Gauss rule at
+fractional j, from `numerics/peaked_sum.py`, which is accurate to about 1e-12.
 """
 
 from typing import Any, NamedTuple
@@ -25,7 +28,7 @@ Nodes = Float[Array, " nodes"]
 class Sizes(NamedTuple):
     """The numbers of observations, of species and of singletons.
 
-    They are scalars inside a kernel, and NumPy arrays for a batch outside one.
+    They are scalars in compiled code, and NumPy arrays for a batch outside it.
     """
 
     n: Real[Any, "*batch"]
@@ -43,8 +46,8 @@ def complement(beta: Numeric) -> Values:
     return rest + jnp.where(rest > 0, 0, negligible)
 
 
-# The three ways to treat beta. In each, `log_weight` is the log of C(m1, j) w(j), and `ratio` is
-# that weight at j + 1 over the weight at j.
+# The three ways to treat beta. In each, `log_factor` is the log of C(m1, j) w(j), and `ratio` is
+# that factor at j + 1 over the factor at j.
 
 
 class FixedBeta(NamedTuple):
@@ -52,7 +55,7 @@ class FixedBeta(NamedTuple):
 
     beta: Numeric
 
-    def log_weight(self, sizes: Sizes, j: Values) -> Values:
+    def log_factor(self, sizes: Sizes, j: Values) -> Values:
         log_w = (sizes.n - j) * jnp.log(self.beta) + j * jnp.log(complement(self.beta))
         return log_binomial(sizes.m1, j) + log_w
 
@@ -66,7 +69,7 @@ class IntegratedBeta(NamedTuple):
     a: Float[Any, ""]
     b: Float[Any, ""]
 
-    def log_weight(self, sizes: Sizes, j: Values) -> Values:
+    def log_factor(self, sizes: Sizes, j: Values) -> Values:
         a, b = self
         n = sizes.n
         # log((a)_{n-j} / (a + b)_n), without a difference of two terms of size n log n.
@@ -83,7 +86,7 @@ class IntegratedUniformBeta(NamedTuple):
     C(m1, j) w(j) = m1! (n - j)! / ((m1 - j)! (n + 1)!).
     """
 
-    def log_weight(self, sizes: Sizes, j: Values) -> Values:
+    def log_factor(self, sizes: Sizes, j: Values) -> Values:
         n, _, m1 = sizes
         return log_rising(n + 1, -j) - log_rising(m1 + 1, -j) - jnp.log(n + 1)
 
@@ -110,31 +113,30 @@ class StructuralSingletons(NamedTuple):
 
     Attributes:
         family: The family of the discrete part.
-        share: The law of beta, the share of the discrete part; None for a plain prior, whose j
-            is 0.
+        beta_law: How beta is treated; None for a plain prior, whose j is 0.
         sizes: The sample's n, k and m1.
     """
 
     family: FamilyLike
-    share: BetaLaw | None
+    beta_law: BetaLaw | None
     sizes: Sizes
 
     @classmethod
-    def of(cls, prior: PriorLike, sizes: Sizes) -> "StructuralSingletons":
+    def for_prior(cls, prior: PriorLike, sizes: Sizes) -> "StructuralSingletons":
         """The law of j under a prior whose parameters, beta included, all have values."""
-        share = None if prior._is_plain else FixedBeta(prior.beta)
-        return cls(prior.family, share, sizes)
+        beta_law = None if prior._is_plain else FixedBeta(prior.beta)
+        return cls(prior.family, beta_law, sizes)
 
     def log_term(self, j: Values) -> Values:
         """log t(j)."""
         log_v = self.family.log_v(self.sizes.n - j, self.sizes.k - j)
-        if self.share is None:
+        if self.beta_law is None:
             return log_v
-        return log_v + self.share.log_weight(self.sizes, j)
+        return log_v + self.beta_law.log_factor(self.sizes, j)
 
     def sum_over_j(self, whole_range: bool = True) -> SumOverJ:
         """Add up t, at a cost that does not grow with m1."""
-        if self.share is None:
+        if self.beta_law is None:
             return SumOverJ(self.log_term(jnp.zeros(())), j=jnp.zeros(1), weights=jnp.ones(1))
         rule = self._rule(whole_range)
         log_total, weights = normalize(rule, self.log_term(rule.nodes))
@@ -142,14 +144,14 @@ class StructuralSingletons(NamedTuple):
 
     def draw(self, key: PRNGKeyArray, whole_range: bool = True) -> Scalar:
         """An exact draw of j."""
-        if self.share is None:
+        if self.beta_law is None:
             return jnp.zeros(())
         return draw_index(key, self._rule(whole_range), self.log_term)
 
     def _rule(self, whole_range: bool) -> Rule:
         """The nodes and weights that sum t. The sum does not depend on them: no gradient."""
-        family, share, sizes = lax.stop_gradient(self)
-        assert share is not None
+        family, beta_law, sizes = lax.stop_gradient(self)
+        assert beta_law is not None
         # Species beyond a finite family's last must be structural.
         least_j = jnp.clip(sizes.k - family._most_species, 0, sizes.m1)
 
@@ -157,7 +159,7 @@ class StructuralSingletons(NamedTuple):
             """t(j + 1) / t(j), at j = least_j + offset."""
             j = least_j + offset
             new, _ = family.step_weights(sizes.n - j - 1, sizes.k - j - 1)
-            return share.ratio(sizes, j) / new
+            return beta_law.ratio(sizes, j) / new
 
         offsets = peaked_rule(ratio, sizes.m1 - least_j, whole_range)
         return Rule(

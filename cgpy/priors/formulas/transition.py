@@ -15,7 +15,7 @@ from jax.scipy.special import xlog1py
 from jaxtyping import Array, Bool, Float
 
 from cgpy.numerics.derivatives import with_forward_gradient
-from cgpy.numerics.grid_sum import Total, zoomed_sum
+from cgpy.numerics.grid_sum import SumAndMoments, zoomed_sum
 from cgpy.numerics.interpolation import interpolated
 from cgpy.numerics.special import expm1_over, log_binomial
 from cgpy.priors.protocols import FamilyLike, PriorLike, Values
@@ -29,7 +29,9 @@ Steps = Float[Array, " steps"]
 _HORIZON = 2.0**32
 
 
-def _sum_over_new_species(family: FamilyLike, n: Scalar, k: Scalar, x: Scalar, m: Scalar) -> Total:
+def _sum_over_new_species(
+    family: FamilyLike, n: Scalar, k: Scalar, x: Scalar, m: Scalar
+) -> SumAndMoments:
     """The sum over l of V(n + m, k + l) S(m, l; x), with the mean and variance of l."""
 
     def log_term(opened: Values, exact: Bool[Array, ""]) -> Values:

@@ -14,15 +14,10 @@ from jaxtyping import Int
 from cgpy.priors.formulas.singletons import Sizes, StructuralSingletons
 from cgpy.priors.protocols import PriorLike
 from cgpy.priors.simulate.discrete_part import draw_species
-from cgpy.priors.simulate.replicates import (
-    jax_key,
-    plan_replicates,
-    simulation_size,
-    take_replicates,
-)
+from cgpy.priors.simulate.replicates import plan_replicates, simulation_size, take_replicates
 from cgpy.runtime.batching import thread_map
 from cgpy.runtime.precision import elementwise
-from cgpy.runtime.seeds import Seed, substream
+from cgpy.runtime.seeds import Seed, jax_key, substream
 from cgpy.runtime.types import Scalar
 from cgpy.spectrum import Spectrum
 
@@ -89,7 +84,7 @@ def _draw_structural_singletons(
 ) -> Scalar:
     """A draw of j. The key comes as its two words, because `elementwise` passes only floats."""
     key_data = jnp.stack([first_word, second_word]).astype(jnp.uint32)
-    return StructuralSingletons.of(prior, sizes).draw(jax_key(key_data))
+    return StructuralSingletons.for_prior(prior, sizes).draw(jax_key(key_data))
 
 
 def _continue_given(

@@ -3,9 +3,8 @@
 from typing import NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray, UInt32
+from jaxtyping import UInt32
 
 from cgpy.errors import InputError
 from cgpy.runtime.checks import whole_number
@@ -55,11 +54,6 @@ def replicate_shape(inputs: object, replicates: int | None) -> tuple[int, ...]:
 def take_replicates(inputs: Tree, index: int | slice) -> Tree:
     """One replicate, or a chunk of them, from a pytree whose leaves have a row for each."""
     return jax.tree.map(lambda leaf: leaf[index], inputs)
-
-
-def jax_key(data: UInt32[np.ndarray | Array, "2"]) -> PRNGKeyArray:
-    """A replicate's key for `jax.random`, whatever generator the caller has made the default."""
-    return jax.random.wrap_key_data(jnp.asarray(data), impl="threefry2x32")
 
 
 def simulation_size(name: str, value: object) -> int:

@@ -15,14 +15,9 @@ from cgpy.errors import InputError
 from cgpy.priors.checks import real_numbers
 from cgpy.priors.protocols import FamilyLike, PriorLike
 from cgpy.priors.simulate.discrete_part import draw_species
-from cgpy.priors.simulate.replicates import (
-    jax_key,
-    plan_replicates,
-    simulation_size,
-    take_replicates,
-)
+from cgpy.priors.simulate.replicates import plan_replicates, simulation_size, take_replicates
 from cgpy.runtime.batching import thread_map
-from cgpy.runtime.seeds import Seed, substream
+from cgpy.runtime.seeds import Seed, jax_key, substream
 from cgpy.runtime.types import KeyData, Numbers, Numeric
 
 

@@ -22,17 +22,12 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
 from cgpy.errors import InputError
 from cgpy.priors.protocols import FamilyLike, PriorLike
-from cgpy.priors.simulate.replicates import (
-    LARGEST_SAMPLE,
-    jax_key,
-    replicate_shape,
-    take_replicates,
-)
+from cgpy.priors.simulate.replicates import LARGEST_SAMPLE, replicate_shape, take_replicates
 from cgpy.runtime.batching import map_rows
 from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.padding import padded_size
-from cgpy.runtime.precision import is_traced
-from cgpy.runtime.seeds import Seed, resolve_seed
+from cgpy.runtime.precision import is_traced, standard_promotion
+from cgpy.runtime.seeds import Seed, jax_key, resolve_seed
 from cgpy.runtime.types import Numbers, Scalar
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 from cgpy.spectrum import Spectrum
@@ -73,6 +68,7 @@ class _Urn(NamedTuple):
     repeats: Int[Array, " capacity"]
 
 
+@standard_promotion
 def simulate_spectra(
     prior: PriorLike,
     n: Numbers,

@@ -1,4 +1,4 @@
-"""A batch cut into chunks of samples, each of which one compiled kernel can evaluate."""
+"""A batch cut into chunks of samples, each of which one compiled function can evaluate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -39,8 +39,8 @@ def fit_species(
     """Find the posterior of a prior's parameters, and of the number of structural singletons.
 
     A sample has n observations of k species with frequencies n_i, and m1 of the species are
-    singletons. Summed over j, the number of those that are contaminants, its likelihood is the EPPF
-    of the paper's Theorem 1:
+    singletons. An unknown number j of those are contaminants: the structural singletons. With j
+    summed out, the likelihood is the EPPF of the paper's Theorem 1:
 
         prod_i (1 - sigma)_{n_i - 1}  sum_j C(m1, j) beta^(n - j) (1 - beta)^j V(n - j, k - j)
 
@@ -48,8 +48,9 @@ def fit_species(
         sample: One sample, or a batch in which each is fitted by itself.
         prior: `Contaminated(PitmanYor())` by default. A parameter is a number (fixed), a NumPyro
             distribution, or left out (its default hyperprior).
-        method: "nuts", on the likelihood above; "quadrature", which is exact and the fastest; or
-            "gibbs", the paper's Algorithm 1.
+        method: "nuts", on the likelihood above; "gibbs", the paper's Algorithm 1; or "quadrature",
+            the fastest, which integrates to 0.003 posterior sds over up to three free parameters
+            besides a Beta-distributed beta.
         chains: The number of chains for each sample. Quadrature's draws are independent, and only
             take their shape from this.
         warmup: The iterations that a chain discards: by default 150 for NUTS and 1,000 for Gibbs.

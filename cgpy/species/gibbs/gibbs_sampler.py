@@ -74,7 +74,7 @@ def run_gibbs(
             a, b = model.beta_shapes
             beta = jax.random.beta(beta_key, a + sample.sizes.n - state.j, b + state.j)
             prior = prior.with_beta(beta)
-        j = StructuralSingletons.of(prior, sample.sizes).draw(j_key, model.whole_range)
+        j = StructuralSingletons.for_prior(prior, sample.sizes).draw(j_key, model.whole_range)
         return state._replace(j=j), model.quantities(prior, prior.beta, j)
 
     def run(start: _State, randomness: _Randomness) -> Float[Array, "iterations quantities"]:

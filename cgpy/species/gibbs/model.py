@@ -34,7 +34,8 @@ from cgpy.species.gibbs.spectrum_factor import FactorByRows, FactorBySeries
 from cgpy.spectrum import Spectrum
 
 STRUCTURAL = "structural_singletons"
-# With fewer repeated species than this, the terms can behave like a low power near j = m1.
+# With fewer repeated species than this, V(n - j, k - j) changes so sharply as j nears m1 that one
+# Gauss rule around the peak is not accurate.
 _FEW_REPEATED = 8
 
 
@@ -96,7 +97,7 @@ class Model:
     def needs_whole_range(self, batch: Spectrum) -> Bool[np.ndarray, " samples"]:
         """Whether each sample's terms may be other than one smooth peak in j."""
         prior = self.hyperprior.prior
-        if prior.family is prior:
+        if prior._is_plain:
             return np.zeros(len(batch), bool)
         _, b = self.beta_shapes
         # A fractional b puts a fractional power of j into w(j), at j = 0.
@@ -110,7 +111,7 @@ class Model:
     def singletons(self, prior: Prior, sizes: Sizes) -> StructuralSingletons:
         """The terms of the sum over j, for `prior` at one value of z."""
         if self.integrated_beta is None:
-            return StructuralSingletons.of(prior, sizes)
+            return StructuralSingletons.for_prior(prior, sizes)
         return StructuralSingletons(prior.family, self.integrated_beta, sizes)
 
     def likelihood(self, prior: Prior, sample: Statistics) -> tuple[Scalar, Nodes, Nodes]:
@@ -142,7 +143,10 @@ def conditional_moments(
 ) -> Float[Array, " 1+2*quantities"]:
     """The log posterior at z, then each quantity's mean given z, then each one's variance.
 
-    Given z, only j and an integrated beta vary. Given j too, that beta is Beta(a + n - j, b + j).
+    Given z, only j and an integrated beta vary. Given j too, that beta is Beta(a + n - j, b + j),
+    so with T = a + b + n,
+
+        E beta = (a + n - E j) / T,    Var beta = (E beta (b + E j) + Var j) / (T (T + 1)).
     """
     prior, log_hyperprior = model.hyperprior.evaluate(z)
     log_likelihood, j, weights = model.likelihood(prior, sample)

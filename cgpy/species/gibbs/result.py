@@ -39,8 +39,9 @@ class SpeciesFit(Posterior):
     arguments, and NaN for a sample that has no fit.
 
     Attributes:
-        draws: The draws of each parameter and of "structural_singletons", which is j, with the
-            batch's shape followed by (chains, draws). These are also the rows of `summary()`.
+        draws: The draws of each parameter and of "structural_singletons", the number j of
+            singletons that come from P0. They have the batch's shape followed by (chains, draws),
+            and are the rows of `summary()`.
         status: For each sample, "ok" or a sentence that says what went wrong.
         seed: The seed of the run, or one for each sample.
         names: The names of a batch's samples, if they have any.
@@ -157,7 +158,7 @@ class SpeciesFit(Posterior):
             level: The probability of the central interval.
 
         Returns:
-            The posterior mean and interval of one less `new_species_probability`.
+            The posterior mean and interval of 1 - `new_species_probability`.
         """
         unseen = self.new_species_probability(level=level)
         return Estimate(1 - unseen.mean, 1 - unseen.upper, 1 - unseen.lower)

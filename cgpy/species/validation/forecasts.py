@@ -134,7 +134,7 @@ def _conditional_means(
     prior, log_hyperprior = model.hyperprior.evaluate(z)
     log_likelihood, j, weights = model.likelihood(prior, sample)
     discrete_draws = m[None]
-    if prior.family is not prior:
+    if not prior._is_plain:
         mean = jnp.sum(weights * j)
         variance = jnp.sum(weights * (j - mean) ** 2)
         j_rule = _two_point_rule(mean, variance, jnp.sum(weights * (j - mean) ** 3))

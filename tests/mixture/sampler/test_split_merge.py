@@ -27,7 +27,7 @@ def test_splits_and_merges_alone_sample_the_partition_of_the_rest():
     with jax.enable_x64(True):
         prior = Contaminated(PitmanYor(0.3, 1.2), 0.999)
         options = ModelOptions.checked(prior, None, "full", **MEASURES)
-        model = options.hyperparameters
+        model = options.hyperparameter_model
         data = prepare_problem(checked_table(points), options).data
         one_sweep = Schedule(1, 0, 1, 1, len(points), True)
         chain = Chain(data, model, one_sweep, np.zeros(2, np.uint32), 0)
