@@ -1,4 +1,4 @@
-from . import plots, studies
+from . import functional, plots, studies
 from .errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
 from .loading import load
 from .mixture import MixtureFit, NormalInverseGamma, NormalInverseWishart, PoissonGamma, fit_mixture
@@ -16,6 +16,7 @@ from .priors import (
 )
 from .readers import read_counts, read_points
 from .results.estimate import Estimate
+from .runtime.cache import enable_cache
 from .species import SpeciesFit, fit_species
 from .species.accumulation import accumulation_curve
 from .species.classical import chao1, good_turing_coverage
@@ -58,10 +59,12 @@ __all__ = [
     "contamination_evidence",
     "cross_validate",
     "empirical_bayes",
+    "enable_cache",
     "extrapolate",
     "fit_mixture",
     "fit_rare_species",
     "fit_species",
+    "functional",
     "good_turing_coverage",
     "load",
     "parameter",

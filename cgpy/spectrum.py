@@ -26,6 +26,7 @@ from cgpy.runtime.padding import padded_size
 from cgpy.runtime.precision import standard_promotion
 from cgpy.runtime.selection import Index, positions, selected_names
 from cgpy.runtime.types import Numbers
+from cgpy.runtime.xla.tracing import is_traced
 
 # A log EPPF is a sum of terms near n log n, so at this size float32 is off by about 0.01.
 LARGEST_FLOAT32_SAMPLE = 10_000
@@ -211,7 +212,7 @@ class Spectrum:
         Returns:
             The numbers of species, in the broadcast shape.
         """
-        r = frequency if isinstance(frequency, jax.core.Tracer) else np.asarray(frequency)
+        r = jax.numpy.asarray(frequency) if is_traced(frequency) else np.asarray(frequency)
         last_axes = {*r.shape[-1:], *self.batch_shape[-1:]}
         if len(last_axes) == 2 and 1 not in last_axes:
             raise InputError(
@@ -272,7 +273,7 @@ class Spectrum:
             raise TypeError("One sample cannot be indexed; see .count(frequency).")
         if isinstance(index, tuple):
             raise IndexError("A batch has one axis; pass several samples as a list.")
-        if not isinstance(self.frequency, np.ndarray) or isinstance(index, jax.core.Tracer):
+        if not isinstance(self.frequency, np.ndarray) or is_traced(index):
             return jax.tree.map(lambda leaf: jnp.asarray(leaf)[index], self)
         chosen = positions(index, len(self), self.names)
         species = self.species[chosen]

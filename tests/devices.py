@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import cgpy
+from cgpy.inference import evaluation
 from cgpy.runtime import batching
 from cgpy.runtime.batching import map_rows, use_threads, use_vmap
 from tests.studies import toy
@@ -39,6 +40,40 @@ def shards():
         return {"result": map_rows(jnp.negative, np.arange(10)).tolist(), "held": held}
 
 
+def placements(batch):
+    """The devices on which the quadrature's kernel leaves its values, under each way to choose."""
+    original, used = evaluation.over_points, set()
+
+    def spying(*options):
+        def call(*arguments):
+            values = original(*options)(*arguments)
+            used.update(part.device.id for part in values.addressable_shards)
+            assert values.addressable_shards[0].data.size * len(values.devices()) == values.size
+            return values
+
+        return call
+
+    def used_by(fit):
+        used.clear()
+        fit()
+        return sorted(used)
+
+    def quadrature(**options):
+        return cgpy.fit_species(batch, cgpy.Dirichlet(), method="quadrature", **options)
+
+    first, second, third = jax.devices()
+    with patch.object(evaluation, "over_points", spying):
+        with use_vmap():
+            found = {"all": used_by(quadrature)}
+            found["two"] = used_by(lambda: quadrature(device=[first, third]))
+        with jax.default_device(second):
+            found["default"] = used_by(quadrature)
+            found["argument"] = used_by(lambda: quadrature(device=third))
+            fit = quadrature()
+        found["later draws"] = used_by(lambda: fit.draws["theta"])
+    return found
+
+
 def study():
     """A study's table, and the devices that its workers' arrays were on."""
     used = set()
@@ -67,4 +102,8 @@ if __name__ == "__main__":
     paths = {"simulate": both_paths(lambda: prior.simulate(500, seed=0, replicates=4).species)}
     for method in ("quadrature", "gibbs", "nuts"):
         paths[method] = both_paths(lambda method=method: fitted(batch, method))
-    print(json.dumps({"paths": paths, "shards": shards(), "study": study()}))
+    print(
+        json.dumps(
+            {"paths": paths, "shards": shards(), "study": study(), "placements": placements(batch)}
+        )
+    )

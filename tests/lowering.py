@@ -18,6 +18,9 @@ import jax
 import numpy as np
 
 import cgpy
+from cgpy.runtime.xla.fusion import can_fuse
+from cgpy.runtime.xla.guarded_fusion import can_rewrite
+from cgpy.runtime.xla.wide_vectors import can_widen_vectors
 
 MOST_CALLS = 30
 jit, vmap = jax.jit, jax.vmap
@@ -166,6 +169,8 @@ def mixtures(arguments):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    # The trials must compile for real, or the kernels would be lowered without the workarounds.
+    can_fuse(), can_rewrite(), can_widen_vectors()
     jax.jit, jax.vmap = recording_jit, named_vmap
     tour()
     print(json.dumps(vars(found), default=sorted))

@@ -15,7 +15,7 @@ from typer.main import get_command
 
 from cgpy.cli.app import app
 
-PACKAGES = ["", ".mixture", ".plots", ".priors", ".readers", ".species", ".studies"]
+PACKAGES = ["", ".functional", ".mixture", ".plots", ".priors", ".readers", ".species", ".studies"]
 OTHERS = {"cgpy.mixture.estimator": ["ContaminatedMixture"]}
 SPECIAL = {"__call__", "__getitem__", "__iter__", "__len__"}
 

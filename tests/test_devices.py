@@ -92,6 +92,18 @@ def test_rows_are_shared_among_the_devices(sharded):
 
 
 @pytest.mark.slow
+def test_a_fit_goes_to_the_devices_that_were_chosen(sharded):
+    expected = {
+        "all": [0, 1, 2],
+        "two": [0, 2],
+        "default": [1],
+        "argument": [2],
+        "later draws": [1],
+    }
+    assert sharded["placements"] == expected
+
+
+@pytest.mark.slow
 def test_a_study_has_a_worker_on_each_device(sharded):
     assert sharded["study"] == {"same": True, "devices": [0, 1, 2]}
 

@@ -27,7 +27,7 @@ FLOORS = [
     ["inference"],
     ["results"],
     ["species", "mixture"],
-    ["loading", "readers", "studies", "plots"],
+    ["functional", "loading", "readers", "studies", "plots"],
     ["cli"],
     ["__init__", "__main__"],
 ]

@@ -16,8 +16,9 @@ from jaxtyping import Array, Float, Int, PyTree
 
 from cgpy.runtime.batching import vectorized
 from cgpy.runtime.padding import pad_rows
-from cgpy.runtime.xla.fusion import WIDE_VECTORS
+from cgpy.runtime.placement import current_devices, row_sharding
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
+from cgpy.runtime.xla.wide_vectors import jit_with_wide_vectors
 
 ParameterPoints = Float[np.ndarray, "samples points free"]
 """Some values of z for each of some samples."""
@@ -47,7 +48,8 @@ def evaluator(
     # Flattening a hyperprior takes longer than a small call, so it is done once, here.
     shared_leaves, structure = jax.tree.flatten(shared)
     compiled = over_points(function, structure, None if vectorized() else at_once)
-    points_per_call = 16384 if vectorized() else 2048
+    points_per_call = 16384 * len(current_devices()) if vectorized() else 2048
+    sharding = row_sharding() if vectorized() else None
     data = jax.tree.map(lambda leaf: pad_rows(leaf, samples_per_chunk()), data)
     data, shared_leaves = jax.device_put((data, shared_leaves))
 
@@ -59,6 +61,8 @@ def evaluator(
         def call(start: int) -> np.ndarray:
             part = slice(start, start + points_per_call)
             padded = jax.tree.map(lambda x: pad_rows(x[part], points_per_call), (points, owners))
+            if sharding is not None:
+                padded = jax.device_put(padded, sharding)
             count = np.int64(len(owners[part]))
             return np.asarray(compiled(*padded, count, data, shared_leaves))[:count]
 
@@ -100,4 +104,4 @@ def over_points(
         used_rows = (count + at_once - 1) // at_once
         return fused_if_possible(at_first_rows)(used_rows).reshape(len(owners), -1)
 
-    return jax.jit(run, compiler_options=WIDE_VECTORS if at_once else None)
+    return jit_with_wide_vectors(run) if at_once else jax.jit(run)

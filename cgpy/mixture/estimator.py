@@ -15,6 +15,7 @@ from cgpy.mixture.fit import fit_mixture
 from cgpy.mixture.inputs.options import ContaminantMeasure, KernelChoice
 from cgpy.priors import Prior
 from cgpy.runtime.extras import require
+from cgpy.runtime.placement import Placement
 
 # Before the imports, so that a missing scikit-learn gives the command that installs it.
 require("sklearn", "sklearn")
@@ -46,6 +47,7 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
             the size of the data.
         random_state: The `seed` of `fit_mixture`, or a `RandomState` to draw it from. None draws
             it from NumPy's global state.
+        device: As for `fit_mixture`.
 
     Attributes:
         labels_: Each point's cluster in the point estimate, from 0 for the largest; or -1.
@@ -79,6 +81,7 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         thin: int | None = None,
         split_merge: bool | None = None,
         random_state: int | np.random.RandomState | None = None,
+        device: Placement = None,
     ) -> None:
         self.prior = prior
         self.preset = preset
@@ -91,6 +94,7 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         self.thin = thin
         self.split_merge = split_merge
         self.random_state = random_state
+        self.device = device
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Sample the posterior, and estimate the clusters and the outliers.

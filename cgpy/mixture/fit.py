@@ -26,6 +26,7 @@ from cgpy.mixture.result import MixtureFit
 from cgpy.mixture.sampler.chains import Chain
 from cgpy.mixture.sampler.running import run_chains
 from cgpy.priors import Prior
+from cgpy.runtime.placement import Placement, place_job
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.seeds import Seed, resolve_seed
@@ -48,6 +49,7 @@ def fit_mixture(
     split_merge: bool | None = None,
     seed: Seed = None,
     progress: Progress = False,
+    device: Placement = None,
 ) -> MixtureFit:
     """Find clusters and outliers with a mixture that has a contaminated Gibbs-type prior.
 
@@ -84,10 +86,12 @@ def fit_mixture(
             when `draws`, `base` and `preset` are left out too.
         split_merge: Whether to add moves that split and merge clusters, with a built-in kernel.
             By default they are added beyond 256 points or 7 columns.
-        seed: A whole number, or one for each data set. None draws a fresh seed, which the result
-            records.
+        seed: A number or a JAX key, or one for each data set. None draws a fresh number, which the
+            result records.
         progress: True shows the progress. A function is called with the sweeps done and their
             total.
+        device: "cpu", "gpu", or one or more of `jax.devices()`. By default that of
+            `jax.default_device`; without one, the CPU for a small job and JAX's backend otherwise.
 
     Returns:
         The posterior draws, with methods for the partition, the outliers and the density. If
@@ -131,7 +135,7 @@ def fit_mixture(
             for index in range(schedule.chains)
         ]
     all_chains = [chain for of_set in chains_by_set.values() for chain in of_set]
-    with progress_callback(progress, "sweeps") as callback:
+    with place_job(device, len(all_chains)), progress_callback(progress, "sweeps") as callback:
         run_chains(all_chains, model.hyperparameter_model, callback)
 
     batch = assemble_batch(

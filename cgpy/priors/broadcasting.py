@@ -17,8 +17,9 @@ from cgpy.priors.checks import require_values
 from cgpy.priors.formulas import eppf, measure, transition
 from cgpy.priors.formulas.singletons import Sizes
 from cgpy.priors.protocols import PriorLike
-from cgpy.runtime.precision import elementwise, is_traced
+from cgpy.runtime.precision import elementwise
 from cgpy.runtime.types import Numbers, Numeric, Scalar
+from cgpy.runtime.xla.tracing import is_traced
 from cgpy.spectrum import Spectrum
 
 Batch = Float[np.ndarray | Array, "*batch"]

@@ -11,8 +11,8 @@ from cgpy.priors.formulas.singletons import Sizes
 from cgpy.priors.parameters import Range, is_fixed
 from cgpy.priors.protocols import PriorLike
 from cgpy.runtime.checks import whole_numbers
-from cgpy.runtime.precision import is_traced
 from cgpy.runtime.types import Numbers, Numeric
+from cgpy.runtime.xla.tracing import is_traced
 from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum, require_spectrum
 
 # By how much rounding may push the probability of an intersection beyond its bounds.

@@ -20,9 +20,9 @@ from jax.tree_util import GetAttrKey
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError
-from cgpy.runtime.precision import is_traced
 from cgpy.runtime.types import Numbers, Numeric
 from cgpy.runtime.xla.leaf_order import Ordered
+from cgpy.runtime.xla.tracing import is_traced
 
 Parameter: TypeAlias = Numbers | Distribution | None
 """What a user gives for a parameter.

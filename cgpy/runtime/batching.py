@@ -3,19 +3,20 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
 from pathlib import Path
+from threading import Event, current_thread, main_thread
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
 from cgpy.runtime.padding import ceiling_division, pad_rows, padded_size
+from cgpy.runtime.placement import chosen_devices, current_devices, row_sharding, use_device
 from cgpy.runtime.precision import in_float64
 from cgpy.runtime.progress import ProgressCallback, no_progress
 
@@ -25,13 +26,13 @@ Result = TypeVar("Result")
 _ROWS_PER_DEVICE = 1024
 _forced_vmap: ContextVar[bool] = ContextVar("forced_vmap", default=False)
 _thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
-_device: ContextVar[jax.Device | None] = ContextVar("device", default=None)
+_cancelled: ContextVar[Event | None] = ContextVar("cancelled", default=None)
 _CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 def vectorized() -> bool:
     """Whether rows run side by side under `vmap`, rather than one after another."""
-    return _forced_vmap.get() or jax.default_backend() != "cpu"
+    return _forced_vmap.get() or current_devices()[0].platform != "cpu"
 
 
 @contextmanager
@@ -51,14 +52,6 @@ def use_vmap() -> AbstractContextManager[None]:
 def use_threads(count: int) -> AbstractContextManager[None]:
     """A context in which work is spread over at most `count` threads."""
     return _setting(_thread_limit, count)
-
-
-@contextmanager
-def use_device(device: jax.Device | None) -> Iterator[None]:
-    """A context in which all work goes to one device; None changes nothing."""
-    default = nullcontext() if device is None else jax.default_device(device)
-    with default, _setting(_device, device or _device.get()):
-        yield
 
 
 def thread_count() -> int:
@@ -84,16 +77,29 @@ def thread_map(
     items: Iterable[Item],
     progress: ProgressCallback = no_progress,
 ) -> list[Result]:
-    """`function` of each item, in float64, on a thread for each core; results keep their order."""
+    """`function` of each item, in float64, on a thread for each core; results keep their order.
+
+    Python's main thread only waits for the others, so Ctrl-C reaches it at once, even while XLA
+    compiles. The calls that are under way then end in the background, and no others begin.
+    """
     items = list(items)
     workers = min(thread_count(), len(items))
+    # Workers that already fill the cores must not each start threads of their own.
+    threads_each = 1 if workers > 1 else thread_count()
+    devices = chosen_devices()
+    cancelled = _cancelled.get() or Event()
     context = copy_context()
 
     def work(item: Item) -> Result:
-        # Workers that already fill the cores must not each start threads of their own.
-        threads = 1 if workers > 1 else thread_count()
+        if cancelled.is_set():
+            raise CancelledError
         # A new thread inherits neither JAX's precision nor its default device.
-        with in_float64(), use_threads(threads), use_device(_device.get()):
+        with (
+            in_float64(),
+            use_device(devices),
+            use_threads(threads_each),
+            _setting(_cancelled, cancelled),
+        ):
             return function(item)
 
     def collect(results: Iterable[Result]) -> list[Result]:
@@ -103,13 +109,22 @@ def thread_map(
             progress(len(done), len(items))
         return done
 
-    if workers <= 1:
+    def work_through_all() -> list[Result]:
         return collect(map(work, items))
+
+    if not items or (workers == 1 and current_thread() is not main_thread()):
+        return work_through_all()
     pool = ThreadPoolExecutor(workers)
     try:
+        if workers == 1:
+            # As one task, so that the two threads do not take turns for every item.
+            return pool.submit(context.run, work_through_all).result()
         return collect(pool.map(lambda item: context.copy().run(work, item), items))
+    except KeyboardInterrupt:
+        cancelled.set()
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=not cancelled.is_set(), cancel_futures=True)
 
 
 def map_rows(
@@ -154,18 +169,22 @@ def _map_on_devices(
     progress: ProgressCallback,
 ) -> PyTree:
     """Chunks of the rows, each sharded evenly over the devices and run under `vmap`."""
-    chosen = _device.get()
-    devices = [chosen] if chosen else jax.local_devices()
-    sharding = NamedSharding(Mesh(np.array(devices), ("rows",)), PartitionSpec("rows"))
+    devices = current_devices()
+    sharding = row_sharding()
     leaves, structure = jax.tree.flatten(rows)
     count = len(leaves[0])
     rows_per_device = min(ceiling_division(count, len(devices)), _ROWS_PER_DEVICE)
     size = len(devices) * padded_size(rows_per_device)
-    results = []
-    with in_float64():
-        for start in range(0, count, size):
-            padded = [pad_rows(leaf[start : start + size], size) for leaf in leaves]
-            chunk = jax.tree.unflatten(structure, jax.device_put(padded, sharding))
-            results.append(jax.tree.map(np.asarray, batched(kernel)(chunk, *shared)))
-            progress(min(start + size, count), count)
+
+    def one_chunk(start: int) -> PyTree:
+        padded = [pad_rows(leaf[start : start + size], size) for leaf in leaves]
+        chunk = jax.tree.unflatten(structure, jax.device_put(padded, sharding))
+        return jax.tree.map(np.asarray, batched(kernel)(chunk, *shared))
+
+    def report(chunks_done: int, chunks: int) -> None:
+        progress(min(chunks_done * size, count), count)
+
+    # One chunk fills the devices, so the chunks go one after another.
+    with use_threads(1):
+        results = thread_map(one_chunk, range(0, count, size), report)
     return jax.tree.map(lambda *parts: np.concatenate(parts)[:count], *results)

@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from cgpy.runtime.padding import pad_rows, padded_size
+from cgpy.runtime.xla.tracing import is_traced, outside_any_trace
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -55,11 +56,6 @@ def standard_promotion(function: Callable[Arguments, Result]) -> Callable[Argume
     return call
 
 
-def is_traced(*trees: object) -> bool:
-    """Whether any leaf is a value under the caller's `jit`, `vmap` or `grad`."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
-
-
 def elementwise(kernel: Callable[..., PyTree]) -> Callable[..., Any]:
     """Extend a kernel on pytrees of scalars to leaves that broadcast against each other.
 
@@ -90,7 +86,7 @@ def elementwise(kernel: Callable[..., PyTree]) -> Callable[..., Any]:
         if is_traced(arguments):
             return on_tracers(arguments, shape)
         # Concrete values under a caller's `jit` must not become part of its float32 program.
-        with in_float64(), jax.core.eval_context():
+        with in_float64(), outside_any_trace():
             return on_values(arguments, shape)
 
     return call

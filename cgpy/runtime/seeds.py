@@ -10,9 +10,10 @@ from jaxtyping import Array, PRNGKeyArray, UInt32
 
 from cgpy.errors import InputError
 from cgpy.runtime.types import KeyData
+from cgpy.runtime.xla.tracing import is_traced
 
-Seed = int | np.integer | Sequence[int] | np.ndarray | None
-"""A number; a number for each replicate; or None for a fresh one."""
+Seed = int | np.integer | Sequence[int] | np.ndarray | Array | None
+"""A number or a JAX key; one of either for each replicate; or None for a fresh number."""
 
 
 def resolve_seed(seed: Seed, count: int) -> tuple[Any, UInt32[np.ndarray, "count 2"]]:
@@ -23,13 +24,38 @@ def resolve_seed(seed: Seed, count: int) -> tuple[Any, UInt32[np.ndarray, "count
     """
     if seed is None:
         seed = secrets.randbits(32)
-    if np.ndim(seed) == 0:
-        number = _checked(seed)
+    given = np.asarray(as_numbers(seed), object)
+    if given.ndim == 0:
+        number = _checked(given)
         return number, _stacked([_key_data(number, index) for index in range(count)])
-    numbers = tuple(_checked(one) for one in np.asarray(seed, object))
+    numbers = tuple(_checked(one) for one in given)
     if len(numbers) != count:
         raise InputError(f"there are {len(numbers)} seeds for {count} replicates")
     return numbers, _stacked([_key_data(number, 0) for number in numbers])
+
+
+def as_numbers(seed: Seed) -> Seed:
+    """A JAX key as the number that its words spell, so `jax.random.key(7)` is the seed 7.
+
+    That number is what a result records, and it repeats the run. Any other seed stays as it is.
+    """
+    if is_traced(seed):
+        raise InputError(
+            "this call needs a concrete seed, so it cannot be traced: see cgpy.functional"
+        )
+    if isinstance(seed, list | tuple) and any(isinstance(one, jax.Array) for one in seed):
+        return np.array([as_numbers(one) for one in seed], object)
+    if not isinstance(seed, jax.Array):
+        return seed
+    if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key):
+        words = np.asarray(jax.random.key_data(seed))
+    elif seed.dtype == np.uint32 and seed.shape[-1:] == (2,):
+        # What `jax.random.PRNGKey` returns.
+        words = np.asarray(seed)
+    else:
+        return np.asarray(seed)
+    place_values = np.array([1 << 32 * i for i in reversed(range(words.shape[-1]))], object)
+    return words.astype(object) @ place_values
 
 
 def substream(key: KeyData, *purpose: int) -> np.random.Generator:
@@ -46,7 +72,9 @@ def _checked(seed: object) -> int:
     if isinstance(seed, np.ndarray):
         seed = seed[()]
     if not isinstance(seed, int | np.integer) or isinstance(seed, bool) or seed < 0:
-        raise InputError(f"seed must be a whole number, at least 0, or None; got {seed!r}")
+        raise InputError(
+            f"seed must be a whole number, at least 0, a JAX key or None; got {seed!r}"
+        )
     return int(seed)
 
 

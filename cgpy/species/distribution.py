@@ -13,8 +13,9 @@ from cgpy.errors import InputError
 from cgpy.numerics.special import log_gamma
 from cgpy.priors import Prior
 from cgpy.runtime.checks import whole_numbers
-from cgpy.runtime.precision import elementwise, is_traced
+from cgpy.runtime.precision import elementwise
 from cgpy.runtime.types import Numbers
+from cgpy.runtime.xla.tracing import is_traced
 from cgpy.species.samples import as_batch, as_prior
 from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum
 

@@ -11,7 +11,7 @@ from jaxtyping import Bool
 from cgpy.errors import InputError, warn
 from cgpy.runtime.checks import whole_number
 from cgpy.runtime.progress import Progress, progress_callback
-from cgpy.runtime.seeds import resolve_seed
+from cgpy.runtime.seeds import Seed, as_numbers, resolve_seed
 from cgpy.studies import builtin
 from cgpy.studies.design import Design
 from cgpy.studies.fingerprint import other_release, specification
@@ -81,10 +81,11 @@ class Study:
         *,
         replicates: int = 100,
         settings: Settings | None = None,
-        seed: int | None = None,
+        seed: Seed = None,
     ) -> None:
         if not isinstance(settings, Mapping | None):
             raise InputError(f"settings must map names to values; got {settings!r}")
+        seed = as_numbers(seed)
         if np.iterable(seed):
             raise InputError(f"a study has one seed; got {seed!r}")
         self.replicates = whole_number("replicates", replicates, 1)
@@ -214,7 +215,7 @@ class Study:
         return f"Study({len(self._design.scenarios):,} scenarios, {self.replicates:,} replicates)"
 
 
-def _checked_or_fresh(seed: int | None) -> int:
+def _checked_or_fresh(seed: Seed) -> int:
     recorded, _ = resolve_seed(seed, 0)
     assert isinstance(recorded, int)
     return recorded

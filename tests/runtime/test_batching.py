@@ -1,3 +1,5 @@
+import signal
+import threading
 from contextlib import nullcontext
 
 import jax.numpy as jnp
@@ -43,3 +45,27 @@ def test_a_fresh_seed_is_recorded():
 def test_a_bad_seed_is_refused(seed):
     with pytest.raises(InputError, match="seed"):
         resolve_seed(seed, 2)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_ctrl_c_returns_while_a_call_is_under_way_and_no_other_begins(threads):
+    release, ended, begun = threading.Event(), threading.Semaphore(0), []
+
+    def inner(item):
+        begun.append(item)
+        if item == (0, 0):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        release.wait(60)
+
+    def outer(i):
+        try:
+            thread_map(inner, [(i, j) for j in range(5)])
+        finally:
+            ended.release()
+
+    with use_threads(threads), pytest.raises(KeyboardInterrupt):
+        thread_map(outer, range(5))
+    assert not ended.acquire(blocking=False)
+    release.set()
+    assert ended.acquire(timeout=60)
+    assert set(begun) <= {(0, 0), (1, 0)}

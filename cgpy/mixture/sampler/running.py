@@ -14,14 +14,14 @@ from cgpy.mixture.sampler.hyperparameters import HyperparameterModel
 from cgpy.mixture.sampler.iterations import run_segment, run_split_merge
 from cgpy.runtime.batching import thread_map, vectorized
 from cgpy.runtime.progress import ProgressCallback
-from cgpy.runtime.xla.fusion import WIDE_VECTORS
+from cgpy.runtime.xla.wide_vectors import jit_with_wide_vectors
 
 Result = TypeVar("Result")
 
 SEGMENTS_PER_TASK = 32
 """A thread cannot be interrupted, so it is given only so many segments at a time."""
 
-_segment_of_one_chain = jax.jit(run_segment, compiler_options=WIDE_VECTORS)
+_segment_of_one_chain = jit_with_wide_vectors(run_segment)
 _segment_of_many_chains = jax.jit(jax.vmap(run_segment, (0, 0, 0, None, None)))
 _split_merge_of_one_chain = jax.jit(run_split_merge)
 _split_merge_of_many_chains = jax.jit(jax.vmap(run_split_merge, (0, 0, 0, None)))

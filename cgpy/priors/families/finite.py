@@ -14,8 +14,8 @@ from cgpy.priors.families.pitman_yor import PitmanYorForm
 from cgpy.priors.parameters import ParameterField, is_fixed, parameter
 from cgpy.priors.protocols import Moments, Values
 from cgpy.runtime.checks import whole_numbers
-from cgpy.runtime.precision import is_traced
 from cgpy.runtime.types import Numeric
+from cgpy.runtime.xla.tracing import is_traced
 
 
 class FiniteDirichlet(PitmanYorForm):

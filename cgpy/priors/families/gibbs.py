@@ -25,9 +25,9 @@ from cgpy.priors.parameters import is_fixed
 from cgpy.priors.prior import Prior
 from cgpy.priors.protocols import Moments, Values
 from cgpy.priors.simulate.restaurant import Seating, ball_weights, seat
-from cgpy.runtime.precision import is_traced
 from cgpy.runtime.seeds import Seed
 from cgpy.runtime.types import Numbers, Numeric
+from cgpy.runtime.xla.tracing import is_traced
 
 # A user's weights are checked up to this n, to this absolute error in log V.
 _LARGEST_CHECKED_N = 5

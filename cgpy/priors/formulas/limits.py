@@ -19,8 +19,9 @@ from scipy.special import gammaln
 
 from cgpy.errors import InputError
 from cgpy.priors.protocols import FamilyLike, PriorLike
-from cgpy.runtime.precision import elementwise, is_traced
+from cgpy.runtime.precision import elementwise
 from cgpy.runtime.types import Numeric, Scalar
+from cgpy.runtime.xla.tracing import is_traced
 
 # A sample size at which every limit has been reached, to rounding.
 _HUGE_N = 1e100

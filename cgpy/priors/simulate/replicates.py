@@ -8,8 +8,8 @@ from jaxtyping import UInt32
 
 from cgpy.errors import InputError
 from cgpy.runtime.checks import whole_number
-from cgpy.runtime.precision import is_traced
 from cgpy.runtime.seeds import Seed, resolve_seed
+from cgpy.runtime.xla.tracing import is_traced
 
 LARGEST_SAMPLE = 2**28
 

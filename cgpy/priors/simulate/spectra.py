@@ -21,15 +21,18 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, UInt32
 
 from cgpy.errors import InputError
+from cgpy.priors.checks import require_values
 from cgpy.priors.protocols import FamilyLike, PriorLike
 from cgpy.priors.simulate.replicates import LARGEST_SAMPLE, replicate_shape, take_replicates
-from cgpy.runtime.batching import map_rows
+from cgpy.runtime.batching import map_rows, vectorized
 from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.padding import padded_size
-from cgpy.runtime.precision import is_traced, standard_promotion
+from cgpy.runtime.placement import place_job
+from cgpy.runtime.precision import standard_promotion
 from cgpy.runtime.seeds import Seed, jax_key, resolve_seed
 from cgpy.runtime.types import Numbers, Scalar
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
+from cgpy.runtime.xla.tracing import is_traced, outside_any_trace
 from cgpy.spectrum import Spectrum
 
 # Uniform numbers are made for this many observations at a time.
@@ -44,7 +47,7 @@ class _Settings:
     """What the compiled loop is specialised to.
 
     Attributes:
-        capacity: The largest n, rounded up so that similar sizes share compiled code.
+        capacity: The largest n. For concrete inputs it is rounded up, to share compiled code.
         fixed_contaminants: Whether the number of contaminants is fixed, not binomial.
     """
 
@@ -69,19 +72,55 @@ class _Urn(NamedTuple):
 
 
 @standard_promotion
+def simulate(key: PRNGKeyArray, prior: PriorLike, n: int) -> Spectrum:
+    """Simulate one sample of n observations, as part of your own JAX program.
+
+    Observation by observation, it is a contaminant with probability 1 - beta. Otherwise it follows
+    the family's predictive rule, as in the paper's Proposition 2. The time is proportional to n,
+    also under `vmap`. The sample is that of `prior.simulate(n, seed=key)`, in the same precision.
+
+    Args:
+        key: A JAX key.
+        prior: A prior with one value for each parameter. The values may be traced.
+        n: The number of observations. It fixes the result's shape, so it cannot be traced.
+
+    Returns:
+        A `Spectrum` of JAX arrays with floor(sqrt(2 n)) rows, of which the unused ones are zero.
+
+    Raises:
+        InputError: If n is traced or too large, or a parameter has no value or several.
+
+    Example:
+        A thousand simulated samples in one compiled call. On average a tenth of the observations
+        are contaminants, and so are singletons:
+
+        >>> import jax
+        >>> import cgpy
+        >>> from cgpy import functional as F
+        >>> prior = cgpy.Contaminated(cgpy.Dirichlet(theta=1), beta=0.9)
+        >>> singletons = jax.jit(jax.vmap(lambda key: F.simulate(key, prior, 500).m1))
+        >>> m1 = singletons(jax.random.split(jax.random.key(0), 1000))
+        >>> print(m1.shape, f"{m1.mean() / 500:.2f}")
+        (1000,) 0.10
+    """
+    require_values(prior)
+    size = _checked_sizes(n)
+    if replicate_shape((prior, size), None):
+        raise InputError("simulate takes one n and one value of each parameter: use jax.vmap")
+    (key_data,) = _keys_from_jax_key(key, 1)
+    prior = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), prior)
+    replicate = _Replicate(prior, jnp.asarray(size, float), key_data)
+    return Spectrum(
+        *draw_spectrum(replicate, int(size), _Settings(int(size), fixed_contaminants=False))
+    )
+
+
+@standard_promotion
 def simulate_spectra(
-    prior: PriorLike,
-    n: Numbers,
-    seed: Seed | Array,
-    replicates: int | None,
-    fixed_contaminants: bool,
+    prior: PriorLike, n: Numbers, seed: Seed, replicates: int | None, fixed_contaminants: bool
 ) -> Spectrum:
     """`Prior.simulate`."""
-    if is_traced(n):
-        raise InputError("n sets the shape of the result, so it cannot be traced")
-    n = whole_numbers("n", n, 1)
-    if n.max() > LARGEST_SAMPLE:
-        raise InputError(f"n can be at most {LARGEST_SAMPLE:,} in a simulation; got {n.max():,.0f}")
+    n = _checked_sizes(n)
     shape = replicate_shape((prior, n), replicates)
     count = math.prod(shape)
     keys = _replicate_keys(seed, count)
@@ -93,27 +132,43 @@ def simulate_spectra(
     )
     batch = _Replicate(priors, sizes, keys)
     largest_n = int(n.max())
-    settings = _Settings(padded_size(largest_n, _CHUNK, 4), bool(fixed_contaminants))
-    # Distinct frequencies sum to at most n, so a spectrum has at most sqrt(2 n) rows.
-    rows = math.isqrt(2 * largest_n)
-
+    capacity = largest_n if traced else padded_size(largest_n, _CHUNK, 4)
+    settings = _Settings(capacity, bool(fixed_contaminants))
     if traced:
-        spectra = _simulate_traced(batch, settings, rows)
+        frequency, species = jax.vmap(lambda one: draw_spectrum(one, largest_n, settings))(batch)
+        spectra = Spectrum(frequency, species)
         return spectra if shape else take_replicates(spectra, 0)
-    spectra = _simulate_concrete(batch, settings, rows)
+    # Concrete inputs must be computed now, even inside a caller's `jit`.
+    with outside_any_trace(), place_job(None, count):
+        spectra = _simulate_concrete(batch, largest_n, settings)
     # Indexing also drops the rows that are only padding.
     return spectra[:] if shape else spectra[0]
 
 
-def _replicate_keys(seed: Seed | Array, count: int) -> UInt32[np.ndarray | Array, "count 2"]:
+def _checked_sizes(n: Numbers) -> Float[np.ndarray, "..."]:
+    if is_traced(n):
+        raise InputError("n sets the shape of the result, so it cannot be traced")
+    n = whole_numbers("n", n, 1)
+    if n.max() > LARGEST_SAMPLE:
+        raise InputError(f"n can be at most {LARGEST_SAMPLE:,} in a simulation; got {n.max():,.0f}")
+    return n
+
+
+def _most_rows(n: int) -> int:
+    """Distinct frequencies sum to at most n, so a spectrum has at most sqrt(2 n) rows."""
+    return math.isqrt(2 * n)
+
+
+def _replicate_keys(seed: Seed, count: int) -> UInt32[np.ndarray | Array, "count 2"]:
     """The data of a key for each replicate."""
     if isinstance(seed, jax.Array):
-        is_one_integer = seed.ndim == 0 and jnp.issubdtype(seed.dtype, jnp.integer)
-        if not is_one_integer:
+        # These may be traced, so they cannot be turned into a number as other calls' seeds are.
+        is_typed = jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key)
+        is_legacy_key = seed.dtype == np.uint32 and seed.shape == (2,)
+        if is_legacy_key or (is_typed and seed.ndim == 0):
             return _keys_from_jax_key(seed, count)
-        if is_traced(seed):
+        if is_traced(seed) and seed.ndim == 0:
             return _keys_from_jax_key(jax.random.key(seed), count)
-        seed = int(seed)
     _, keys = resolve_seed(seed, count)
     return keys
 
@@ -125,59 +180,71 @@ def _keys_from_jax_key(key: PRNGKeyArray, count: int) -> UInt32[Array, "count 2"
     return jax.vmap(key_data)(jnp.arange(count))
 
 
-def _simulate_traced(batch: _Replicate, settings: _Settings, rows: int) -> Spectrum:
-    """The batch's spectra, as part of the caller's JAX program."""
-
-    def simulate_one(replicate: _Replicate) -> tuple[Array, Array]:
-        return _tabulate_in_jax(draw_urn(replicate, settings), replicate.n, rows)
-
-    frequency, species = jax.vmap(simulate_one)(batch)
-    return Spectrum(frequency, species)
-
-
-def _simulate_concrete(batch: _Replicate, settings: _Settings, rows: int) -> Spectrum:
+def _simulate_concrete(batch: _Replicate, largest_n: int, settings: _Settings) -> Spectrum:
     """The batch's spectra, with the replicates spread over the cores or devices."""
     count = len(batch.n)
+    rows = _most_rows(largest_n)
     frequency = np.zeros((count, rows), np.int64)
     species = np.zeros((count, rows), np.int64)
     chunk_size = max(2, _OBSERVATIONS_AT_ONCE // settings.capacity)
-    # Concrete inputs must be computed now, even inside a caller's `jit`.
-    with jax.core.eval_context():
-        for start in range(0, count, chunk_size):
-            chunk = take_replicates(batch, slice(start, start + chunk_size))
-            urns = map_rows(draw_urn, chunk, settings)
-            for index, n in enumerate(chunk.n):
-                table = _tabulate_in_numpy(take_replicates(urns, index), int(n), rows)
-                frequency[start + index], species[start + index] = table
+    for start in range(0, count, chunk_size):
+        part = slice(start, start + chunk_size)
+        chunk = take_replicates(batch, part)
+        if vectorized():
+            tables = map_rows(draw_spectrum, chunk, largest_n, settings)
+            frequency[part], species[part] = (table[:, :rows] for table in tables)
+            continue
+        # On a CPU, NumPy counts the repeats sooner than a kernel that must visit the padding too.
+        urns = map_rows(draw_urn, chunk, None, settings)
+        for index, n in enumerate(chunk.n):
+            table = _tabulate_in_numpy(take_replicates(urns, index), int(n), rows)
+            frequency[start + index], species[start + index] = table
     return Spectrum(frequency, species)
 
 
-def draw_urn(replicate: _Replicate, settings: _Settings) -> _Urn:
-    """The discrete part of one sample. The sample's other observations are contaminants."""
+def draw_spectrum(
+    replicate: _Replicate, largest_n: Int[Array, ""] | int, settings: _Settings
+) -> tuple[Int[Array, " rows"], Int[Array, " rows"]]:
+    """The frequencies in one sample, and the number of species with each, padded by zeros."""
+    rows = _most_rows(settings.capacity)
+    return _tabulate_in_jax(draw_urn(replicate, largest_n, settings), replicate.n, rows)
+
+
+def draw_urn(
+    replicate: _Replicate, steps: Int[Array, ""] | int | None, settings: _Settings
+) -> _Urn:
+    """The discrete part of one sample. The sample's other observations are contaminants.
+
+    Under `vmap`, all replicates must take the same number of `steps`, of which those beyond a
+    sample's own n do nothing. If each loop had its own length, JAX would copy every urn at every
+    step. Without `vmap`, None lets the loop end at n.
+    """
     prior, n, key_data = replicate
     beta = prior.beta
     if settings.fixed_contaminants:
         # Set the contaminants aside, and send every other observation to the discrete part.
         n = n - jnp.round(n * (1 - beta))
         beta = 1.0
+    last = n if steps is None else jnp.asarray(steps, float)
 
     def add_chunk(chunk: Int[Array, ""], urn: _Urn) -> _Urn:
         chunk_key = jax.random.fold_in(jax_key(key_data), chunk)
         # Each is below 1 with probability beta, and is then uniform on (0, 1).
         u = jax.random.uniform(chunk_key, (_CHUNK,), float) / beta
-        length = jnp.minimum(n - chunk * _CHUNK, _CHUNK).astype(jnp.int32)
+        length = jnp.minimum(last - chunk * _CHUNK, _CHUNK).astype(jnp.int32)
 
         def add_observation(i: Int[Array, ""], urn: _Urn) -> _Urn:
-            return _observe(prior.family, urn, u[i], is_discrete=u[i] < 1)
+            is_discrete = (u[i] < 1) & (chunk * _CHUNK + i < n)
+            return _observe(prior.family, urn, u[i], is_discrete)
 
         return lax.fori_loop(0, length, add_observation, urn)
 
-    def run(n: Scalar) -> _Urn:
+    def run(last: Scalar) -> _Urn:
         empty = _Urn(jnp.int32(0), jnp.int32(0), jnp.zeros(settings.capacity, jnp.int32))
-        chunks = jnp.ceil(n / _CHUNK).astype(jnp.int32)
+        chunks = jnp.ceil(last / _CHUNK).astype(jnp.int32)
         return lax.fori_loop(0, chunks, add_chunk, empty)
 
-    return fused_if_possible(run)(n)
+    return fused_if_possible(run)(last)
 
 
 def _observe(family: FamilyLike, urn: _Urn, u: Scalar, is_discrete: Bool[Array, ""]) -> _Urn:

@@ -11,9 +11,11 @@ from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
+
+from cgpy.runtime.xla.trials import tried_once
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -21,18 +23,12 @@ Function = TypeVar("Function", bound=Callable[..., object])
 _Operands = Sequence[Array | None]
 _FlatFunction = Callable[[_Operands], list[Array]]
 
-SUPPORTED = (0, 10) <= jax.__version_info__[:2] <= (0, 12)
-"""Whether this version of JAX is known to read the undocumented XLA attributes used here."""
-
-WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512} if SUPPORTED else None
-"""Compiler options for a kernel of vector loops. By default XLA leaves AVX-512 unused."""
-
 
 def fused(function: Function) -> Function:
     """Make `function` one XLA kernel when it is called under `jit` on the CPU.
 
     Its arguments are positional pytrees of arrays, and it may close over traced values. Under
-    `vmap`, on other devices and on untested versions of JAX it is the plain function.
+    `vmap`, on other devices and where JAX fails the trial below, it is the plain function.
     Differentiate inside it, not through it.
 
     Keep the following outside it. On JAX 0.10 they fail to compile, and on 0.12 a sort or a library
@@ -47,9 +43,26 @@ def fused(function: Function) -> Function:
 
     Random numbers do fuse, but cost far less when drawn in bulk beforehand.
     """
-    if not SUPPORTED:
-        return function
+    return _fuse(function) if can_fuse() else function
 
+
+def _a_loop_becomes_one_kernel() -> bool:
+    """The trial. Only the compiled program shows whether XLA still reads the attributes."""
+
+    def double_each(values: Array) -> Array:
+        return lax.fori_loop(0, len(values), lambda i, x: x.at[i].multiply(2), values)
+
+    # XLA would make one kernel of a loop over a smaller array by itself.
+    values = np.ones(4096, np.float32)
+    compiled = jax.jit(_fuse(double_each)).lower(values).compile()
+    _, main_program = str(compiled.as_text()).split("ENTRY")
+    return " while(" not in main_program and bool(np.all(np.asarray(compiled(values)) == 2))
+
+
+can_fuse = tried_once("the fusion of loops", _a_loop_becomes_one_kernel)
+
+
+def _fuse(function: Function) -> Function:
     @wraps(function)
     def call(*arguments: object) -> object:
         # Tracing first turns closed-over values into arguments, as `custom_vmap` requires.
@@ -91,6 +104,7 @@ def _empty_like(empty: Array) -> Array:
 
 def _as_one_kernel(function: _FlatFunction) -> _FlatFunction:
     """Mark the call of a jitted function as one kernel: on the CPU, and unless it is batched."""
+    from jax.custom_batching import custom_vmap
     from jax.experimental.xla_metadata import set_xla_metadata
 
     def marked(operands: _Operands) -> list[Array]:

@@ -10,6 +10,7 @@ from cgpy.errors import InputError
 from cgpy.inference.status import OK, Status
 from cgpy.priors import Contaminated, Prior
 from cgpy.results.display import tuple_repr
+from cgpy.runtime.placement import place_job
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.species.gibbs.model import Model
@@ -84,7 +85,7 @@ def contamination_evidence(
     prior = as_prior(prior)
     if prior._is_plain:
         prior = Contaminated(prior.family)
-    with progress_callback(progress, "models") as callback:
+    with place_job(None, len(batch)), progress_callback(progress, "models") as callback:
         slab = QuadraturePosterior(batch, Model.of(prior))
         callback(1, 2)
         spike = QuadraturePosterior(batch, Model.of(prior.family))

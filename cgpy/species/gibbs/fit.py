@@ -11,6 +11,7 @@ from cgpy.inference.nuts import ChainLength
 from cgpy.priors import Prior
 from cgpy.results.arrays import LazyArrays
 from cgpy.runtime.checks import whole_number
+from cgpy.runtime.placement import Placement, place_job
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.seeds import Seed, resolve_seed
@@ -35,6 +36,7 @@ def fit_species(
     draws: int = 1000,
     seed: Seed = None,
     progress: Progress = False,
+    device: Placement = None,
 ) -> SpeciesFit:
     """Find the posterior of a prior's parameters, and of the number of structural singletons.
 
@@ -55,10 +57,12 @@ def fit_species(
             take their shape from this.
         warmup: The iterations that a chain discards: by default 150 for NUTS and 1,000 for Gibbs.
         draws: The draws that each chain keeps.
-        seed: A number, a number for each sample of a batch, or None for a fresh one, which the
-            result records.
+        seed: A number or a JAX key, or one for each sample of a batch. None draws a fresh number,
+            which the result records.
         progress: True to show progress, or a function to call with the work done and the work in
             all.
+        device: "cpu", "gpu", or one or more of `jax.devices()`. By default that of
+            `jax.default_device`; without one, the CPU for a small job and JAX's backend otherwise.
 
     Returns:
         The posterior. Its `status` is "ok" or says what went wrong, which is also a warning. In a
@@ -88,7 +92,8 @@ def fit_species(
     length = ChainLength(warmup, whole_number("draws", draws, 1))
     recorded_seed, keys = resolve_seed(seed, len(batch))
 
-    with progress_callback(progress, "parts") as callback:
+    parallel = len(batch) * (1 if method == "quadrature" else chains)
+    with place_job(device, parallel), progress_callback(progress, "parts") as callback:
         if method == "quadrature":
             posterior = QuadraturePosterior(batch, model, callback)
             fields = _quadrature_fields(sample, model, posterior, keys, (chains, length.draws))

@@ -19,6 +19,7 @@ from cgpy.priors.parameters import is_fixed
 from cgpy.results.display import Summaries
 from cgpy.results.fit import Fit
 from cgpy.runtime.batching import map_rows, thread_map
+from cgpy.runtime.placement import place_job
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.selection import Positions, selected_names
@@ -163,7 +164,7 @@ def _maximize(sample: Spectrum, prior: Prior, progress: Progress) -> PointFit:
     batch = as_batch(sample)
     # Beta is maximised like the other parameters, so it is not integrated out.
     model = Model(Hyperprior.of(prior), integrated_beta=None)
-    with progress_callback(progress, "parts") as callback:
+    with place_job(None, len(batch)), progress_callback(progress, "parts") as callback:
         found = thread_map(_maximize_chunk, split_into_chunks(batch, model), callback)
 
     status = status_without_fit(batch)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextvars import copy_context
 from functools import partial
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from cgpy.inference.status import OK
 from cgpy.inference.whitening import Whitening
 from cgpy.numerics.quantiles import quasi_uniforms
 from cgpy.runtime.batching import thread_map
+from cgpy.runtime.placement import chosen_devices, use_device
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import ProgressCallback, no_progress
 from cgpy.runtime.seeds import substream
@@ -61,6 +63,9 @@ class QuadraturePosterior:
                 'use NUTS, with method="nuts"'
             )
         self._model = model
+        # Draws are made later, by code that is compiled for the devices and the path of this fit.
+        with use_device(chosen_devices()):
+            self._context = copy_context()
         self._rows: dict[int, tuple[_IntegratedChunk, int]] = {}
         self.integrals = _missing_integrals(len(batch), len(model.names))
         # Where one parameter's bound follows another, a restricted density has a kink.
@@ -112,7 +117,8 @@ class QuadraturePosterior:
             drawn = part.chunk.complete_draws(z[None], np.array([sample]), [stream])
             values[i] = drawn.reshape(*shape, -1)
 
-        thread_map(fill_in, [i for i, position in enumerate(chosen) if position in self._rows])
+        fitted = [i for i, position in enumerate(chosen) if position in self._rows]
+        self._context.copy().run(thread_map, fill_in, fitted)
         return values
 
 

@@ -8,6 +8,7 @@ from cgpy.errors import DataWarning
 from cgpy.inference.status import OK, warn_unless_ok
 from cgpy.results.estimate import Estimate
 from cgpy.runtime.batching import map_rows
+from cgpy.runtime.placement import Placement, place_job
 from cgpy.runtime.progress import Progress, ProgressCallback, no_progress, progress_callback
 from cgpy.runtime.types import Numbers
 from cgpy.species.checking import rare_counts
@@ -29,7 +30,9 @@ _CHECK_FAILED = (
 )
 
 
-def fit_rare_species(sample: Spectrum, *, progress: Progress = False) -> RareSpeciesFit:
+def fit_rare_species(
+    sample: Spectrum, *, progress: Progress = False, device: Placement = None
+) -> RareSpeciesFit:
     """Fit the rare-species model, whose predictions `extrapolate` gives.
 
     The model is this project's extension of the paper's: the same contaminated Gibbs shape, fitted
@@ -45,6 +48,8 @@ def fit_rare_species(sample: Spectrum, *, progress: Progress = False) -> RareSpe
     Args:
         sample: One sample, or a batch in which each is fitted by itself.
         progress: True to show the samples that are done, or a function of (done, total).
+        device: "cpu", "gpu", or one or more of `jax.devices()`. By default that of
+            `jax.default_device`; without one, the CPU for a small job and JAX's backend otherwise.
 
     Returns:
         The posterior. An empty sample of a batch has a `status` that says so, and NaN answers.
@@ -59,7 +64,8 @@ def fit_rare_species(sample: Spectrum, *, progress: Progress = False) -> RareSpe
         >>> print(fit.status, f"{fit.coverage().mean:.1f}")
         ok 0.8
     """
-    with progress_callback(progress, "samples") as callback:
+    samples = len(as_batch(sample))
+    with place_job(device, samples), progress_callback(progress, "samples") as callback:
         (fit,) = fit_in_chunks_and_warn(sample, chunk_size=None, progress=callback)
     return fit if sample.batch_shape else fit[0]
 
@@ -71,6 +77,7 @@ def extrapolate(
     *,
     level: float = 0.9,
     progress: Progress = False,
+    device: Placement = None,
 ) -> Estimate:
     """Predict the new species in m further observations. This is the recommended prediction.
 
@@ -86,6 +93,8 @@ def extrapolate(
         level: The probability of the central interval, which includes the randomness of the
             future sample.
         progress: True to show the samples that are fitted, or a function of (done, total).
+        device: "cpu", "gpu", or one or more of `jax.devices()`. By default that of
+            `jax.default_device`; without one, the CPU for a small job and JAX's backend otherwise.
 
     Returns:
         The posterior mean and interval, with the batch's shape followed by that of m and
@@ -100,7 +109,8 @@ def extrapolate(
         >>> print(cgpy.extrapolate(sample, [10, 50]).mean.round())
         [2. 9.]
     """
-    with progress_callback(progress, "samples") as callback:
+    samples = len(as_batch(sample))
+    with place_job(device, samples), progress_callback(progress, "samples") as callback:
         chunks = fit_in_chunks_and_warn(sample, progress=callback)
         estimates = [fit.predict(m, frequency, level=level) for fit in chunks]
     # The first axis is (mean, lower, upper), and the second the samples.
@@ -125,7 +135,7 @@ def fit_in_chunks(
 def fit_in_chunks_and_warn(
     sample: Spectrum, chunk_size: int | None = _CHUNK_SIZE, progress: ProgressCallback = no_progress
 ) -> Iterator[RareSpeciesFit]:
-    """As `fits`, and after the last chunk one warning for each kind of trouble.
+    """As `fit_in_chunks`, and after the last chunk one warning for each kind of trouble.
 
     A `chunk_size` of None makes one chunk. One sample is fitted as a batch of one, but if it is
     empty that is an error.

@@ -17,7 +17,8 @@ import jax
 from threadpoolctl import threadpool_limits
 
 from cgpy.errors import warn
-from cgpy.runtime.batching import thread_count, use_device, vectorized
+from cgpy.runtime.batching import thread_count, vectorized
+from cgpy.runtime.placement import current_devices, use_device
 from cgpy.studies.design import Design
 from cgpy.studies.run.chunks import Chunk, Outcome
 from cgpy.studies.run.compute import compute
@@ -30,7 +31,7 @@ _BYTES_FOR_A_PROCESS = 2**30
 
 def run_locally(design: Design, seed: int, plan: Plan, workers: int | None) -> None:
     """Compute all the plan's chunks, with that many workers or as many as suit the machine."""
-    accelerators = jax.local_devices() if vectorized() else []
+    accelerators = current_devices() if vectorized() else ()
     cores = workers or thread_count()
     if workers is None:
         workers = len(accelerators) or min(cores, _processes_that_fit_in_memory())

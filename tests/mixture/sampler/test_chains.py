@@ -45,7 +45,7 @@ def test_evaluating_points_together_gives_the_chain_of_one_at_a_time(monkeypatch
     assert_same(run(sets), together, rtol=1e-9)
 
 
-@pytest.mark.skipif(not fusion.SUPPORTED, reason="the loop is not fused")
+@pytest.mark.skipif(not fusion.can_fuse(), reason="the loop is not fused")
 def test_no_loop_of_the_sweep_copies_an_array_of_all_the_points(monkeypatch):
     # XLA does so silently when a read may follow a write, and a sweep then takes n^2 time.
     kernel = running._segment_of_one_chain

@@ -45,7 +45,7 @@ def test_vmap_may_batch_arguments_and_closed_over_values():
     np.testing.assert_allclose(result["values"], expected["values"], rtol=1e-5)
 
 
-@pytest.mark.skipif(not fusion.SUPPORTED, reason="this version of JAX gets the plain function")
+@pytest.mark.skipif(not fusion.can_fuse(), reason="this version of JAX gets the plain function")
 def test_the_loop_is_inside_one_kernel():
     entry = jax.jit(joined).lower(*ARGUMENTS).compile().as_text().split("ENTRY")[1]
     assert 'xla_cpu_small_call="true"' in entry

@@ -25,4 +25,4 @@ def test_any_loop_compiles_and_gives_its_plain_result(step, fusable):
     x = np.float32([1, 3, 2])
     lowered = jax.jit(fused_if_possible(loop)).lower(x)
     np.testing.assert_allclose(lowered.compile()(x), jax.jit(loop)(x), rtol=1e-6)
-    assert ("xla_cpu_small_call" in lowered.as_text()) == (fusable and fusion.SUPPORTED)
+    assert ("xla_cpu_small_call" in lowered.as_text()) == (fusable and fusion.can_fuse())

@@ -1,0 +1,10 @@
+"""Pure functions of one data set, for use inside your own `jax.jit`, `vmap` and `scan`.
+
+They take JAX keys, return arrays of fixed shapes, and compute in your precision: put the outermost
+call under `jax.enable_x64(True)` for more than 10,000 observations. They are the functions that
+the rest of cgpy maps over a batch.
+"""
+
+from cgpy.priors.simulate.spectra import simulate
+
+__all__ = ["simulate"]
