@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import jax
@@ -22,31 +21,29 @@ from cgpy.counts import (
     warn_of_a_key_column,
 )
 from cgpy.errors import InputError, warn
-from cgpy.runtime.padding import padded_size
-from cgpy.runtime.precision import standard_promotion
+from cgpy.incidence import read_incidence
 from cgpy.runtime.selection import Index, positions, selected_names
-from cgpy.runtime.types import Numbers
 from cgpy.runtime.xla.tracing import is_traced
-
-# A log EPPF is a sum of terms near n log n, so at this size float32 is off by about 0.01.
-LARGEST_FLOAT32_SAMPLE = 10_000
+from cgpy.spectrum_arrays import SpectrumArrays
 
 Names = Iterable[object] | None
 
 
 @jax.tree_util.register_pytree_node_class
 @dataclass(frozen=True, eq=False, repr=False)
-class Spectrum:
+class Spectrum(SpectrumArrays):
     """How many species were seen once, twice and so on, in one sample or in a batch of samples.
 
-    Make one with `from_counts`, `from_frequencies` or `from_labels`, which check their input and
-    hold int64. The plain constructor trusts its arrays, which may be traced by JAX.
+    Make one with `from_counts`, `from_frequencies`, `from_labels` or `from_incidence`, which check
+    their input and hold int64. The plain constructor trusts its arrays, which may be traced by JAX.
 
     Attributes:
         frequency: Numbers of times seen, ascending. A batch has a row for each sample, and zeros
             pad the shorter ones.
         species: `species[i]` species were seen `frequency[i]` times each.
         names: The name of each sample of a batch, or None.
+        units: For incidence data, each sample's number of sampling units; a frequency is then the
+            number of units in which a species was found. None for counts of individuals.
 
     Example:
         >>> import cgpy
@@ -59,15 +56,6 @@ class Spectrum:
         >>> batch["south"]
         Spectrum(n=5, k=3, m1=1)
     """
-
-    # These are NumPy's arrays on the host and JAX's in a kernel, and so is all that follows.
-    frequency: Real[Any, "*batch rows"]
-    species: Real[Any, "*batch rows"]
-    names: tuple[str, ...] | None = None
-
-    def __post_init__(self) -> None:
-        if not all(isinstance(x, np.ndarray | jax.Array) for x in (self.frequency, self.species)):
-            raise InputError("Make a Spectrum with from_counts, from_frequencies or from_labels.")
 
     @classmethod
     def from_counts(cls, counts: object, *, names: Names = None) -> Self:
@@ -135,6 +123,42 @@ class Spectrum:
         return cls._single(tabulate(count_labels(labels)), names=None)
 
     @classmethod
+    def from_incidence(
+        cls, frequencies: object, units: object = None, *, names: Names = None
+    ) -> Self:
+        """Make a spectrum from the presence of species in sampling units, such as plots or traps.
+
+        Wherever such a sample is extrapolated or rarefied, sizes count sampling units. The paper's
+        model is for counts of individuals, and refuses it.
+
+        Args:
+            frequencies: With `units`, the number of units in which each species was found, in any
+                form that `from_counts` takes. Without, a table of 0 and 1 with a row for each
+                species and a column for each unit; a list or dict of tables is a batch.
+            units: The number of sampling units, the empty ones included: one number, or one for
+                each sample of a batch.
+            names: The names of a batch's samples, as for `from_counts`.
+
+        Returns:
+            One sample, or a batch.
+
+        Raises:
+            InputError: If a species is in more units than there are, or a table is not of 0 and 1.
+
+        Example:
+            >>> import cgpy
+            >>> cgpy.Spectrum.from_incidence([9, 4, 1, 1], units=12)
+            Spectrum(units=12, n=15, k=4, m1=2)
+            >>> cgpy.Spectrum.from_incidence([[1, 1, 0], [0, 1, 0]])
+            Spectrum(units=3, n=3, k=2, m1=1)
+        """
+        samples, unit_counts = read_incidence(frequencies, units)
+        if not isinstance(samples.counts, list):
+            return cls._single(tabulate(samples.counts), names, unit_counts)
+        rows = [tabulate(sample) for sample in samples.counts]
+        return cls._batch(rows, samples.names if names is None else names, unit_counts)
+
+    @classmethod
     def stack(
         cls, samples: Iterable["Spectrum"] | Mapping[Any, "Spectrum"], *, names: Names = None
     ) -> Self:
@@ -156,89 +180,43 @@ class Spectrum:
             raise InputError("Only Spectrum objects can be stacked: see Spectrum.from_counts.")
         if names is None and all(part.names is not None for part in parts):
             names = [name for part in parts for name in part.names or ()]
-        return cls._batch([sample._rows() for part in parts for sample in part._samples()], names)
+        rows = [sample._rows() for part in parts for sample in part._samples()]
+        units = [part.units for part in parts if part.units is not None]
+        if not units:
+            return cls._batch(rows, names)
+        if len(units) < len(parts):
+            raise InputError("Incidence data and counts of individuals cannot share a batch.")
+        return cls._batch(rows, names, np.hstack(units).astype(np.int64))
 
     @classmethod
-    def _single(cls, rows: SpectrumRows, names: Names) -> Self:
+    def _single(cls, rows: SpectrumRows, names: Names, units: Counts | None = None) -> Self:
         if names is not None:
             raise InputError("Names are for the samples of a batch, but this is one sample.")
         if not len(rows.frequency):
             raise InputError("The sample is empty: no species has a count above zero.")
-        return cls._read_only(rows, names=None)
+        return cls._read_only(rows, None, units)
 
     @classmethod
-    def _batch(cls, rows: Sequence[tuple[Counts, Counts]], names: Names) -> Self:
+    def _batch(
+        cls, rows: Sequence[tuple[Counts, Counts]], names: Names, units: Counts | None = None
+    ) -> Self:
         if not rows:
             raise InputError("A batch needs at least one sample.")
         labels = None if names is None else tuple(map(str, names))
         if labels is not None and len(labels) != len(rows):
             raise InputError(f"There are {len(labels)} names for {len(rows)} samples.")
-        return cls._read_only(stack_rows(rows), labels)
+        return cls._read_only(stack_rows(rows), labels, units)
 
     @classmethod
-    def _read_only(cls, rows: SpectrumRows, names: tuple[str, ...] | None) -> Self:
+    def _read_only(
+        cls, rows: SpectrumRows, names: tuple[str, ...] | None, units: Counts | None
+    ) -> Self:
         for array in rows:
             array.flags.writeable = False
-        return cls(rows.frequency, rows.species, names)
-
-    @property
-    def batch_shape(self) -> tuple[int, ...]:
-        """() for one sample, and (samples,) for a batch."""
-        return tuple(self.frequency.shape[:-1])
-
-    @property
-    def n(self) -> Real[Any, "*batch"]:
-        """The number of observations."""
-        return (self.frequency * self.species).sum(-1)
-
-    @property
-    def k(self) -> Real[Any, "*batch"]:
-        """The number of distinct species."""
-        return self.species.sum(-1)
-
-    @property
-    def m1(self) -> Real[Any, "*batch"]:
-        """The number of singletons: species seen exactly once."""
-        return self.count(1)
-
-    @standard_promotion
-    def count(self, frequency: Numbers) -> Real[Any, "..."]:
-        """Count the species that were seen exactly r times: the paper's m_r.
-
-        Args:
-            frequency: r, or an array of them, which broadcasts against the batch. A column such as
-                `[[1], [2]]` gives a row for each r, with an entry for each sample.
-
-        Returns:
-            The numbers of species, in the broadcast shape.
-        """
-        r = jax.numpy.asarray(frequency) if is_traced(frequency) else np.asarray(frequency)
-        last_axes = {*r.shape[-1:], *self.batch_shape[-1:]}
-        if len(last_axes) == 2 and 1 not in last_axes:
-            raise InputError(
-                f"{r.shape[-1]} frequencies do not broadcast against {len(self)} samples: "
-                "give them as a column, such as [[1], [2]], for a row each."
-            )
-        # JAX may be set to refuse arrays of different ranks, so axes of length 1 go in front.
-        arrays = (r[..., None], self.frequency, self.species)
-        rank = max(array.ndim for array in arrays)
-        wanted, seen, species = (array[(None,) * (rank - array.ndim)] for array in arrays)
-        return ((wanted == seen) * species).sum(-1)
-
-    def padded(self) -> Self:
-        """Pad with zeros, so that spectra of similar lengths share compiled code.
-
-        Returns:
-            The same samples, with arrays whose last axis has a length of 64, 256, 1,024 or so on.
-        """
-        length = self.frequency.shape[-1]
-        extra = padded_size(length, minimum=64, factor=4) - length
-        widths = [(0, 0)] * len(self.batch_shape) + [(0, extra)]
-        frequency, species = (
-            jnp.pad(array, widths) if isinstance(array, jax.Array) else np.pad(array, widths)
-            for array in (self.frequency, self.species)
-        )
-        return type(self)(frequency, species, self.names)
+        if units is not None:
+            # One sample has a number, as its n and k are.
+            units = np.broadcast_to(units, rows.frequency.shape[:-1])[()]
+        return cls(rows.frequency, rows.species, names, units)
 
     def _rows(self) -> SpectrumRows:
         """The rows of one sample, without padding."""
@@ -281,13 +259,16 @@ class Spectrum:
         *_, used_columns = species.nonzero()
         length = 1 + int(used_columns.max(initial=0))
         rows = SpectrumRows(self.frequency[chosen][..., :length], species[..., :length])
-        return self._read_only(rows, selected_names(self.names, chosen))
+        units = None if self.units is None else self.units[chosen]
+        return self._read_only(rows, selected_names(self.names, chosen), units)
 
     def __eq__(self, other: object) -> bool:
-        """Whether the samples and names are the same; padding does not count."""
+        """Whether the samples, names and units are the same; padding does not count."""
         if not isinstance(other, Spectrum):
             return NotImplemented
         if self.batch_shape != other.batch_shape or self.names != other.names:
+            return False
+        if np.asarray(self.units).tolist() != np.asarray(other.units).tolist():
             return False
         pairs = zip(self._samples(), other._samples(), strict=True)
         return all(np.array_equal(a._rows(), b._rows()) for a, b in pairs)
@@ -296,47 +277,25 @@ class Spectrum:
         if not isinstance(self.frequency, np.ndarray) or not self.frequency.size:
             return f"Spectrum(frequency={self.frequency!r}, species={self.species!r})"
         sizes = f"n={_range_text(self.n)}, k={_range_text(self.k)}, m1={_range_text(self.m1)}"
+        if self.units is not None:
+            sizes = f"units={_range_text(self.units)}, {sizes}"
         if not self.batch_shape:
             return f"Spectrum({sizes})"
         noun = "sample" if len(self) == 1 else "samples"
         return f"Spectrum({len(self)} {noun}, {sizes})"
 
-    @cached_property
-    def _beyond_float32(self) -> bool:
-        """Whether float32 is too coarse for a sample. It is static, and so known under `jit`."""
-        on_host = isinstance(self.frequency, np.ndarray) and isinstance(self.species, np.ndarray)
-        return on_host and bool(np.any(self.n > LARGEST_FLOAT32_SAMPLE))
 
-    def tree_flatten(self) -> tuple[tuple[object, object], bool]:
-        # The names are left out, so that new names do not cause a new compilation.
-        leaves = (_as_leaf(self.frequency), _as_leaf(self.species))
-        jax_uses_float32 = jax.dtypes.canonicalize_dtype(float) == np.float32
-        return leaves, jax_uses_float32 and self._beyond_float32
-
-    @classmethod
-    def tree_unflatten(cls, beyond_float32: bool, leaves: Sequence[object]) -> Self:
-        # JAX may put anything in the leaves' place, so the constructor's check is skipped.
-        frequency, species = leaves
-        spectrum = object.__new__(cls)
-        vars(spectrum).update(frequency=frequency, species=species, names=None)
-        if beyond_float32:
-            vars(spectrum).update(_beyond_float32=True)
-        return spectrum
-
-
-def require_spectrum(sample: object) -> None:
-    """Refuse anything but a `Spectrum`, such as the raw counts."""
+def require_spectrum(sample: object, *, allow_incidence: bool = False) -> None:
+    """Refuse anything but a `Spectrum`, such as the raw counts; and by default incidence data."""
     if not isinstance(sample, Spectrum):
         raise InputError(
             f"sample must be a Spectrum, not {type(sample).__name__}: see Spectrum.from_counts"
         )
-
-
-def _as_leaf(value: object) -> object:
-    """Integers go to JAX as floats, because a large sample overflows its default int32."""
-    if isinstance(value, np.ndarray) and value.dtype.kind in "iu":
-        return value.astype(np.float64)
-    return value
+    if sample.units is not None and not allow_incidence:
+        raise InputError(
+            "this needs counts of individuals, but the sample is incidence data, in which a "
+            "species is counted at most once in each sampling unit: use cgpy.extrapolate"
+        )
 
 
 def _range_text(values: Real[np.ndarray, "*batch"]) -> str:

@@ -21,7 +21,8 @@ SOURCES = sorted((ROOT / "cgpy").rglob("*.py"))
 FLOORS = [
     ["errors"],
     ["runtime"],
-    ["numerics", "counts"],
+    ["numerics", "counts", "spectrum_arrays"],
+    ["incidence"],
     ["spectrum"],
     ["priors"],
     ["inference"],

@@ -13,7 +13,8 @@ from cgpy.priors.protocols import PriorLike
 from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.types import Numbers, Numeric
 from cgpy.runtime.xla.tracing import is_traced
-from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum, require_spectrum
+from cgpy.spectrum import Spectrum, require_spectrum
+from cgpy.spectrum_arrays import LARGEST_FLOAT32_SAMPLE
 
 # By how much rounding may push the probability of an intersection beyond its bounds.
 _INTERSECTION_TOLERANCE = 1e-6

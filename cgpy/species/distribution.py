@@ -17,7 +17,8 @@ from cgpy.runtime.precision import elementwise
 from cgpy.runtime.types import Numbers
 from cgpy.runtime.xla.tracing import is_traced
 from cgpy.species.samples import as_batch, as_prior
-from cgpy.spectrum import LARGEST_FLOAT32_SAMPLE, Spectrum
+from cgpy.spectrum import Spectrum
+from cgpy.spectrum_arrays import LARGEST_FLOAT32_SAMPLE
 
 _log_factorial = elementwise(lambda count: log_gamma(count + 1))
 
@@ -148,4 +149,4 @@ class SpectrumDistribution(dist.Distribution):
         frequency = array[..., 0, :]
         species = array[..., 1, :]
         beyond_float32 = max(self._sizes) > LARGEST_FLOAT32_SAMPLE
-        return Spectrum.tree_unflatten(beyond_float32, (frequency, species))
+        return Spectrum.tree_unflatten(beyond_float32, (frequency, species, None))
