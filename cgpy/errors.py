@@ -27,39 +27,33 @@ class InputError(ValueError):
 class DataWarning(UserWarning):
     """The result is valid, but the data say little, or part of them was left out.
 
-        Example:
-            >>> import warnings
-    from collections.abc import Iterator
-    from contextlib import contextmanager
-    from contextvars import ContextVar
-            >>> import cgpy
-            >>> with warnings.catch_warnings(record=True) as caught:
-            ...     warnings.simplefilter("always", cgpy.DataWarning)
-            ...     sample = cgpy.Spectrum.from_labels(["oak", "ash", None])
-            >>> print(caught[0].message)
-            Left out 1 observation with a missing label.
+    Example:
+        >>> import warnings
+        >>> import cgpy
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", cgpy.DataWarning)
+        ...     sample = cgpy.Spectrum.from_labels(["oak", "ash", None])
+        >>> print(caught[0].message)
+        Left out 1 observation with a missing label.
     """
 
 
 class ConvergenceWarning(UserWarning):
     """A sampler or an integral did not reach its accuracy: do not trust the result.
 
-        The fit's `status` says what went wrong.
+    The fit's `status` says what went wrong.
 
-        Example:
-            To stop at a fit that has not converged, turn the warning into an error:
+    Example:
+        To stop at a fit that has not converged, turn the warning into an error:
 
-            >>> import warnings
-    from collections.abc import Iterator
-    from contextlib import contextmanager
-    from contextvars import ContextVar
-            >>> import cgpy
-            >>> sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 5, 12, 40], [60, 14, 7, 4, 2, 1])
-            >>> with warnings.catch_warnings():
-            ...     warnings.simplefilter("error", cgpy.ConvergenceWarning)
-            ...     fit = cgpy.fit_species(sample, method="quadrature", seed=0)
-            >>> print(fit.status)
-            ok
+        >>> import warnings
+        >>> import cgpy
+        >>> sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 5, 12, 40], [60, 14, 7, 4, 2, 1])
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", cgpy.ConvergenceWarning)
+        ...     fit = cgpy.fit_species(sample, method="quadrature", seed=0)
+        >>> print(fit.status)
+        ok
     """
 
 

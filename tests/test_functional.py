@@ -1,6 +1,7 @@
 """The functions of `cgpy.functional` compose under the caller's transformations."""
 
 import jax
+import jax.extend
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -41,7 +42,7 @@ def loop_conditions(jaxpr):
     for equation in jaxpr.eqns:
         if equation.primitive.name == "while":
             yield equation.params["cond_jaxpr"].out_avals[0]
-        for inner in jax.core.jaxprs_in_params(equation.params):
+        for inner in jax.extend.core.jaxprs_in_params(equation.params):
             yield from loop_conditions(inner)
 
 

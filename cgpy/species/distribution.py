@@ -13,7 +13,7 @@ from cgpy.errors import InputError
 from cgpy.numerics.special import log_gamma
 from cgpy.priors import Prior
 from cgpy.runtime.checks import whole_numbers
-from cgpy.runtime.precision import elementwise
+from cgpy.runtime.precision import elementwise, standard_promotion
 from cgpy.runtime.types import Numbers
 from cgpy.runtime.xla.tracing import is_traced
 from cgpy.species.samples import as_batch, as_prior
@@ -101,6 +101,7 @@ class SpectrumDistribution(dist.Distribution):
         value[..., :rows] = np.stack([batch.frequency, batch.species], axis=1)
         return value if sample.batch_shape else value[0]
 
+    @standard_promotion
     def log_prob(
         self, value: Spectrum | Numbers, intermediates: object = None
     ) -> np.ndarray | Array:

@@ -119,7 +119,8 @@ def test_a_selection_is_saved_whole(selection, tmp_path):
     part, _ = selection
     part.save(tmp_path / "part.cgpy")
     loaded = cgpy.load(tmp_path / "part.cgpy")
-    assert (repr(loaded), loaded.names, loaded.sample_stats) == (repr(part), part.names, {})
+    assert (repr(loaded), loaded.names) == (repr(part), part.names)
+    np.testing.assert_equal(dict(loaded.sample_stats), dict(part.sample_stats))
     np.testing.assert_array_equal(loaded.outlier_score, part.outlier_score, strict=True)
 
 

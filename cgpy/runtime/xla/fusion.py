@@ -49,14 +49,14 @@ def fused(function: Function) -> Function:
 def _a_loop_becomes_one_kernel() -> bool:
     """The trial. Only the compiled program shows whether XLA still reads the attributes."""
 
-    def double_each(values: Array) -> Array:
-        return lax.fori_loop(0, len(values), lambda i, x: x.at[i].multiply(2), values)
+    def count_up(values: Array) -> Array:
+        return lax.fori_loop(0, 100, lambda _, x: x + 1, values)
 
     # XLA would make one kernel of a loop over a smaller array by itself.
     values = np.ones(4096, np.float32)
-    compiled = jax.jit(_fuse(double_each)).lower(values).compile()
+    compiled = jax.jit(_fuse(count_up)).lower(values).compile()
     _, main_program = str(compiled.as_text()).split("ENTRY")
-    return " while(" not in main_program and bool(np.all(np.asarray(compiled(values)) == 2))
+    return " while(" not in main_program and bool(np.all(np.asarray(compiled(values)) == 101))
 
 
 can_fuse = tried_once("the fusion of loops", _a_loop_becomes_one_kernel)
