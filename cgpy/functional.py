@@ -5,6 +5,8 @@ call under `jax.enable_x64(True)` for more than 10,000 observations. They are th
 the rest of cgpy maps over a batch.
 """
 
+from cgpy.inference.status import Code
 from cgpy.priors.simulate.spectra import simulate
+from cgpy.species.rare.functional import extrapolate
 
-__all__ = ["simulate"]
+__all__ = ["Code", "extrapolate", "simulate"]

@@ -120,6 +120,7 @@ def tour():
     from cgpy.runtime import batching
 
     note_kernels(batching, "batched")
+    note_kernels(batching, "in_turn")
     note_kernels(evaluation, "over_points")
     sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 9], [30, 8, 4, 2])
     cloud = np.random.default_rng(0).normal(size=(20, 2))
@@ -137,6 +138,7 @@ def tour():
         def log_v(self, n, k):
             return cgpy.FiniteDirichlet(self.sigma, 50).log_v(n, k)
 
+    attempt(prior.simulate, arguments)
     with batching.use_vmap(), batching.use_threads(1):
         call_methods(prior, arguments)
         attempt(prior.predictive, arguments, structural_singletons=1)

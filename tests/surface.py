@@ -8,6 +8,7 @@ import dataclasses
 import inspect
 import re
 import typing
+from enum import Enum
 from importlib import import_module
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def _is_own(value):
 
 def _entries(name, value, described, within):
     if isinstance(value, type):
-        yield name, "" if issubclass(value, Exception) else _signature(value)
+        yield name, "" if issubclass(value, Exception | Enum) else _signature(value)
         yield from _members(name, value, described, within)
     elif inspect.isroutine(value):
         yield name, _signature(value)

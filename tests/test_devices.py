@@ -43,7 +43,11 @@ def mapped_kernels():
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         arguments = {node.arg for node in nodes if isinstance(node, ast.arg)}
         for node in nodes:
-            if getattr(getattr(node, "func", None), "id", "") in ("map_rows", "evaluator"):
+            if getattr(getattr(node, "func", None), "id", "") in (
+                "map_rows",
+                "for_each_sample",
+                "evaluator",
+            ):
                 name = getattr(node.args[0], "id", None) or getattr(node.args[0], "attr", None)
                 yield from {name} - {None, *arguments}
 

@@ -5,6 +5,7 @@ import inspect
 import pkgutil
 import re
 import typing
+from enum import Enum
 from functools import cached_property
 from importlib import import_module
 
@@ -73,7 +74,7 @@ def omissions(thing, kind):
         yield "a docstring"
     if kind in ("class", "function") and ">>>" not in docstring:
         yield "an example"
-    if kind == "property" or (kind == "class" and issubclass(thing, Exception)):
+    if kind == "property" or (kind == "class" and issubclass(thing, Exception | Enum)):
         return
     signature = inspect.signature(thing)
     sections = ["Args", "Attributes"] if kind == "class" else ["Args"]

@@ -76,6 +76,19 @@ def gauss_rule(
     return nodes, weights
 
 
+class TwoPoints(NamedTuple):
+    nodes: Float[Array, "2"]
+    weights: Float[Array, "2"]
+
+
+def two_point_rule(mean: Scalar, variance: Scalar, third_moment: Scalar) -> TwoPoints:
+    """Gauss's rule of two nodes for the law with these central moments. It is exact for a cubic."""
+    shift = third_moment / (2 * jnp.maximum(variance, 1e-12))
+    half_width = jnp.sqrt(jnp.maximum(variance, 0) + shift**2) + 1e-30
+    signs = np.array([-1.0, 1.0])
+    return TwoPoints(mean + shift + signs * half_width, (1 - signs * shift / half_width) / 2)
+
+
 @cache
 def _tables() -> _Tables:
     return _Tables(_short_rules(), _octave_coefficients())

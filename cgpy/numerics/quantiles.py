@@ -10,61 +10,99 @@ With b = skewness / 6 and w = z - b, it is
 
     mean + sd ((1 + b w)^3 - 1) / (3 b)  =  mean + sd (w + b w^2 + b^2 w^3 / 3).
 
-`count_quantile` is for JAX kernels. The other functions are NumPy, and have nothing to compile.
+`weighted_quantiles` is exact, and is for a posterior's points.
 """
+
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.scipy.special import ndtri
 from jaxtyping import Array, Float
+from scipy.special import ndtri
 
-from cgpy.runtime.types import Numeric, Scalar
+from cgpy.runtime.types import Numeric
+from cgpy.runtime.xla.tracing import is_traced
 
 # Up to this variance, a quantile is found by adding up this many probabilities.
 _LARGEST_SUMMED_VARIANCE = 36.0
 _SUMMED_TERMS = 128
-# Keeps a denominator from being zero.
-_TINY = 1e-300
+# Keeps a denominator from being zero, in float32 too.
+_TINY = 1e-30
 # No whole combination of these is a whole number, so their multiples fill a cube evenly.
 _IRRATIONAL_STEPS = ((1 + 5**0.5) / 2, 2**0.5, 3**0.5, 7**0.5)
 
 
-def count_quantile(mean: Scalar, variance: Scalar, u: Scalar) -> Scalar:
-    """The u-quantile of Katz's law: by its probabilities if narrow, else Wilson and Hilferty's."""
-    dispersion = jnp.maximum(variance / jnp.maximum(mean, _TINY), 1e-9)
-    sd = jnp.sqrt(variance)
-    b = (2 * dispersion - 1) / jnp.maximum(6 * sd, 1)
-    w = ndtri(u) - b
-    if_wide = jnp.round(mean + sd * (w + b * w**2 + b**2 * w**3 / 3))
-    if_narrow = _summed_quantile(mean, dispersion, u)
-    return jnp.maximum(jnp.where(variance > _LARGEST_SUMMED_VARIANCE, if_wide, if_narrow), 0)
+def weighted_quantiles(
+    values: Float[Array, " points"],
+    weights: Float[Array, " points"],
+    probabilities: Float[Array, " quantiles"],
+) -> Float[Array, " quantiles"]:
+    """For each probability p, the least of the values that has a share p of the weight up to it.
+
+    XLA sorts slowly, so this bisects instead. It does so on the floats' bits, which are in the
+    floats' own order, and so ends at one of the values after as many steps as a float has bits.
+    """
+    bits = 8 * values.dtype.itemsize
+    integer = np.dtype(f"int{bits}")
+    all_but_sign = np.iinfo(integer).max
+
+    def reversed_if_negative(words: Array) -> Array:
+        return jnp.where(words < 0, words ^ all_but_sign, words)
+
+    keys = reversed_if_negative(lax.bitcast_convert_type(values, integer))
+    # The margin keeps rounding from deciding when a share is exactly p, as with equal weights.
+    needed = probabilities * jnp.sum(weights) * (1 - 64 * jnp.finfo(weights.dtype).eps)
+
+    def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bracket
+        # The mean, rounded down, without a sum that could overflow.
+        middle = (low & high) + ((low ^ high) >> 1)
+        up_to_middle = jnp.where(keys[None] <= middle[:, None], weights[None], 0)
+        is_enough = up_to_middle.sum(1) >= needed
+        return jnp.where(is_enough, low, middle + 1), jnp.where(is_enough, middle, high)
+
+    widest = jnp.full(needed.shape, -all_but_sign), jnp.full(needed.shape, all_but_sign)
+    _, found = lax.fori_loop(0, bits, halve, tuple(end.astype(integer) for end in widest))
+    return lax.bitcast_convert_type(reversed_if_negative(found), values.dtype)
 
 
-def skewed_quantile(
-    mean: Numeric, variance: Numeric, third: Numeric, score: Numeric
-) -> Float[np.ndarray, "..."]:
+def count_quantiles(
+    mean: Float[Array, " laws"], variance: Float[Array, " laws"], u: Float[np.ndarray, " laws"]
+) -> Float[Array, " laws"]:
+    """Each Katz law's u-quantile: by its probabilities if narrow, else Wilson and Hilferty's."""
+    is_narrow = variance <= _LARGEST_SUMMED_VARIANCE
+    if_narrow = _summed_quantiles(
+        jnp.where(is_narrow, mean, 0), jnp.where(is_narrow, variance, 0), u
+    )
+    if_wide = rounded_quantile(mean, variance, jnp.inf, ndtri(u))
+    return jnp.where(is_narrow, if_narrow, if_wide)
+
+
+def skewed_quantile(mean: Numeric, variance: Numeric, third: Numeric, score: Numeric) -> Any:
     """Wilson and Hilferty's quantile, which is smooth in its arguments. They broadcast.
+
+    It computes with JAX inside a kernel, and otherwise with NumPy.
 
     Args:
         mean, variance: The first two cumulants.
         third: The third cumulant divided by the variance.
         score: z, the standard normal quantile of the wanted probability.
     """
-    sd = np.sqrt(np.maximum(variance, 0))
+    xp = jnp if is_traced(mean, variance) else np
+    sd = xp.sqrt(xp.maximum(variance, 0))
     # b is held within [-1, 1], so that it stays finite as the variance goes to 0.
-    b = third / np.maximum(6 * sd, np.abs(third) + _TINY)
+    b = third / xp.maximum(6 * sd, xp.abs(third) + _TINY)
     w = score - b
     return mean + sd * w * (1 + b * w * (1 + b * w / 3))
 
 
-def rounded_quantile(
-    mean: Numeric, variance: Numeric, most: Numeric, score: Numeric
-) -> Float[np.ndarray, "..."]:
+def rounded_quantile(mean: Numeric, variance: Numeric, most: Numeric, score: Numeric) -> Any:
     """`skewed_quantile` with the skewness of Katz's law, rounded to a count from 0 to `most`."""
-    third = 2 * variance / np.maximum(mean, _TINY) - 1
+    xp = jnp if is_traced(mean, variance) else np
+    third = 2 * variance / xp.maximum(mean, _TINY) - 1
     quantile = skewed_quantile(mean, variance, third, score)
-    return np.clip(np.floor(quantile + 0.5), 0, most)
+    return xp.clip(xp.floor(quantile + 0.5), 0, most)
 
 
 def quasi_uniforms(size: int, axis: int = 0) -> Float[np.ndarray, " size"]:
@@ -75,26 +113,38 @@ def quasi_uniforms(size: int, axis: int = 0) -> Float[np.ndarray, " size"]:
     return np.arange(1, size + 1) * _IRRATIONAL_STEPS[axis] % 1
 
 
-def _summed_quantile(mean: Scalar, dispersion: Scalar, u: Scalar) -> Scalar:
-    """The u-quantile of Katz's law, from its probabilities at the counts around the mean."""
+def _summed_quantiles(
+    mean: Float[Array, " laws"], variance: Float[Array, " laws"], u: Float[np.ndarray, " laws"]
+) -> Float[Array, " laws"]:
+    """Each Katz law's u-quantile, from its probabilities at the counts around the mean."""
+    dispersion = variance / jnp.maximum(mean, _TINY)
     # A binomial needs a whole number of trials. The nearest is taken, and the chance of failure
     # is then set to keep the mean exact.
+    is_binomial = dispersion < 1 - 1e-6
     trials = jnp.maximum(jnp.round(mean / (1 - dispersion)), jnp.ceil(mean - 1e-9))
-    failure = jnp.maximum(1 - mean / jnp.maximum(trials, 1), 1e-12)
+    odds = mean / jnp.maximum(trials - mean, 1e-8)
+    # In either case P(x + 1) / P(x) = (intercept + slope x) / (x + 1).
+    intercept = jnp.where(is_binomial, trials * odds, mean / dispersion)
+    slope = jnp.where(is_binomial, -odds, 1 - 1 / dispersion)
 
-    first = jnp.maximum(jnp.floor(mean) - _SUMMED_TERMS // 4, 0)
-    x = first + jnp.arange(_SUMMED_TERMS)
-    if_binomial = jnp.maximum(trials - x, 0) * (1 - failure) / failure
-    otherwise = (mean + (dispersion - 1) * x) / dispersion
-    ratios = jnp.where(dispersion < 1, if_binomial, otherwise) / (x + 1)
+    sd = jnp.sqrt(variance)
+    first = jnp.maximum(jnp.floor(mean - 5 * sd - 2), 0)
+    last = mean + 5 * sd + 10 * dispersion + 2
+    terms = jnp.minimum(jnp.max(jnp.nan_to_num(last - first)), _SUMMED_TERMS).astype(int) + 1
 
-    log_masses = _sums_before(jnp.log(ratios))
-    masses = jnp.exp(log_masses - jnp.max(log_masses))
-    cumulative_mass = _sums_before(masses)[1:]
-    return first + jnp.sum(cumulative_mass < u * jnp.sum(masses))
+    def add_up(bound: Array) -> tuple[Array, Array]:
+        """The probabilities' total, in units of the first, and the partial sums under `bound`."""
 
+        def add_term(i: Array, sums: tuple[Array, ...]) -> tuple[Array, ...]:
+            term, total, under = sums
+            x = first + i
+            ratio = jnp.maximum(intercept + slope * x, 0) / (x + 1)
+            return term * ratio, total + term, under + (total + term < bound)
 
-def _sums_before(values: Float[Array, " size"]) -> Float[Array, " size"]:
-    """The sum of the values before each. On the CPU a scan is far quicker than `cumsum`."""
-    _, sums = lax.scan(lambda total, value: (total + value, total), jnp.zeros(()), values)
-    return sums
+        zeros = jnp.zeros_like(mean)
+        _, total, under = lax.fori_loop(0, terms, add_term, (zeros + 1, zeros, zeros))
+        return total, under
+
+    total, _ = add_up(jnp.zeros_like(mean))
+    _, under = add_up(u * total)
+    return first + under

@@ -31,24 +31,21 @@ _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188, -691 / 3603
 # Those of -c'(y), which is y^-2 times a polynomial in y^-2.
 _DIGAMMA_SERIES = tuple((2 * i + 1) * term for i, term in enumerate(_STIRLING_SERIES))
 
-# Taylor's series of log(1 + x) / x, of (exp(x) - 1) / x, and of (x - log(1 + x)) / x^2.
-_LOG1P_OVER_SERIES = tuple((-1) ** i / (i + 1) for i in range(8))
+# Taylor's series of (exp(x) - 1) / x, and of (x - log(1 + x)) / x^2.
 _EXPM1_OVER_SERIES = tuple(1 / math.factorial(i + 1) for i in range(7))
 _LOG1P_REMAINDER_SERIES = tuple((-1) ** i / (i + 2) for i in range(9))
 
 
 def log1p_over(x: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """log(1 + x) / x, smooth through 0."""
-    # Each branch gets a harmless argument where it is not used, or its gradient would be NaN.
-    is_small = jnp.abs(x) < 1e-2
-    small_x = jnp.where(is_small, x, 0.0)
-    large_x = jnp.where(is_small, 1.0, x)
-    series = polynomial(_LOG1P_OVER_SERIES, small_x)
-    return jnp.where(is_small, series, jnp.log1p(large_x) / large_x)
+    x = jnp.asarray(x)
+    quotient, _ = _log1p_quotients(x, 1 + x)
+    return quotient
 
 
 def expm1_over(x: Float[ArrayLike, "..."]) -> Float[Array, "..."]:
     """(exp(x) - 1) / x, smooth through 0."""
+    # Each branch gets a harmless argument where it is not used, or its gradient would be NaN.
     is_small = jnp.abs(x) < 1e-2
     small_x = jnp.where(is_small, x, 0.0)
     large_x = jnp.where(is_small, 1.0, x)
@@ -67,6 +64,26 @@ def log_gamma(x: ArrayLike) -> Float[Array, "..."]:
     inverse_y = 1 / y
     leading_terms = (x - 0.5) * jnp.log(y) - y + 0.5 * math.log(2 * math.pi)
     return leading_terms + _correction(inverse_y) - jnp.log(_first_factors(x, 1.0, inverse_y))
+
+
+def chi_square_tail(x: Float[Array, "*shape"], degrees: int) -> Float[Array, "*shape"]:
+    """P(X > x) for chi-square. With h = x / 2, two more degrees add h^a e^-h / Gamma(a + 1)."""
+    h = jnp.clip(x / 2, 0, 1e4)
+    first = degrees % 2 / 2
+    tail = jax.lax.erfc(jnp.sqrt(h)) if first else jnp.zeros_like(h)
+    term = h**first * jnp.exp(-h) / math.gamma(first + 1)
+    for i in range(degrees // 2):
+        tail += term
+        term *= h / (first + i + 1)
+    return tail
+
+
+def poisson_deviance(count: Numeric, mean: Numeric) -> Float[Array, "..."]:
+    """2 (count log(count / mean) - count + mean), for a count >= 0 and a mean >= 0."""
+    # A mean that has underflowed to 0 would make it infinite.
+    mean = jnp.maximum(mean, 1e-30)
+    ratio = jnp.where(count > 0, count / mean, 1)
+    return 2 * (count * log(ratio) - count + mean)
 
 
 def log_binomial(n: Numeric, r: Numeric) -> Float[Array, "..."]:
@@ -104,17 +121,18 @@ def rising_slope(x: ArrayLike, shift: ArrayLike, n: ArrayLike) -> Float[Array, "
     x = jnp.where(shift < 0, x + shift, x)
     shift = jnp.where(shift < 0, -shift, shift)
 
-    i = jnp.arange(_STEPS_UP, dtype=x.dtype).reshape((-1,) + (1,) * x.ndim)
-    r_at_steps = n[None] / ((x[None] + i) * ((x + n + shift)[None] + i))
+    # The sum of logarithms is log(1 + s excess), where 1 + s excess = prod (1 + s r(x + i)).
+    excess = jnp.zeros_like(x)
+    for i in range(_STEPS_UP):
+        excess = excess + (1 + shift * excess) * n / ((x + i) * (x + i + n + shift))
     y = x + _STEPS_UP
     r_at_y = n / (y * (y + shift + n))
-    return (
-        jnp.sum(r_at_steps * log1p_over(shift[None] * r_at_steps), axis=0)
-        + jnp.log1p(n / (y + shift))
-        + n / (y + n) * log1p_over(shift / (y + n))
-        - (y - 0.5) * r_at_y * log1p_over(shift * r_at_y)
-        + (_correction_slope(y + n, shift) - _correction_slope(y, shift))
-    )
+
+    # Each of the four terms is a multiple of log(1 + v) / v, which is then compiled only once.
+    multiples = jnp.broadcast_arrays(excess, n / (y + shift), n / (y + n), (0.5 - y) * r_at_y)
+    v = jnp.broadcast_arrays(shift * excess, n / (y + shift), shift / (y + n), shift * r_at_y)
+    logarithms = jnp.sum(jnp.stack(multiples) * log1p_over(jnp.stack(v)), axis=0)
+    return logarithms + (_correction_slope(y + n, shift) - _correction_slope(y, shift))
 
 
 class _RisingParts(NamedTuple):

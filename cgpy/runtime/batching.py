@@ -12,13 +12,17 @@ from threading import Event, current_thread, main_thread
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
+from jax import lax
+from jax.tree_util import PyTreeDef
+from jaxtyping import Array, PyTree
 
 from cgpy.runtime.padding import ceiling_division, pad_rows, padded_size
 from cgpy.runtime.placement import chosen_devices, current_devices, row_sharding, use_device
 from cgpy.runtime.precision import in_float64
 from cgpy.runtime.progress import ProgressCallback, no_progress
+from cgpy.runtime.xla.wide_vectors import jit_with_wide_vectors
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -132,28 +136,66 @@ def map_rows(
     rows: PyTree,
     *shared: PyTree,
     progress: ProgressCallback = no_progress,
+    rows_per_call: int = 1,
 ) -> Any:
     """`kernel(row, *shared)` along the first axis of the pytree `rows`, stacked as NumPy arrays.
 
     The kernel is compiled once for each shape, so pass a function that lasts, not a new closure.
-    Static options travel in the pytrees' structure.
+    Static options travel in the pytrees' structure. For a kernel that takes less than a
+    millisecond, `rows_per_call` lets the CPU loop over several rows without returning to Python.
     """
     rows = jax.tree.map(np.asarray, rows)
     if vectorized():
         return _map_on_devices(kernel, rows, shared, progress)
-    leaves, structure = jax.tree.flatten(rows)
+    # Flattening a prior takes longer than a small call, so it is done once, here.
+    leaves = jax.tree.leaves(rows)
+    shared_leaves = jax.tree.leaves(shared)
+    compiled = in_turn(kernel, jax.tree.structure((rows, shared)))
+    count = len(leaves[0])
 
-    def one_row(index: int) -> PyTree:
-        row = jax.tree.unflatten(structure, [leaf[index] for leaf in leaves])
-        return jax.tree.map(np.asarray, _compiled(kernel)(row, *shared))
+    def one_call(start: int) -> PyTree:
+        used = min(rows_per_call, count - start)
+        chunk = [pad_rows(leaf[start : start + used], rows_per_call) for leaf in leaves]
+        results = compiled(chunk, shared_leaves, np.int32(used))
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[:used], results)
 
-    results = thread_map(one_row, range(len(leaves[0])), progress)
-    return jax.tree.map(lambda *parts: np.stack(parts), *results)
+    def report(calls_done: int, calls: int) -> None:
+        progress(min(calls_done * rows_per_call, count), count)
+
+    results = thread_map(one_call, range(0, count, rows_per_call), report)
+    return jax.tree.map(lambda *parts: np.concatenate(parts), *results)
 
 
 @cache
-def _compiled(kernel: Callable[..., PyTree]) -> Callable[..., PyTree]:
-    return jax.jit(kernel)
+def in_turn(kernel: Callable[..., PyTree], structure: PyTreeDef) -> Callable[..., PyTree]:
+    """The jitted form of `kernel(row, *shared)` that a CPU runs: the `used` rows, one by one."""
+
+    def run(leaves: list[Array], shared_leaves: list[Array], used: Array) -> PyTree:
+        rows, shared = jax.tree.unflatten(structure, leaves + shared_leaves)
+        return map_first(lambda row: kernel(row, *shared), rows, used)
+
+    run.__name__ = getattr(kernel, "__name__", "kernel")
+    return jit_with_wide_vectors(run)
+
+
+def map_first(function: Callable[[PyTree], PyTree], rows: PyTree, used: Array | int) -> PyTree:
+    """`lax.map` that stops after `used` rows, so that padding costs nothing. The others give 0."""
+    capacity = len(jax.tree.leaves(rows)[0])
+
+    # Jitted, so that finding the shapes of its results does not trace it a second time.
+    @jax.jit
+    def at_row(rows: PyTree, i: Array) -> PyTree:
+        return function(jax.tree.map(lambda leaf: leaf[i], rows))
+
+    def fill_in(i: Array, results: PyTree) -> PyTree:
+        return jax.tree.map(lambda whole, part: whole.at[i].set(part), results, at_row(rows, i))
+
+    first = jnp.int32(0)
+    if capacity == 1:
+        return jax.tree.map(lambda leaf: leaf[None], at_row(rows, first))
+    shapes = at_row.eval_shape(rows, first)
+    zeros = jax.tree.map(lambda one: jnp.zeros((capacity, *one.shape), one.dtype), shapes)
+    return lax.fori_loop(first, jnp.int32(used), fill_in, zeros)
 
 
 @cache

@@ -14,6 +14,8 @@ def padded_size(size: int, minimum: int = 1, factor: int = 2) -> int:
 
 def pad_rows(array: Shaped[np.ndarray, "rows ..."], size: int) -> Shaped[np.ndarray, "size ..."]:
     """Lengthen the first axis with copies of the last row, which are valid input to a kernel."""
+    if len(array) == size:
+        return array
     return np.concatenate([array, np.repeat(array[-1:], size - len(array), axis=0)])
 
 

@@ -199,10 +199,8 @@ def _size_for_coverage(fit: RareSpeciesFit, target: float) -> float:
     if 1 - fit.sample.m1 / n >= target:
         return _least_size(lambda size: _rarefied(fit.sample, size).coverage >= target, n - 1)
 
-    unseen = fit._unseen(())
-
     def reaches_target(m: float) -> bool:
-        return bool(1 - fit.weights @ unseen.chance_of_new(m) >= target)
+        return bool(fit.coverage(m).mean >= target)
 
     largest_m = LARGEST_EXACT_FLOAT - n
     if not reaches_target(largest_m):

@@ -1,19 +1,17 @@
 """The result of a posterior predictive check of the rare frequencies, for either kind of fit.
 
 Each model says what counts it expects of one sample, and how surprising the observed ones are. This
-module asks that of every sample, and puts a failure into words.
+module puts a failure into words.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from cgpy.inference.status import OK, Status
 from cgpy.results.estimate import Estimate
-from cgpy.species.questions import SampleIndex
 from cgpy.spectrum import Spectrum
 
 ALARM = 0.05
@@ -59,43 +57,28 @@ class SpectrumCheck:
         return f"SpectrumCheck(the model misses {failures} of {len(self.verdict)} samples)"
 
 
-class Comparison(NamedTuple):
-    """The counts that a model expects of one sample, and the p-value of the observed ones."""
-
-    expected: Estimate
-    p_value: float
-
-
-def rare_counts(samples: Spectrum, largest_frequency: int) -> Float[np.ndarray, "... frequencies"]:
+def rare_counts(samples: Spectrum, largest_frequency: int) -> Float[Any, "... frequencies"]:
     """The numbers of species seen 1, ..., `largest_frequency` times, along the last axis."""
-    counts = [samples.count(r) for r in range(1, largest_frequency + 1)]
-    return np.stack(counts, axis=-1).astype(float)
+    frequencies = np.arange(1, largest_frequency + 1).reshape(-1, *[1] * len(samples.batch_shape))
+    return samples.count(frequencies).T.astype(float)
 
 
-def check_each(
+def with_verdicts(
     observed: Float[np.ndarray, "*batch frequencies"],
-    fitted: Bool[np.ndarray, "*batch"],
-    compare: Callable[[SampleIndex], Comparison],
+    expected: Estimate,
+    p_values: Float[np.ndarray, "*batch"],
     alarm: float,
     advice: str,
 ) -> SpectrumCheck:
-    """Check each sample that has a fit. The verdict of a p-value under `alarm` ends in `advice`."""
-    expected = np.full((len(Estimate._fields), *observed.shape), np.nan)
-    p_values = np.full(fitted.shape, np.nan)
-    verdicts = np.full(fitted.shape, _NO_FIT, dtype=object)
-    for index in np.ndindex(fitted.shape):
-        if not fitted[index]:
-            continue
-        comparison = compare(index)
-        expected[:, *index] = comparison.expected
-        p_values[index] = comparison.p_value
-        verdicts[index] = OK
-        if comparison.p_value < alarm:
-            verdicts[index] = f"{_worst_miss(observed[index], comparison.expected)}: {advice}"
+    """The check of each sample. The verdict of a p-value under `alarm` ends in `advice`."""
+    verdicts = np.where(np.isnan(p_values), _NO_FIT, OK).astype(object)
+    for index in map(tuple, np.argwhere(p_values < alarm)):
+        own = Estimate(*(figures[index] for figures in expected))
+        verdicts[index] = f"{_worst_miss(observed[index], own)}: {advice}"
     return SpectrumCheck(
         frequency=np.arange(1, observed.shape[-1] + 1),
         observed=observed,
-        expected=Estimate(*expected),
+        expected=expected,
         p_value=p_values[()],
         verdict=verdicts[()],
     )

@@ -1,5 +1,6 @@
 """One sample or a batch on the way into a fit, and what to say of those that cannot give much."""
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Shaped
 
@@ -26,6 +27,14 @@ def as_batch(sample: Spectrum) -> Spectrum:
     if sample.batch_shape and sample.frequency.dtype == np.int64:
         return sample
     return Spectrum.stack([sample])
+
+
+def as_traced_sample(sample: Spectrum) -> Spectrum:
+    """One sample in JAX's floats, for the functions of `cgpy.functional`."""
+    require_spectrum(sample)
+    if sample.batch_shape:
+        raise InputError("this function takes one sample: map it over a batch with jax.vmap")
+    return Spectrum(jnp.asarray(sample.frequency, float), jnp.asarray(sample.species, float))
 
 
 def as_prior(prior: Prior | None) -> Prior:

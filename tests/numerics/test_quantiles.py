@@ -1,16 +1,41 @@
+import jax
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import ndtri
 
-from cgpy.numerics.quantiles import count_quantile, rounded_quantile, skewed_quantile
-from cgpy.runtime.precision import elementwise
+from cgpy.numerics.quantiles import (
+    count_quantiles,
+    rounded_quantile,
+    skewed_quantile,
+    weighted_quantiles,
+)
+from cgpy.runtime.precision import double_precision
 
-quantile = elementwise(count_quantile)
 U = np.array([0.012, 0.051, 0.32, 0.52, 0.81, 0.949, 0.991])
 FINE_U = (np.arange(2000) + 0.5) / 2000
 LAWS = [stats.poisson(mean) for mean in (0.01, 0.3, 1, 4, 1e6)]
 LAWS += [stats.binom(50, 0.98), stats.binom(6, 0.5), stats.binom(1, 0.1), stats.nbinom(3, 0.1)]
+compiled = jax.jit(lambda mean, variance: count_quantiles(mean, variance, U))
+
+
+@double_precision
+def quantile(mean, variance, u):
+    return np.asarray(compiled(np.full(u.shape, mean), np.full(u.shape, variance)))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_weighted_quantiles_are_numpy_s(dtype):
+    rng = np.random.default_rng(0)
+    spread = rng.standard_cauchy(400) * 10.0 ** rng.integers(-20, 20, 400)
+    for values in (spread, rng.poisson(2, 400), np.r_[[np.inf] * 50, spread[50:]], np.zeros(400)):
+        for weights in (rng.random(400) * (rng.random(400) < 0.7), np.full(400, 1 / 400)):
+            arguments = [x.astype(dtype) for x in (values, weights, np.r_[U, 0.05])]
+            with jax.enable_x64(dtype == np.float64):
+                found = jax.jit(weighted_quantiles)(*arguments)
+            given = {"weights": weights} if np.ptp(weights) else {}
+            expected = np.quantile(arguments[0], np.r_[U, 0.05], method="inverted_cdf", **given)
+            np.testing.assert_array_equal(found, expected)
 
 
 @pytest.mark.parametrize(

@@ -11,86 +11,23 @@ kernels take scalars; with n = k = 0 they give the prior expectations of Example
 singleton is one that is not structural.
 """
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from cgpy.numerics.gauss_rule import two_point_rule
 from cgpy.numerics.peaked_sum import normalize, peaked_rule
 from cgpy.numerics.special import log_binomial, log_rising
 from cgpy.priors.formulas.singletons import Nodes, complement
 from cgpy.priors.protocols import FamilyLike, Moments, PriorLike, Values
 from cgpy.runtime.types import Numeric, Scalar
 
-
-def new_species(prior: PriorLike, n: Scalar, k: Scalar, m: Scalar) -> Moments:
-    """The mean and variance of K_m, the number of new species."""
-    steps, weights = _law_of_steps(prior, m)
-    discrete = _new_species_given_steps(prior.family, n, k, steps)
-    mean = jnp.sum(weights * discrete.mean) + m * (1 - prior.beta)
-    with_contaminants = Moments(discrete.mean + (m - steps), discrete.variance)
-    return Moments(mean, _average_over_steps(weights, with_contaminants).variance)
+StepsRule = Callable[[PriorLike, Scalar], tuple[Nodes, Nodes]]
 
 
-def new_with_frequency(prior: PriorLike, n: Scalar, k: Scalar, m: Scalar, r: Scalar) -> Scalar:
-    """The mean of N_{m,r}, the number of new species that are seen r times.
-
-        E N_{m,r} = C(m, r) beta^r P(r observations form a new block) P(the others miss it)
-                    + m (1 - beta) [r = 1]
-
-    Here L counts those of the other m - r observations that come from the discrete part.
-    """
-    family = prior.family
-    # For m < r the answer is 0. Computing at m = r instead keeps every term finite.
-    m_at_least_r = jnp.maximum(m, r)
-    steps, weights = _law_of_steps(prior, m_at_least_r - r)
-    new, log_repeats = _new_block(family, n, k, r)
-    log_blocks = log_binomial(m_at_least_r, r) + r * jnp.log(prior.beta) + log_repeats
-    log_missed = _log_miss_new_blocks(family, n, k, 1, r, steps)
-    discrete = new * jnp.sum(weights * jnp.exp(log_blocks + log_missed))
-    return jnp.where(m >= r, discrete, 0) + jnp.where(r == 1, m * (1 - prior.beta), 0)
-
-
-def new_with_frequency_variance(
-    prior: PriorLike, n: Scalar, k: Scalar, m: Scalar, r: Scalar
-) -> Scalar:
-    """The variance of N_{m,r}."""
-    steps, weights = _law_of_steps(prior, m)
-    discrete = _new_with_frequency_given_steps(prior.family, n, k, r, steps)
-    contaminants = jnp.where(r == 1, m - steps, 0)
-    with_contaminants = Moments(discrete.mean + contaminants, discrete.variance)
-    return _average_over_steps(weights, with_contaminants).variance
-
-
-def singletons_left(prior: PriorLike, n: Scalar, k: Scalar, m1: Scalar, m: Scalar) -> Moments:
-    """The mean and variance of how many of the m1 ordinary singletons are not seen again."""
-    steps, weights = _law_of_steps(prior, m)
-    left = _singletons_left_given_steps(prior.family, n, k, m1, steps)
-    return _average_over_steps(weights, left)
-
-
-def singletons_after(prior: PriorLike, n: Scalar, k: Scalar, m1: Scalar, m: Scalar) -> Moments:
-    """The mean and variance of the ordinary singletons that are left, plus N_{m,1}."""
-    family = prior.family
-    steps, weights = _law_of_steps(prior, m)
-    left = _singletons_left_given_steps(family, n, k, m1, steps)
-    added = _new_with_frequency_given_steps(family, n, k, 1.0, steps)
-
-    # The covariance needs E[left * added], the mean number of pairs of an old and a new singleton.
-    # Such a pair needs one observation to be a new species, and the others to miss both.
-    n_without = jnp.maximum(n - 1, 0)
-    k_without = jnp.maximum(k - 1, 0)
-    other_steps = jnp.maximum(steps - 1, 0)
-    log_miss_both = _log_miss_new_blocks(family, n_without, k_without, 2, 1.0, other_steps)
-    new, _ = family.step_weights(n, k)
-    pairs = m1 * steps * new * jnp.exp(log_miss_both)
-    covariance = pairs - left.mean * added.mean
-
-    variance = jnp.maximum(left.variance + added.variance + 2 * covariance, 0)
-    mean = left.mean + added.mean + (m - steps)
-    return _average_over_steps(weights, Moments(mean, variance))
-
-
-def _law_of_steps(prior: PriorLike, m: Scalar) -> tuple[Nodes, Nodes]:
+def exact_steps(prior: PriorLike, m: Scalar) -> tuple[Nodes, Nodes]:
     """Values of L ~ Binomial(m, beta), and weights such that E f(L) sums `weights * f(values)`."""
     if prior._is_plain:
         return jnp.asarray(m)[None], jnp.ones(1)
@@ -109,6 +46,94 @@ def _law_of_steps(prior: PriorLike, m: Scalar) -> tuple[Nodes, Nodes]:
     log_terms = offset * log_odds - log_rising(mode + 1, offset) - log_rising(m - mode + 1, -offset)
     _, weights = normalize(rule, log_terms)
     return rule.nodes, weights
+
+
+def two_point_steps(prior: PriorLike, m: Scalar) -> tuple[Nodes, Nodes]:
+    """`exact_steps` at a sixteenth of the cost, for an average over a posterior's points.
+
+    Its relative error is of the order of (sd L / (n + E L))^4, which is at most 1 / (16 n^2).
+    """
+    if prior._is_plain:
+        return exact_steps(prior, m)
+    variance = m * prior.beta * (1 - prior.beta)
+    steps, weights = two_point_rule(m * prior.beta, variance, variance * (1 - 2 * prior.beta))
+    return jnp.clip(steps, 0, m), weights
+
+
+def new_species(
+    prior: PriorLike, n: Scalar, k: Scalar, m: Scalar, rule: StepsRule = exact_steps
+) -> Moments:
+    """The mean and variance of K_m, the number of new species."""
+    steps, weights = rule(prior, m)
+    discrete = _new_species_given_steps(prior.family, n, k, steps)
+    mean = jnp.sum(weights * discrete.mean) + m * (1 - prior.beta)
+    with_contaminants = Moments(discrete.mean + (m - steps), discrete.variance)
+    return Moments(mean, _average_over_steps(weights, with_contaminants).variance)
+
+
+def new_with_frequency(
+    prior: PriorLike, n: Scalar, k: Scalar, m: Scalar, r: Scalar, rule: StepsRule = exact_steps
+) -> Scalar:
+    """The mean of N_{m,r}, the number of new species that are seen r times.
+
+        E N_{m,r} = C(m, r) beta^r P(r observations form a new block) P(the others miss it)
+                    + m (1 - beta) [r = 1]
+
+    Here L counts those of the other m - r observations that come from the discrete part.
+    """
+    family = prior.family
+    # For m < r the answer is 0. Computing at m = r instead keeps every term finite.
+    m_at_least_r = jnp.maximum(m, r)
+    steps, weights = rule(prior, m_at_least_r - r)
+    new, log_repeats = _new_block(family, n, k, r)
+    log_blocks = log_binomial(m_at_least_r, r) + r * jnp.log(prior.beta) + log_repeats
+    log_missed = _log_miss_new_blocks(family, n, k, 1, r, steps)
+    discrete = new * jnp.sum(weights * jnp.exp(log_blocks + log_missed))
+    return jnp.where(m >= r, discrete, 0) + jnp.where(r == 1, m * (1 - prior.beta), 0)
+
+
+def new_with_frequency_variance(
+    prior: PriorLike, n: Scalar, k: Scalar, m: Scalar, r: Scalar, rule: StepsRule = exact_steps
+) -> Scalar:
+    """The variance of N_{m,r}."""
+    steps, weights = rule(prior, m)
+    discrete = _new_with_frequency_given_steps(prior.family, n, k, r, steps)
+    contaminants = jnp.where(r == 1, m - steps, 0)
+    with_contaminants = Moments(discrete.mean + contaminants, discrete.variance)
+    return _average_over_steps(weights, with_contaminants).variance
+
+
+def singletons_left(
+    prior: PriorLike, n: Scalar, k: Scalar, m1: Scalar, m: Scalar, rule: StepsRule = exact_steps
+) -> Moments:
+    """The mean and variance of how many of the m1 ordinary singletons are not seen again."""
+    steps, weights = rule(prior, m)
+    left = _singletons_left_given_steps(prior.family, n, k, m1, steps)
+    return _average_over_steps(weights, left)
+
+
+def singletons_after(
+    prior: PriorLike, n: Scalar, k: Scalar, m1: Scalar, m: Scalar, rule: StepsRule = exact_steps
+) -> Moments:
+    """The mean and variance of the ordinary singletons that are left, plus N_{m,1}."""
+    family = prior.family
+    steps, weights = rule(prior, m)
+    left = _singletons_left_given_steps(family, n, k, m1, steps)
+    added = _new_with_frequency_given_steps(family, n, k, 1.0, steps)
+
+    # The covariance needs E[left * added], the mean number of pairs of an old and a new singleton.
+    # Such a pair needs one observation to be a new species, and the others to miss both.
+    n_without = jnp.maximum(n - 1, 0)
+    k_without = jnp.maximum(k - 1, 0)
+    other_steps = jnp.maximum(steps - 1, 0)
+    log_miss_both = _log_miss_new_blocks(family, n_without, k_without, 2, 1.0, other_steps)
+    new, _ = family.step_weights(n, k)
+    pairs = m1 * steps * new * jnp.exp(log_miss_both)
+    covariance = pairs - left.mean * added.mean
+
+    variance = jnp.maximum(left.variance + added.variance + 2 * covariance, 0)
+    mean = left.mean + added.mean + (m - steps)
+    return _average_over_steps(weights, Moments(mean, variance))
 
 
 def _average_over_steps(weights: Nodes, given_steps: Moments) -> Moments:

@@ -3,27 +3,31 @@
 from collections.abc import Iterator
 
 import numpy as np
+from jaxtyping import Float
 
 from cgpy.errors import DataWarning
-from cgpy.inference.status import OK, warn_unless_ok
+from cgpy.inference.status import OK, Code, warn_unless_ok
 from cgpy.results.estimate import Estimate
-from cgpy.runtime.batching import map_rows
+from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.placement import Placement, place_job
 from cgpy.runtime.progress import Progress, ProgressCallback, no_progress, progress_callback
 from cgpy.runtime.types import Numbers
 from cgpy.species.checking import rare_counts
-from cgpy.species.rare.importance_sampling import weighted_posterior
+from cgpy.species.questions import for_each_sample, rows_of_arguments
+from cgpy.species.rare.functional import FEWEST_EFFECTIVE_POINTS, checked_posterior
 from cgpy.species.rare.model import Counts
 from cgpy.species.rare.result import RareSpeciesFit
 from cgpy.species.rare.settings import current_settings
 from cgpy.species.samples import EMPTY, as_batch, as_prior, per_sample, weak_data_notes
-from cgpy.spectrum import Spectrum
+from cgpy.spectrum import Spectrum, require_spectrum
 
 _CHUNK_SIZE = 128
-_FEWEST_EFFECTIVE_POINTS = 200
-_TOO_FEW_POINTS = (
-    f"the posterior has under {_FEWEST_EFFECTIVE_POINTS} effective points, so its figures are rough"
-)
+_SENTENCES = {
+    Code.OK: OK,
+    Code.EMPTY: EMPTY,
+    Code.IMPRECISE: f"the posterior has under {FEWEST_EFFECTIVE_POINTS} effective points, "
+    "so its figures are rough",
+}
 _CHECK_FAILED = (
     "the rare frequencies do not have the rare-species model's shape, as happens when rare "
     "species were filtered out, so its predictions may be poor: see fit_rare_species(...).check()"
@@ -76,6 +80,7 @@ def extrapolate(
     frequency: Numbers | None = None,
     *,
     level: float = 0.9,
+    per_sample: bool = False,
     progress: Progress = False,
     device: Placement = None,
 ) -> Estimate:
@@ -92,6 +97,9 @@ def extrapolate(
             broadcasts against m.
         level: The probability of the central interval, which includes the randomness of the
             future sample.
+        per_sample: Whether each sample of a batch has its own m, along the first axis, as in
+            `extrapolate(batch, batch.n, per_sample=True)`. Otherwise every sample is asked for
+            every m.
         progress: True to show the samples that are fitted, or a function of (done, total).
         device: "cpu", "gpu", or one or more of `jax.devices()`. By default that of
             `jax.default_device`; without one, the CPU for a small job and JAX's backend otherwise.
@@ -109,10 +117,19 @@ def extrapolate(
         >>> print(cgpy.extrapolate(sample, [10, 50]).mean.round())
         [2. 9.]
     """
-    samples = len(as_batch(sample))
-    with place_job(device, samples), progress_callback(progress, "samples") as callback:
-        chunks = fit_in_chunks_and_warn(sample, progress=callback)
-        estimates = [fit.predict(m, frequency, level=level) for fit in chunks]
+    arguments = [whole_numbers("m", m)]
+    if frequency is not None:
+        arguments.append(whole_numbers("frequency", frequency, 1))
+    require_spectrum(sample)
+    rows = rows_of_arguments(arguments, sample.batch_shape, per_sample)
+
+    estimates = []
+    done = 0
+    with place_job(device, len(rows[0])), progress_callback(progress, "samples") as callback:
+        for fit in fit_in_chunks_and_warn(sample, progress=callback):
+            own = [argument[done : done + len(fit)] for argument in rows]
+            estimates.append(fit.predict(*own, level=level, per_sample=True))
+            done += len(fit)
     # The first axis is (mean, lower, upper), and the second the samples.
     table = np.concatenate(estimates, axis=1)
     if not sample.batch_shape:
@@ -122,9 +139,9 @@ def extrapolate(
 
 def fit_in_chunks(
     batch: Spectrum, chunk_size: int = _CHUNK_SIZE, progress: ProgressCallback = no_progress
-) -> Iterator[RareSpeciesFit]:
-    """Fit a batch one chunk at a time, so that memory does not grow with it."""
-    for start in range(0, len(batch), chunk_size):
+) -> Iterator[tuple[RareSpeciesFit, Float[np.ndarray, " samples"]]]:
+    """Each chunk's fit and the p-values of its check. Memory does not grow with the batch."""
+    for start in range(0, max(len(batch), 1), chunk_size):
 
         def report(done: int, _: int, done_before: int = start) -> None:
             progress(done_before + done, len(batch))
@@ -135,7 +152,7 @@ def fit_in_chunks(
 def fit_in_chunks_and_warn(
     sample: Spectrum, chunk_size: int | None = _CHUNK_SIZE, progress: ProgressCallback = no_progress
 ) -> Iterator[RareSpeciesFit]:
-    """As `fit_in_chunks`, and after the last chunk one warning for each kind of trouble.
+    """The fit of each chunk, and after the last chunk one warning for each kind of trouble.
 
     A `chunk_size` of None makes one chunk. One sample is fitted as a batch of one, but if it is
     empty that is an error.
@@ -143,34 +160,33 @@ def fit_in_chunks_and_warn(
     batch = as_batch(sample)
     statuses: list[str] = []
     fails_check: list[bool] = []
-    for fit in fit_in_chunks(batch, chunk_size or len(batch), progress):
+    for fit, p_values in fit_in_chunks(batch, chunk_size or max(len(batch), 1), progress):
         statuses.extend(fit.status)
         # Bonferroni's bound, since in a large batch some samples would fail by chance.
-        alarm = fit._settings.alarm / len(batch)
-        fails_check.extend(fit._p_value((i,)) < alarm for i in range(len(fit)))
+        fails_check.extend(p_values * len(batch) < fit._settings.alarm)
         yield fit
 
     # Data that say little under the paper's default prior say little under this model too.
     notes = weak_data_notes(batch, as_prior(None))
-    notes[fails_check] = _CHECK_FAILED
+    notes[np.array(fails_check, bool)] = _CHECK_FAILED
     warn_unless_ok(per_sample(sample, np.array(statuses, object)), sample.names)
     warn_unless_ok(per_sample(sample, notes), sample.names, DataWarning)
 
 
-def _fit_chunk(batch: Spectrum, progress: ProgressCallback) -> RareSpeciesFit:
+def _fit_chunk(
+    batch: Spectrum, progress: ProgressCallback
+) -> tuple[RareSpeciesFit, Float[np.ndarray, " samples"]]:
+    """The fit, and the p-value of each sample's check."""
     settings = current_settings()
     counts = Counts(np.asarray(batch.n, float), rare_counts(batch, settings.largest_frequency))
-    posterior = map_rows(weighted_posterior, counts, settings, progress=progress)
-
-    is_empty = batch.n == 0
-    has_enough_points = posterior.effective_points >= _FEWEST_EFFECTIVE_POINTS
-    status = np.full(len(batch), _TOO_FEW_POINTS, dtype=object)
-    status[has_enough_points] = OK
-    status[is_empty] = EMPTY
-    return RareSpeciesFit(
+    posterior, codes, p_values = for_each_sample(
+        checked_posterior, counts, settings, progress=progress
+    )
+    fit = RareSpeciesFit(
         sample=batch,
         points=posterior.parameters._asdict(),
-        weights=np.where(is_empty[:, None], np.nan, posterior.weights),
-        status=status,
+        weights=posterior.weights,
+        status=np.array([_SENTENCES[code] for code in codes], object),
         settings=settings.to_record(),
     )
+    return fit, p_values

@@ -9,7 +9,7 @@ No number is random, so the answer is a function of the counts alone.
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
-from cgpy.runtime.types import Scalar
+from cgpy.numerics.small_matrices import cholesky
 from cgpy.species.rare import model
 from cgpy.species.rare.model import COORDINATES, Coordinates, Counts, Parameters, PerPoint
 from cgpy.species.rare.settings import Settings
@@ -34,12 +34,16 @@ _LARGEST_STEADY_SQUARED_STEP = 0.2
 _LARGEST_STEADY_CONCENTRATION = 0.03
 
 
-class WeightedPoints(NamedTuple):
-    """The points without contamination, then as many with it. The weights sum to 1."""
+class RarePosterior(NamedTuple):
+    """A sample's counts, and its points without contamination followed by as many with it.
 
-    parameters: Parameters[Array]
-    weights: PerPoint
-    effective_points: Scalar
+    The weights sum to 1, and are NaN for an empty sample. In a batch, a first axis has the samples.
+    """
+
+    counts: Counts
+    parameters: Parameters
+    weights: Float[Any, "*samples points"]
+    settings: Settings
 
 
 class _Proposal(NamedTuple):
@@ -61,7 +65,7 @@ def lattice_axis(axis: int, settings: Settings) -> Float[np.ndarray, " points"]:
     return (stride * np.arange(count) % count + 0.5) / count
 
 
-def weighted_posterior(counts: Counts[Array], settings: Settings) -> WeightedPoints:
+def weighted_posterior(counts: Counts[Array], settings: Settings) -> RarePosterior:
     """The posterior of one sample, averaged over the hypotheses "clean" and "contaminated"."""
     parameters, log_weights = lax.map(
         lambda contaminated: _posterior_given(contaminated, counts, settings),
@@ -69,8 +73,8 @@ def weighted_posterior(counts: Counts[Array], settings: Settings) -> WeightedPoi
     )
     prior = np.array([1 - model.CONTAMINATION_PROBABILITY, model.CONTAMINATION_PROBABILITY])
     weights = jax.nn.softmax((log_weights + np.log(prior)[:, None]).ravel())
-    effective_points = 1 / jnp.sum(weights**2)
-    return WeightedPoints(jax.tree.map(jnp.ravel, parameters), weights, effective_points)
+    weights = jnp.where(counts.n > 0, weights, jnp.nan)
+    return RarePosterior(counts, jax.tree.map(jnp.ravel, parameters), weights, settings)
 
 
 def _posterior_given(
@@ -126,18 +130,7 @@ def _match_moments(
     spread += 0.2 * concentration * np.eye(COORDINATES)
 
     center = proposal.center + (proposal.factor * step[None]).sum(1)
-    factor = proposal.factor @ _cholesky(spread)
+    factor = proposal.factor @ cholesky(spread)
     step_is_short = jnp.sum(step**2) < _LARGEST_STEADY_SQUARED_STEP
     weights_are_even = concentration < _LARGEST_STEADY_CONCENTRATION
     return _Proposal(center, factor), step_is_short & weights_are_even
-
-
-def _cholesky(matrix: Float[Array, "size size"]) -> Float[Array, "size size"]:
-    """Written out, because LAPACK's would load SciPy's linear algebra for a 4 by 4 matrix."""
-
-    def eliminate(remainder: Array, i: Int[Array, ""]) -> tuple[Array, Array]:
-        column = remainder[i] * lax.rsqrt(remainder[i, i])
-        return remainder - column[:, None] * column[None], column
-
-    _, columns = lax.scan(eliminate, matrix, jnp.arange(len(matrix)))
-    return columns.T

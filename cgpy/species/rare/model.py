@@ -84,7 +84,7 @@ def constrain(z: Coordinates, contaminated: Bool[Array, ""]) -> Parameters[Array
 
 
 def expected_counts(
-    n: AnyArray | float, parameters: Parameters[AnyArray], settings: Settings
+    n: AnyArray, parameters: Parameters[AnyArray], settings: Settings
 ) -> list[AnyArray]:
     """The expected numbers of species seen 1, ..., 10 times: the formula of this module."""
     p, shape, x, w = parameters

@@ -1,27 +1,28 @@
 """The result of `fit_rare_species`, and the questions that it answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
+import jax
 import numpy as np
-from jaxtyping import Bool, Float
+from jaxtyping import Float
 
 from cgpy.inference.status import Status
 from cgpy.results.arrays import select_arrays
 from cgpy.results.display import Summaries
 from cgpy.results.estimate import Estimate
 from cgpy.results.fit import Fit
-from cgpy.runtime.checks import tail_probabilities, whole_numbers
+from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.selection import Positions
 from cgpy.runtime.types import Numbers
-from cgpy.species.checking import Comparison, SpectrumCheck, check_each, rare_counts
+from cgpy.species.checking import SpectrumCheck, rare_counts, with_verdicts
 from cgpy.species.classical import chao1, good_turing_coverage
-from cgpy.species.questions import Outcomes, SampleIndex, answer_each, sample_at, total_size
+from cgpy.species.questions import Question, ask, for_each_sample, total_size
 from cgpy.species.rare import checking, future
-from cgpy.species.rare.future import PerPoint, Unseen
-from cgpy.species.rare.model import Parameters
+from cgpy.species.rare.importance_sampling import RarePosterior
+from cgpy.species.rare.model import Counts, Parameters
 from cgpy.species.rare.settings import RELEASED, Settings
 from cgpy.spectrum import Spectrum
 
@@ -82,7 +83,12 @@ class RareSpeciesFit(Fit):
         return np.minimum((self.weights * is_contaminated).sum(-1), 1)
 
     def predict(
-        self, m: Numbers, frequency: Numbers | None = None, *, level: float = 0.9
+        self,
+        m: Numbers,
+        frequency: Numbers | None = None,
+        *,
+        level: float = 0.9,
+        per_sample: bool = False,
     ) -> Estimate:
         """Predict the new species in m further observations.
 
@@ -95,15 +101,19 @@ class RareSpeciesFit(Fit):
             frequency: If given, count only the new species that are seen this many times. It
                 broadcasts against m.
             level: The probability of the central interval.
+            per_sample: Whether each sample of a batch has its own m, along the first axis.
+                Otherwise every sample is asked for every one.
 
         Returns:
             The posterior mean, and an interval that includes the randomness of the future sample.
         """
         sizes = whole_numbers("m", m)
         if frequency is None:
-            return self._estimate(future.new_species, level, sizes)
+            return self._ask(future.new_species, sizes, level=level, per_sample=per_sample)
         frequencies = whole_numbers("frequency", frequency, 1)
-        return self._estimate(future.new_with_frequency, level, sizes, frequencies)
+        return self._ask(
+            future.new_with_frequency, sizes, frequencies, level=level, per_sample=per_sample
+        )
 
     def structural_singletons(self, *, level: float = 0.9) -> Estimate:
         """Estimate how many of the sample's singletons are contaminants: Binomial(m1, w).
@@ -114,9 +124,9 @@ class RareSpeciesFit(Fit):
         Returns:
             The posterior mean and interval of that number.
         """
-        return self._estimate(future.structural_singletons, level)
+        return self._ask(future.structural_singletons, level=level)
 
-    def coverage(self, m: Numbers = 0, *, level: float = 0.9) -> Estimate:
+    def coverage(self, m: Numbers = 0, *, level: float = 0.9, per_sample: bool = False) -> Estimate:
         """Estimate the population's share of the species seen, now or after more sampling.
 
         Given the parameters, its mean is 1 - (c + mu (1 + x t)^(sigma - 1)) / n.
@@ -124,13 +134,17 @@ class RareSpeciesFit(Fit):
         Args:
             m: The number of further observations, or an array of them.
             level: The probability of the central interval.
+            per_sample: Whether each sample of a batch has its own m, along the first axis.
+                Otherwise every sample is asked for every one.
 
         Returns:
             The posterior mean and interval of that share.
         """
-        return self._estimate(future.coverage, level, whole_numbers("m", m))
+        return self._ask(future.coverage, whole_numbers("m", m), level=level, per_sample=per_sample)
 
-    def disclosure_risk(self, population: Numbers, *, level: float = 0.9) -> Estimate:
+    def disclosure_risk(
+        self, population: Numbers, *, level: float = 0.9, per_sample: bool = False
+    ) -> Estimate:
         """Estimate how many of the sample's uniques are also unique in a finite population.
 
         With m = population - n, each is with chance (c + mu (1 + x t)^(sigma - 1)) / (c + mu).
@@ -138,6 +152,8 @@ class RareSpeciesFit(Fit):
         Args:
             population: The size of the population, the sample included, or an array of sizes.
             level: The probability of the central interval.
+            per_sample: Whether each sample of a batch has its own size, along the first axis.
+                Otherwise every sample is asked for every one.
 
         Returns:
             The posterior mean, and an interval that includes the randomness of the population.
@@ -145,12 +161,8 @@ class RareSpeciesFit(Fit):
         Raises:
             InputError: If the population is smaller than a sample.
         """
-
-        def population_uniques(unseen: Unseen, size: float) -> Outcomes:
-            return future.still_unique(unseen, size - unseen.n)
-
-        sizes = total_size("population", population, self.sample)
-        return self._estimate(population_uniques, level, sizes)
+        sizes = total_size("population", population, self.sample, per_sample)
+        return self._ask(future.population_uniques, sizes, level=level, per_sample=per_sample)
 
     def check(self, *, level: float = 0.9) -> SpectrumCheck:
         """Compare the species seen 1 to 10 times with those of samples that the fit would give.
@@ -161,73 +173,44 @@ class RareSpeciesFit(Fit):
         Returns:
             The observed and expected counts, with a p-value and a verdict for each sample.
         """
-        tail_probabilities(level)
         settings = self._settings
-
-        def compare(index: SampleIndex) -> Comparison:
-            sample = sample_at(self.sample, index)
-            replicates = checking.replicate_counts(sample, self._parameters(index), settings)
-            expected = _weighted_estimate(self.weights[index], replicates, level)
-            return Comparison(expected, self._p_value(index))
-
-        observed = rare_counts(self.sample, settings.largest_frequency)
-        advice = "its predictions may be poor"
-        return check_each(observed, self._fitted, compare, settings.alarm, advice)
+        return with_verdicts(
+            observed=rare_counts(self.sample, settings.largest_frequency),
+            expected=self._ask(checking.replicate_counts, level=level),
+            p_values=for_each_sample(checking.p_value, self._posteriors).reshape(self.batch_shape),
+            alarm=settings.alarm,
+            advice="its predictions may be poor",
+        )
 
     @cached_property
     def _settings(self) -> Settings:
         return Settings.from_record(self.settings)
 
-    @property
-    def _fitted(self) -> Bool[np.ndarray, "*batch"]:
-        """Whether each sample has a posterior. One that has none has NaN weights."""
-        return np.isfinite(self.weights[..., 0])
+    @cached_property
+    def _posteriors(self) -> RarePosterior:
+        """What the kernels take: a row for each sample, also for a sample alone."""
+        species = rare_counts(self.sample, self._settings.largest_frequency)
+        counts = Counts(np.asarray(self.sample.n, float), species)
+        parameters = Parameters(*(self.points[name] for name in Parameters._fields))
+        posterior = RarePosterior(counts, parameters, self.weights, self._settings)
+        return posterior if self.batch_shape else jax.tree.map(lambda leaf: leaf[None], posterior)
 
-    def _parameters(self, index: SampleIndex) -> Parameters[np.ndarray]:
-        return Parameters(*(self.points[name][index] for name in Parameters._fields))
-
-    def _unseen(self, index: SampleIndex) -> Unseen:
-        sample = sample_at(self.sample, index)
-        return future.unseen_species(sample, self._parameters(index), self._settings)
-
-    def _p_value(self, index: SampleIndex) -> float:
-        sample = sample_at(self.sample, index)
-        parameters = self._parameters(index)
-        return checking.p_value(sample, parameters, self.weights[index], self._settings)
-
-    def _estimate(
-        self, quantity: Callable[..., Outcomes], level: float, *arguments: np.ndarray
+    def _ask(
+        self, question: Question, *arguments: np.ndarray, level: float, per_sample: bool = False
     ) -> Estimate:
-        """Estimate `quantity(unseen, *values)` for each sample and element of the arguments."""
-        tail_probabilities(level)
-
-        def answer(index: SampleIndex, *values: float) -> Estimate:
-            outcomes = quantity(self._unseen(index), *values)
-            return _weighted_estimate(self.weights[index], outcomes, level)
-
-        return answer_each(answer, self._fitted, *arguments)
-
-    def _estimate_parameter(
-        self, parameter: Callable[[Parameters[np.ndarray]], PerPoint], level: float
-    ) -> Estimate:
-        """Estimate a function of the parameters, which has no randomness of its own."""
-
-        def answer(index: SampleIndex) -> Estimate:
-            values = parameter(self._parameters(index))
-            return _weighted_estimate(self.weights[index], Outcomes(values, values), level)
-
-        return answer_each(answer, self._fitted)
+        posteriors = self._posteriors
+        return ask(
+            question, posteriors, self.batch_shape, *arguments, level=level, per_sample=per_sample
+        )
 
     def _summaries(self, level: float) -> Summaries:
+        figures = self._ask(future.summary_rows, level=level)
         rows = {
-            "contaminated": self._estimate_parameter(lambda point: 1.0 * (point.share > 0), level),
-            "structural_singletons": self.structural_singletons(level=level),
-            "sigma": self._estimate_parameter(lambda point: 1 - point.shape, level),
-            "x": self._estimate_parameter(lambda point: point.x, level),
-            "coverage": self.coverage(level=level),
-            "good_turing_coverage": good_turing_coverage(self.sample, level=level),
-            "chao1": chao1(self.sample, level=level),
+            name: Estimate(*(column[..., i] for column in figures))
+            for i, name in enumerate(future.SUMMARY_ROWS)
         }
+        rows["good_turing_coverage"] = good_turing_coverage(self.sample, level=level)
+        rows["chao1"] = chao1(self.sample, level=level)
         return {name: estimate._asdict() for name, estimate in rows.items()}
 
     def _select(self, chosen: Positions) -> Self:
@@ -241,13 +224,3 @@ class RareSpeciesFit(Fit):
 
     def _heading(self) -> dict[str, object]:
         return {"sample": self.sample}
-
-
-def _weighted_estimate(weights: PerPoint, outcomes: Outcomes, level: float) -> Estimate:
-    """The mean and central interval over the points, which lie along the first axis."""
-    means, values = outcomes
-    tails = tail_probabilities(level)
-    lower, upper = np.quantile(values, tails, axis=0, method="inverted_cdf", weights=weights)
-    # Rounding in the weights must not take the mean past a bound that holds at every point.
-    mean = np.clip(weights @ means, means.min(0), means.max(0))
-    return Estimate(mean, lower, upper)

@@ -10,7 +10,6 @@ the formula is smooth in j and in L, so a two-point Gauss rule serves for each.
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +24,7 @@ from cgpy.inference.laplace import laplace
 from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE
 from cgpy.inference.status import OK
 from cgpy.inference.whitening import Whitening, refit
+from cgpy.numerics.gauss_rule import TwoPoints, two_point_rule
 from cgpy.priors import Prior
 from cgpy.priors.formulas import expectations
 from cgpy.runtime.batching import thread_map
@@ -32,7 +32,10 @@ from cgpy.runtime.precision import double_precision
 from cgpy.runtime.types import Numeric, Scalar
 from cgpy.species.gibbs.chunks import Chunk, split_into_chunks
 from cgpy.species.gibbs.model import Model, Statistics
+from cgpy.species.questions import for_each_sample
 from cgpy.species.rare.fit import fit_in_chunks
+from cgpy.species.rare.future import unseen_species
+from cgpy.species.rare.importance_sampling import RarePosterior
 from cgpy.species.samples import status_without_fit
 from cgpy.spectrum import Spectrum
 
@@ -48,17 +51,21 @@ def by_rare_species(batch: Spectrum, m: int) -> Forecasts:
     """The three means that `extrapolate` gives."""
     means = []
     status = []
-    for chunk in fit_in_chunks(batch):
-        for i, weights in enumerate(chunk.weights):
-            unseen = chunk._unseen((i,))
-            found = (
-                unseen.expected_new_species(m),
-                unseen.expected_with_frequency(m, 1),
-                unseen.expected_with_frequency(m, 2),
-            )
-            means.append([weights @ values for values in found])
+    for chunk, _ in fit_in_chunks(batch):
+        means.append(for_each_sample(rare_species_means, chunk._posteriors, np.float64(m)))
         status.append(chunk.status)
-    return np.array(means), np.concatenate(status)
+    return np.concatenate(means), np.concatenate(status)
+
+
+def rare_species_means(posterior: RarePosterior, m: Scalar) -> Float[Array, "3"]:
+    unseen = unseen_species(posterior)
+    given_parameters = [
+        unseen.expected_new_species(m),
+        unseen.expected_with_frequency(m, 1),
+        unseen.expected_with_frequency(m, 2),
+    ]
+    weights = posterior.weights
+    return jnp.stack([jnp.where(weights == 0, 0, weights * x).sum() for x in given_parameters])
 
 
 @double_precision
@@ -137,7 +144,7 @@ def _conditional_means(
     if not prior._is_plain:
         mean = jnp.sum(weights * j)
         variance = jnp.sum(weights * (j - mean) ** 2)
-        j_rule = _two_point_rule(mean, variance, jnp.sum(weights * (j - mean) ** 3))
+        j_rule = two_point_rule(mean, variance, jnp.sum(weights * (j - mean) ** 3))
         draws_rule = jax.vmap(lambda j: _discrete_draws_rule(prior, model, n, j, m))(j_rule.nodes)
         # The four pairs of j and L.
         j = jnp.repeat(jnp.clip(j_rule.nodes, 0, m1), 2)
@@ -160,20 +167,7 @@ def _conditional_means(
     return jnp.hstack([log_hyperprior + log_likelihood, means])
 
 
-class _Rule(NamedTuple):
-    nodes: Float[Array, "2"]
-    weights: Float[Array, "2"]
-
-
-def _two_point_rule(mean: Scalar, variance: Scalar, third_moment: Scalar) -> _Rule:
-    """Two nodes within a law's range, and weights, that match its first three central moments."""
-    shift = third_moment / (2 * jnp.maximum(variance, 1e-12))
-    half_width = jnp.sqrt(jnp.maximum(variance, 0) + shift**2) + 1e-150
-    signs = np.array([-1.0, 1.0])
-    return _Rule(mean + shift + signs * half_width, (1 - signs * shift / half_width) / 2)
-
-
-def _discrete_draws_rule(prior: Prior, model: Model, n: Numeric, j: Scalar, m: Scalar) -> _Rule:
+def _discrete_draws_rule(prior: Prior, model: Model, n: Numeric, j: Scalar, m: Scalar) -> TwoPoints:
     """The rule for L, which is binomial, or beta-binomial where beta is integrated out."""
     beta = prior.beta
     overdispersion: Numeric = 0.0
@@ -183,4 +177,4 @@ def _discrete_draws_rule(prior: Prior, model: Model, n: Numeric, j: Scalar, m: S
         overdispersion = 1 / (a + b + n)
     variance = m * beta * (1 - beta) * (1 + m * overdispersion) / (1 + overdispersion)
     third_moment = variance * (1 - 2 * beta) * (1 + 2 * m * overdispersion)
-    return _two_point_rule(m * beta, variance, third_moment / (1 + 2 * overdispersion))
+    return two_point_rule(m * beta, variance, third_moment / (1 + 2 * overdispersion))

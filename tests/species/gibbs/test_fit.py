@@ -1,6 +1,7 @@
 """What `fit_species` returns, says and refuses."""
 
 import pickle
+import warnings
 
 import jax
 import numpy as np
@@ -16,10 +17,7 @@ from cgpy import (
     Spectrum,
     fit_species,
 )
-from cgpy.inference.evaluation import POINTS_AT_ONCE, over_points
-from cgpy.runtime.batching import _compiled, use_threads, use_vmap
-from cgpy.species.gibbs.chains import nuts_chain
-from cgpy.species.gibbs.model import Model, conditional_moments
+from cgpy.runtime.batching import use_threads, use_vmap
 from tests.species.exact import NAMES, SAMPLE
 
 OTHER = Spectrum.from_frequencies([1, 2, 7, 100], [400, 50, 20, 3])
@@ -81,15 +79,24 @@ def test_a_part_of_a_quadrature_batch_makes_its_own_draws_alone(monkeypatch):
     assert asked == [1, 1]
 
 
-def test_new_data_and_new_hyperprior_values_do_not_recompile(fit):
-    structure = jax.tree.structure(Model.of(Contaminated(PitmanYor())))
-    kernels = _compiled(nuts_chain), over_points(conditional_moments, structure, POINTS_AT_ONCE)
-    before = [kernel._cache_size() for kernel in kernels], over_points.cache_info().currsize
-    assert all(before[0])
+def test_new_data_and_new_hyperprior_values_do_not_recompile():
+    lowered = []
+
+    def note(event, seconds, fun_name=None, **_):
+        if "jaxpr_to_mlir" in event:
+            lowered.append(fun_name)
+
+    fit_species(BATCH, seed=0).predict(10)
     sample = Spectrum.from_frequencies(np.arange(1, 900), 10**6 // np.arange(1, 900) ** 2)
-    fit_species(sample, Contaminated(PitmanYor(theta=dist.Gamma(1, 1))), seed=0)
-    after = [kernel._cache_size() for kernel in kernels], over_points.cache_info().currsize
-    assert after == before
+    jax.monitoring.register_event_duration_secs_listener(note)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            prior = Contaminated(PitmanYor(theta=dist.Gamma(1, 1)))
+            fit_species(sample, prior, seed=0).predict([7, 8])
+        jax.jit(lambda x: x)(1)
+    finally:
+        jax.monitoring.unregister_event_duration_listener(note)
+    assert lowered == ["jit(<lambda>)"]
 
 
 def test_the_vmapped_path_gives_the_same_integrals():

@@ -11,6 +11,7 @@ from scipy.special import expit, poch
 import cgpy
 from benchmarks import prediction
 from cgpy.runtime.batching import use_vmap
+from cgpy.runtime.precision import double_precision
 from cgpy.species.rare import future, model, settings
 from cgpy.species.rare.fit import fit_in_chunks
 
@@ -67,6 +68,7 @@ def test_the_posterior_is_that_of_brute_force(sample):
 
 
 @pytest.mark.parametrize("shape", [0.3, 1.0, 4.0])
+@double_precision
 def test_the_future_is_the_integral_over_a_singletons_rate(shape):
     unseen = future.Unseen(1000.0, 90.0, *np.array([[80.0], [20.0], [shape], [0.7], [0.0]]))
     m, t = 3000, 3.0
@@ -174,7 +176,7 @@ def test_progress_counts_the_samples_of_every_chunk():
     reports = []
     batch = cgpy.Spectrum.stack([SAMPLE] * 5)
     chunks = fit_in_chunks(batch, chunk_size=2, progress=lambda *report: reports.append(report))
-    assert [len(fit) for fit in chunks] == [2, 2, 1]
+    assert [len(fit) for fit, _ in chunks] == [2, 2, 1]
     assert reports == [(done, 5) for done in range(1, 6)]
 
 

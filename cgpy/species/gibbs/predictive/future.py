@@ -1,158 +1,158 @@
-"""What further sampling finds under the paper's model, at each posterior draw of one sample.
+"""What further sampling finds under the paper's model, at each point of one sample's posterior.
 
-Given a draw, a future count has an exact mean and variance, from `priors/formulas/expectations.py`.
+Given a point, a future count has a mean and a variance, from `priors/formulas/expectations.py`.
 For Pitman-Yor the means are those of the paper's appendix on posterior inference. The count's
 outcome is a quantile of a law with those two moments, at a probability u that runs evenly over the
-draws. So an interval includes the randomness of the future sample, needs no seed, and costs the
+points. So an interval includes the randomness of the future sample, needs no seed, and costs the
 same at any m.
 """
 
 from collections.abc import Callable
-from typing import Generic, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Float
-from scipy.special import betaincinv
+from jax import lax
+from jaxtyping import Array, Bool, Float
 
-from cgpy.numerics.quantiles import count_quantile, quasi_uniforms
-from cgpy.priors import Prior
+from cgpy.numerics.quantiles import count_quantiles, quasi_uniforms
+from cgpy.numerics.variates import beta_variates
+from cgpy.priors.families.pitman_yor import PitmanYorForm
 from cgpy.priors.formulas import expectations
+from cgpy.priors.formulas.expectations import two_point_steps
+from cgpy.priors.protocols import Moments
 from cgpy.runtime.checks import LARGEST_EXACT_FLOAT
-from cgpy.runtime.precision import elementwise
+from cgpy.runtime.seeds import jax_key
 from cgpy.runtime.types import Scalar
-from cgpy.species.questions import AnyArray, Outcomes
+from cgpy.species.gibbs.predictive import twin
+from cgpy.species.gibbs.predictive.points import Draws, SpeciesPoints
+from cgpy.species.questions import Outcomes
 
-# `further_sample` bisects for each draw, so it uses fewer draws and stops at a relative error.
-_MOST_BISECTED_DRAWS = 1024
 _BISECTION_TOLERANCE = 1e-4
 
-PerDraw = Float[np.ndarray, " draws"]
+PerPoint = Float[Array, " points"]
 
 
-class Draws(NamedTuple, Generic[AnyArray]):
-    """One sample's draws: arrays with a value for each, or inside a kernel the scalars of one.
-
-    Attributes:
-        prior: The prior, with the drawn values as its parameters.
-        j: The number of structural singletons.
-        n, k, m1: The observations, species and singletons of the discrete part: the sample's own,
-            each less j.
-    """
-
-    prior: Prior
-    j: AnyArray
-    n: AnyArray
-    k: AnyArray
-    m1: AnyArray
-
-    @property
-    def sample_size(self) -> float:
-        """The sample's own n, which is the same at every draw."""
-        return float(self.n[0] + self.j[0])
-
-
-class _CountMoments(NamedTuple):
-    """The mean and variance of a count given one draw, and the largest value that it can take."""
-
-    mean: Scalar
-    variance: Scalar
-    largest: Scalar
-
-
-def thinning(count: int, most: int) -> slice:
-    """Evenly spaced positions among `count` draws, at most `most` of them."""
-    stride = (count + most - 1) // most
-    return slice(None, None, stride)
-
-
-def _count_outcomes(moments: Callable[..., _CountMoments]) -> Callable[..., Outcomes]:
-    """Turn `moments(draw, *arguments)` into a function of all the draws that gives `Outcomes`."""
-
-    @elementwise
-    def outcome(draw: Draws[Array], u: Scalar, *arguments: Scalar) -> tuple[Scalar, Scalar]:
-        mean, variance, largest = moments(draw, *arguments)
-        value = count_quantile(mean, variance, u)
-        return jnp.clip(mean, 0, largest), jnp.minimum(value, largest)
-
-    def outcomes(draws: Draws[np.ndarray], *arguments: float | PerDraw) -> Outcomes:
-        u = quasi_uniforms(len(draws.j))
-        return Outcomes(*outcome(draws, u, *arguments))
-
-    return outcomes
-
-
-@_count_outcomes
-def new_species(draw: Draws[Array], m: Scalar) -> _CountMoments:
+def new_species(points: SpeciesPoints, m: Scalar) -> Outcomes:
     """K_m, the new species in m further observations."""
-    mean, variance = expectations.new_species(draw.prior, draw.n, draw.k, m)
-    return _CountMoments(mean, variance, largest=m)
+    return _count(lambda draw: _new_species_moments(draw, m), points, largest=m)
 
 
-@_count_outcomes
-def new_with_frequency(draw: Draws[Array], m: Scalar, r: Scalar) -> _CountMoments:
+def new_with_frequency(points: SpeciesPoints, m: Scalar, r: Scalar) -> Outcomes:
     """N_{m,r}, the new species that m further observations hold r times."""
-    variance = expectations.new_with_frequency_variance(draw.prior, draw.n, draw.k, m, r)
-    mean = expectations.new_with_frequency(draw.prior, draw.n, draw.k, m, r)
-    return _CountMoments(mean, variance, largest=m // r)
+    return _count(lambda draw: _frequency_moments(draw, m, r), points, largest=m // r)
 
 
-def fresh_spectrum(draws: Draws[np.ndarray], r: float) -> Outcomes:
+def fresh_spectrum(points: SpeciesPoints, r: Scalar) -> Outcomes:
     """M_{n,r}, the species seen r times in a fresh sample of the same size.
 
     It is N_{n,r} after no observations at all.
     """
-    nothing_seen = draws._replace(n=np.zeros_like(draws.n), k=np.zeros_like(draws.k))
-    return new_with_frequency(nothing_seen, draws.sample_size, r)
+    n = points.sizes.n
+
+    def moments(draw: Draws) -> Moments:
+        return _frequency_moments(draw._replace(n=0 * draw.n, k=0 * draw.k), n, r)
+
+    return _count(moments, points, largest=n // r)
 
 
-@_count_outcomes
-def _ordinary_uniques(draw: Draws[Array], m: Scalar) -> _CountMoments:
-    mean, variance = expectations.singletons_left(draw.prior, draw.n, draw.k, draw.m1, m)
-    return _CountMoments(mean, variance, largest=draw.m1)
-
-
-def population_uniques(draws: Draws[np.ndarray], size: float) -> Outcomes:
+def population_uniques(points: SpeciesPoints, size: Scalar) -> Outcomes:
     """The sample's singletons that are not repeated when it grows to `size` observations.
 
     They are the j structural ones, which are never repeated, and some of the ordinary ones.
     """
-    ordinary = _ordinary_uniques(draws, size - draws.sample_size)
-    return Outcomes(draws.j + ordinary.means, draws.j + ordinary.values)
+    m = size - points.sizes.n
+
+    def moments(draw: Draws) -> Moments:
+        prior, _, n, k, m1 = draw
+        return expectations.singletons_left(prior, n, k, m1, m, two_point_steps)
+
+    ordinary = _count(moments, points, largest=points.draws.m1)
+    return Outcomes(points.j + ordinary.means, points.j + ordinary.values)
 
 
-@_count_outcomes
-def _ordinary_and_new_singletons(draw: Draws[Array], m: Scalar) -> _CountMoments:
-    mean, variance = expectations.singletons_after(draw.prior, draw.n, draw.k, draw.m1, m)
-    return _CountMoments(mean, variance, largest=draw.m1 + m)
-
-
-def singletons_at_size(draws: Draws[np.ndarray], size: float) -> Outcomes:
+def singletons_at_size(points: SpeciesPoints, size: Scalar) -> Outcomes:
     """All singletons, old and new, when the sample has grown to `size` observations."""
-    others = _ordinary_and_new_singletons(draws, size - draws.sample_size)
-    return Outcomes(draws.j + others.means, draws.j + others.values)
+    m = size - points.sizes.n
+
+    def moments(draw: Draws) -> Moments:
+        prior, _, n, k, m1 = draw
+        return expectations.singletons_after(prior, n, k, m1, m, two_point_steps)
+
+    others = _count(moments, points, largest=points.draws.m1 + m)
+    return Outcomes(points.j + others.means, points.j + others.values)
 
 
-def unseen_mass(draws: Draws[np.ndarray]) -> Outcomes:
+def unseen_mass(points: SpeciesPoints) -> Outcomes:
     """The chance that the next observation is new: 1 - beta + beta U.
 
-    U is the discrete part's mass on unseen species. Given a draw it is taken to be Beta with its
-    exact mean and variance; for Pitman-Yor that is its law.
+    U is the discrete part's mass on unseen species. Given a point it is taken to be Beta with its
+    exact mean and variance; for Pitman-Yor that is its law. Its outcomes come from a fixed key.
     """
-    mean, concentration = _unseen_mass_law(draws)
+    mean, concentration = jax.vmap(_unseen_mass_law)(points.draws)
+    key = jax_key(jnp.zeros(2, jnp.uint32))
+    variates = beta_variates(key, mean * concentration, (1 - mean) * concentration)
     # A Beta law needs a mean strictly between 0 and 1. At either end, U equals its mean.
-    inner_mean = np.clip(mean, 1e-300, 1 - 1e-16)
-    a = inner_mean * concentration
-    b = (1 - inner_mean) * concentration
-    quantiles = betaincinv(a, b, quasi_uniforms(len(draws.j)))
-    values = np.where(mean == inner_mean, quantiles, mean)
-    beta = np.asarray(draws.prior.beta)
+    values = jnp.where((mean > 0) & (mean < 1), variates, mean)
+    beta = points.prior.beta
     return Outcomes(1 - beta + beta * mean, 1 - beta + beta * values)
 
 
-@elementwise
-def _unseen_mass_law(draw: Draws[Array]) -> tuple[Scalar, Scalar]:
+class _Bracket(NamedTuple):
+    """Each point's search for m: one too small, one large enough or inf, and the next to try."""
+
+    too_few: PerPoint
+    enough: PerPoint
+    trial: PerPoint
+
+
+def further_sample(points: SpeciesPoints, target: Scalar) -> Outcomes:
+    """The first m at which each point's outcome reaches `target` new species; inf if none does."""
+
+    def halve(bracket: _Bracket) -> _Bracket:
+        moments = jax.vmap(_new_species_moments)(points.draws, bracket.trial)
+        reached = _outcomes(moments, largest=bracket.trial).values >= target
+        too_few = jnp.where(reached, bracket.too_few, bracket.trial)
+        enough = jnp.where(reached, bracket.trial, bracket.enough)
+        # The geometric mean, since m may have any order of magnitude.
+        middle = jnp.clip(jnp.floor(jnp.sqrt(too_few * enough)), too_few + 1, enough)
+        return _Bracket(too_few, enough, jnp.minimum(middle, float(LARGEST_EXACT_FLOAT)))
+
+    def is_wide(bracket: _Bracket) -> Bool[Array, ""]:
+        too_few, enough, _ = bracket
+        is_open = enough - too_few > jnp.maximum(1, _BISECTION_TOLERANCE * too_few)
+        return jnp.any(is_open & (too_few < float(LARGEST_EXACT_FLOAT)))
+
+    ones = jnp.ones_like(points.j)
+    start = _Bracket((target - 1) * ones, jnp.inf * ones, float(LARGEST_EXACT_FLOAT) * ones)
+    needed = lax.while_loop(is_wide, halve, start).enough
+    return Outcomes(needed, needed)
+
+
+def _new_species_moments(draw: Draws, m: Scalar) -> Moments:
+    return expectations.new_species(draw.prior, draw.n, draw.k, m, two_point_steps)
+
+
+def _frequency_moments(draw: Draws, m: Scalar, r: Scalar) -> Moments:
+    arguments = draw.prior, draw.n, draw.k, m, r, two_point_steps
+    variance = expectations.new_with_frequency_variance(*arguments)
+    return Moments(expectations.new_with_frequency(*arguments), variance)
+
+
+def _count(moments: Callable[[Draws], Moments], points: SpeciesPoints, largest: Array) -> Outcomes:
+    """A count from 0 to `largest`, whose mean and variance at one point are `moments`."""
+    if isinstance(points.prior.family, PitmanYorForm):
+        return _outcomes(jax.vmap(moments)(points.draws), largest)
+    return _outcomes(twin.moments_by_twin(moments, points.draws, points.weights), largest)
+
+
+def _outcomes(moments: Moments, largest: Array) -> Outcomes:
+    mean = jnp.clip(moments.mean, 0, largest)
+    values = count_quantiles(mean, moments.variance, quasi_uniforms(len(mean)))
+    return Outcomes(mean, jnp.minimum(values, largest))
+
+
+def _unseen_mass_law(draw: Draws) -> tuple[Scalar, Scalar]:
     """The mean of U, and the concentration a + b of the Beta law that also has its variance.
 
     E U is the chance that one observation misses the species seen, and E U^2 that two do. With
@@ -164,23 +164,5 @@ def _unseen_mass_law(draw: Draws[Array]) -> tuple[Scalar, Scalar]:
     k_after = jnp.minimum(draw.k + 1, family._most_species)
     new_again, repeat_weight = family.step_weights(draw.n + 1, k_after)
     q = new_again + (1 - family.sigma) * repeat_weight
-    concentration = (1 - q) / jnp.maximum(q - mean, 1e-300)
+    concentration = (1 - q) / jnp.maximum(q - mean, 1e-30)
     return mean, jnp.clip(concentration, 1e-3, draw.n * 1e3 + 1)
-
-
-def further_sample(draws: Draws[np.ndarray], target: float) -> Outcomes:
-    """The first m at which each draw's outcome reaches `target` new species; inf if none does."""
-    kept = thinning(len(draws.j), _MOST_BISECTED_DRAWS)
-    draws = jax.tree.map(lambda leaf: leaf[kept] if np.ndim(leaf) else leaf, draws)
-
-    too_few = np.full(len(draws.j), target - 1.0)
-    enough = np.full(len(draws.j), float(LARGEST_EXACT_FLOAT))
-    reachable = new_species(draws, enough).values >= target
-    while np.any(reachable & (enough - too_few > np.maximum(1, _BISECTION_TOLERANCE * too_few))):
-        # The geometric mean, since m may have any order of magnitude.
-        middle = np.clip(np.floor(np.sqrt(too_few * enough)), too_few + 1, enough)
-        reached = new_species(draws, middle).values >= target
-        too_few = np.where(reached, too_few, middle)
-        enough = np.where(reached, middle, enough)
-    needed = np.where(reachable, enough, np.inf)
-    return Outcomes(needed, needed)

@@ -1,10 +1,35 @@
 import warnings
 
+import jax
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.special import exprel
 
 import cgpy
+from cgpy.runtime.precision import double_precision
 from cgpy.species.gibbs.predictive.checking import block_size_probabilities
+
+
+@double_precision
+def probabilities(sigma, mean_size):
+    return np.asarray(jax.jit(block_size_probabilities)(sigma, mean_size))
+
+
+def test_newton_s_method_finds_the_mean_size_over_the_whole_range():
+    sigmas = [-200, -30, -1, 0, 1e-9, 0.3, 0.9, 0.999]
+    sigma, size = (x.ravel() for x in np.meshgrid(sigmas, [1.0001, 1.1, 2, 30, 1e4, 1e9]))
+
+    def singleton_share(sigma, size):
+        def log_ratio(y):
+            log_exprel = lambda v: max(v, 0) + np.log(exprel(-abs(v)))  # noqa: E731
+            return log_exprel(y) - log_exprel(sigma * y)
+
+        y = np.exp(brentq(lambda log_y: log_ratio(np.exp(log_y)) - np.log(size), -40, 20))
+        return np.exp(log_ratio(-y))
+
+    expected = list(map(singleton_share, sigma, size))
+    np.testing.assert_allclose(probabilities(sigma, size)[0], expected, rtol=1e-4, atol=1e-9)
 
 
 @pytest.mark.parametrize("sigma", [-3.0, 0.0, 0.4, 0.9])
@@ -16,7 +41,7 @@ def test_block_size_probabilities_are_within_half_an_sd_of_the_exact_ones(sigma)
     for _ in range(k - 1):
         others = np.convolve(others, weights)[: n + 1]
     exact = weights * others[::-1] / (weights @ others[::-1])
-    shares = block_size_probabilities(np.array([sigma]), np.array([n / k]))[0]
+    shares = probabilities(np.array([sigma]), np.array([n / k]))[:, 0]
     assert np.all(np.abs(shares - exact[1:11]) < np.sqrt(shares * (1 - shares) / k) / 2)
 
 
