@@ -9,6 +9,7 @@ from contextvars import ContextVar
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 _silenced: ContextVar[tuple[type[Warning], ...]] = ContextVar("silenced", default=())
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class InputError(ValueError):
@@ -91,9 +92,24 @@ def silenced(*categories: type[Warning]) -> Iterator[None]:
         _silenced.reset(token)
 
 
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """A context in which `warn` adds the message of each `DataWarning` to a list instead."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Issue a warning that points at the user's line, however deep in cgpy it arises."""
     if issubclass(category, _silenced.get()):
+        return
+    messages = _collected.get()
+    if messages is not None and category is DataWarning:
+        messages.append(message)
         return
     frame = sys._getframe()
     stack_level = 1

@@ -36,7 +36,7 @@ def analyse(
     file: str, reading: Keywords, fitting: Keywords, family: str, plain: bool, sizes: list[int]
 ) -> Answer:
     """Read a file with the options `reading`, and fit it with the options `fitting`."""
-    sample, read_as = parse_counts(file, **reading)
+    sample, read_as, _ = parse_counts(file, **reading)
     fit = fit_species(sample, named_prior(family, plain), progress=sys.stderr.isatty(), **fitting)
     return answer(fit, name_of(file), read_as, sizes)
 

@@ -2,23 +2,23 @@
 
 A table takes this way, whichever of the two functions reads it:
 
-    text/source       a path as a stream of bytes, unpacked
-    formats/tabular   the stream as rows of cells: text through text/lines and text/delimited,
-                      and a workbook through formats/workbook
-    layouts/table     the rows as a table with a header, without titles, comments and totals
+    text/         a path as a stream of bytes, unpacked, and that as lines and cells
+    containers/   the same cells from a workbook or a Darwin Core archive
+    layouts/      the rows as a table with a header, without titles and comments
 
-`points.py` then chooses the columns of measurements and reads their numbers. `counts.py` goes on:
+`points.py` then chooses the columns of measurements and reads their numbers. `counts.py` hands each
+of its files to `one_file.py`, which goes on:
 
-    layouts/detection   which layout the table has, and which columns hold species and counts
-    layouts/records     one observation, count or frequency a row, as a `Spectrum`; or
-    layouts/matrix      samples by species, as a batch
+    formats/      if the file is some program's, the columns that `formats/known.py` names; or else
+    layouts/      the role of each column, and the layout that those roles point to
+    counting/     the rows as a `Spectrum`
+    reading       the words for how it was read
 
-Three formats of counts have a layout of their own, so `counts.py` takes them off that way early:
-formats/biom from the bytes, formats/prose from the lines, and formats/mothur from the rows.
+BIOM, Matrix Market, mothur's files and running text need no columns chosen, so they go from
+formats/ straight to counting/.
 
-Imports run one way: `counts` and `points` use formats/, which uses layouts/, which uses text/.
-Below them all are `options` (the caller's arguments, checked), `limits` (the largest file) and
-`wording` (lists and plurals for messages).
+Imports run one way: formats/ uses counting/, then come layouts/, containers/ and text/. Below them
+all are `options` (the caller's arguments, checked), `limits` (the largest file) and `wording`.
 """
 
 from cgpy.readers.counts import read_counts

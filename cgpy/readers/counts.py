@@ -1,39 +1,25 @@
-"""Files of species counts into a `Spectrum`: the choice of a format, and the words for it."""
+"""Files of species counts into a `Spectrum`: the arguments, and a batch from several files."""
 
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
-from itertools import chain, islice
-from typing import Any, NamedTuple
+from pathlib import PurePath
+from typing import Any
 
-from cgpy.errors import warn
-from cgpy.readers.formats import biom, mothur, prose
-from cgpy.readers.formats.tabular import read_cells
-from cgpy.readers.layouts.detection import detect_layout
-from cgpy.readers.layouts.layout import Layout
-from cgpy.readers.layouts.matrix import Matrix, read_matrix
-from cgpy.readers.layouts.records import read_records, read_spectrum
-from cgpy.readers.layouts.table import Table
-from cgpy.readers.options import Axis, Choices, Column, Columns, Dialect, Kind
-from cgpy.readers.text.cells import Cells, Rows
-from cgpy.readers.text.lines import Text, decode
-from cgpy.readers.text.source import Source, Stream, open_stream
+from cgpy.errors import InputError, collected, warn
+from cgpy.readers.one_file import read_file
+from cgpy.readers.options import Axis, Choices, Column, Columns, Dialect, Kind, Rank, Units
+from cgpy.readers.reading import CountsFile
+from cgpy.readers.text.source import Source, name_of
 from cgpy.readers.wording import listed, plural
 from cgpy.spectrum import Spectrum
 
-_COLUMN_OPTIONS = ("samples", "column", "count", "group", "ignore")
-_CELL_OPTIONS = ("header", "delimiter", "decimal")
-_DIALECT_OPTIONS = tuple(field.name for field in fields(Dialect))
-_ROWS_TO_FIND_MOTHUR_HEADER = 10
-
-
-class CountsFile(NamedTuple):
-    """The sample or batch in a file, and words for how the file was read."""
-
-    sample: Spectrum
-    read_as: str
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 
 
 def read_counts(
-    path: Source,
+    path: Source | Iterable[Source],
     *,
     kind: Kind | None = None,
     samples: Axis | None = None,
@@ -44,6 +30,10 @@ def read_counts(
     label: str | float | None = None,
     pool: bool = False,
     ignore_case: bool = False,
+    keep: Sequence[str] | str | None = None,
+    rank: Rank | None = None,
+    incidence: bool | None = None,
+    units: Units | None = None,
     header: bool | None = None,
     skip: int | None = None,
     delimiter: str | None = None,
@@ -51,15 +41,16 @@ def read_counts(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> Spectrum:
-    """Read a sample of species, or a batch of samples, from a file.
+    """Read a sample of species, or a batch of samples, from a file or from several.
 
     The format is detected from the file's content, whatever its name, and so is every option that
     is not given. Each guess, and whatever is left out, gives a `DataWarning`. Columns go by name or
     by number from 1.
 
     Args:
-        path: Delimited text, .xlsx, BIOM, a mothur shared file, a GBIF download or running text,
-            perhaps compressed; or "-" for standard input.
+        path: Delimited text, .xlsx, BIOM, running text, or the output of a program such as Kraken
+            or MiXCR, perhaps compressed; or "-" for standard input. A list of paths gives a batch,
+            whose samples are named after the files.
         kind: "labels" (one observation a row), "counts" (a species and its count), "spectrum"
             (a frequency and the number of species seen that often), "table" (samples by
             species, which gives a batch) or "words" (running text).
@@ -70,8 +61,16 @@ def read_counts(
         group: A column of samples' names, to split the rows into a batch.
         ignore: Columns to leave out.
         label: Which cut-off of a mothur shared file to read, such as "0.03".
-        pool: Whether to add all the samples into one.
+        pool: Whether to add all the samples of a file into one.
         ignore_case: Whether to join labels that differ only in letter case.
+        keep: Labels, or columns of a table, to count although they look like something else, as
+            "unclassified" and "Year" do.
+        rank: The taxonomic rank at which to count, from "domain" to "species". It needs lineages,
+            a column of that name or, for "genus" and "species", scientific names.
+        incidence: Whether a file's samples are the sampling units of one set of incidence data, in
+            which only presence counts. By default they are if no count is above 1.
+        units: If the counts are numbers of sampling units, how many units there were; or "first"
+            if each sample starts with that number, as for iNEXT and SpadeR.
         header: Whether the first row names the columns.
         skip: The number of lines above the table.
         delimiter: "comma", "semicolon", "tab", "pipe", "space", or "none" for one column.
@@ -81,7 +80,8 @@ def read_counts(
 
     Returns:
         The frequency spectrum of the sample. A table of samples and species, or a column of
-        samples' names, gives a batch with those names, unless `pool` is set.
+        samples' names, gives a batch with those names, unless `pool` is set. Incidence data
+        have `units`.
 
     Raises:
         InputError: If the file cannot be read, if it can be read in two ways (the message names
@@ -100,142 +100,68 @@ def read_counts(
         >>> print(pooled.n, pooled.k, pooled.m1)
         19 3 1
     """
-    choices = Choices(kind, samples, column, count, group, ignore, label, pool, ignore_case)
+    about_columns = (kind, samples, column, count, group, ignore, label)
+    choices = Choices(*about_columns, pool, ignore_case, keep, rank, incidence, units)
     dialect = Dialect(header, skip, delimiter, decimal, encoding, sheet)
-    with open_stream(path) as stream:
-        return _read_any_format(stream, choices, dialect).sample
+    return _read(path, choices, dialect).sample
 
 
-def parse_counts(path: Source, **options: Any) -> CountsFile:
-    """As `read_counts`, but also with the words for how the file was read."""
-    dialect = Dialect(**{name: options.pop(name, None) for name in _DIALECT_OPTIONS})
-    choices = Choices(**options)
-    with open_stream(path) as stream:
-        return _read_any_format(stream, choices, dialect)
+def parse_counts(path: Source | Iterable[Source], **options: Any) -> CountsFile:
+    """As `read_counts`, but also with how the file was read; or of several, the first."""
+    dialect = Dialect(**{field.name: options.pop(field.name, None) for field in fields(Dialect)})
+    return _read(path, Choices(**options), dialect)
 
 
-def _read_any_format(stream: Stream, choices: Choices, dialect: Dialect) -> CountsFile:
-    is_biom1 = choices.kind in (None, "table") and biom.is_json(stream)
-    if is_biom1 or stream.format == "hdf5":
-        return _read_biom(stream, choices, dialect)
+def _read(path: Source | Iterable[Source], choices: Choices, dialect: Dialect) -> CountsFile:
+    if isinstance(path, str | os.PathLike):
+        return read_file(path, choices, dialect)
+    # An open file is iterable too, but its lines are no paths.
+    paths = list(path) if isinstance(path, Iterable) and not hasattr(path, "read") else []
+    if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise InputError(f"A path or a list of paths is needed, not {str(path)[:60]}.")
+    names = _sample_names(paths)
 
-    text = decode(stream, dialect.encoding, dialect.skip) if stream.format == "text" else None
-    if choices.kind == "words":
-        return _read_words(stream, text, choices, dialect)
-    expects_table = _options_imply_a_table(choices, dialect)
-    if text is not None and not expects_table and prose.is_prose(text.head):
-        warn('Took each word as an observation; to count whole lines, use kind="labels".')
-        return _read_words(stream, text, choices, dialect)
-
-    cells = read_cells(stream, dialect, text)
-    first_rows = list(islice(cells.rows, _ROWS_TO_FIND_MOTHUR_HEADER + (dialect.skip or 0)))
-    for position, (_, row_cells) in enumerate(first_rows):
-        if mothur.is_header(row_cells):
-            return _read_mothur(chain(first_rows[position:], cells.rows), choices)
-    choices.refuse("label", reading="a file that is not a mothur shared file")
-    all_rows = chain(first_rows, cells.rows)
-    return _read_table(cells._replace(rows=all_rows), choices, dialect)
+    files = []
+    names_by_note = defaultdict(list)
+    for each, name in zip(paths, names, strict=True):
+        with collected() as notes:
+            files.append(read_file(each, choices, dialect))
+        for note in dict.fromkeys(notes):
+            names_by_note[note].append(name)
+    for note, noted in names_by_note.items():
+        warn(f"{'Each file' if len(noted) == len(paths) > 1 else listed(noted, 4)}: {note}")
+    return _as_batch(files, names, choices)
 
 
-def _options_imply_a_table(choices: Choices, dialect: Dialect) -> bool:
-    """Whether the caller gave an option that running text has no use for."""
-    about_columns = choices.any_given("kind", "label", *_COLUMN_OPTIONS)
-    return about_columns or dialect.any_given("sheet", *_CELL_OPTIONS)
+def _sample_names(paths: list[Source]) -> list[str]:
+    """The files' names without their endings; or, if those are not distinct, the whole paths."""
+    whole = [name_of(path) for path in paths]
+    if len({os.path.realpath(name) for name in whole}) < len(whole):
+        raise InputError("A file is given twice.")
+    unpacked = [PurePath(PurePath(x).stem if x.endswith(_COMPRESSED) else x) for x in whole]
+    stems = [path.stem for path in unpacked]
+    return stems if len(set(stems)) == len(stems) else whole
 
 
-def _read_biom(stream: Stream, choices: Choices, dialect: Dialect) -> CountsFile:
-    reading = "a BIOM table"
-    choices.refuse(*_COLUMN_OPTIONS, "label", reading=reading)
-    if choices.kind != "table":
-        choices.refuse("kind", reading=reading)
-    dialect.refuse(*_DIALECT_OPTIONS, reading=reading)
-    if stream.format == "hdf5":
-        return _from_matrix(biom.read_biom2(stream), choices, "a BIOM 2 table")
-    return _from_matrix(biom.read_biom1(stream), choices, "a BIOM 1 table")
-
-
-def _read_mothur(rows: Rows, choices: Choices) -> CountsFile:
-    reading = "a mothur shared file"
-    choices.refuse(*_COLUMN_OPTIONS, reading=reading)
-    if choices.kind != "table":
-        choices.refuse("kind", reading=reading)
-    matrix, label = mothur.read_shared(rows, choices.label)
-    return _from_matrix(matrix, choices, reading, detail=f" at label {label}")
-
-
-def _read_words(
-    stream: Stream, text: Text | None, choices: Choices, dialect: Dialect
-) -> CountsFile:
-    """Count the words of the text or, if there is none, of a workbook's cells."""
-    reading = "running text"
-    choices.refuse("label", *_COLUMN_OPTIONS, reading=reading)
-    dialect.refuse(*_CELL_OPTIONS, reading=reading)
-    if text is not None:
-        dialect.refuse("sheet", reading=reading)
-        lines = text.lines
-    else:
-        lines = (" ".join(cells) for _, cells in read_cells(stream, dialect).rows)
-    return CountsFile(prose.count_words(lines), "running text, each word an observation")
-
-
-def _read_table(cells: Cells, choices: Choices, dialect: Dialect) -> CountsFile:
-    """Read a plain table, in whichever layout it has."""
-    table = Table(cells, dialect)
-    layout = detect_layout(table, choices)
-    if layout.kind == "table":
-        matrix, sample_axis = read_matrix(table, layout, choices)
-        sample, read_as = _from_matrix(matrix, choices, "a table", detail=f" in {sample_axis}")
-    elif layout.kind == "spectrum":
-        sample = read_spectrum(table, layout)
-        read_as = "a frequency spectrum"
-    else:
-        sample = read_records(table, layout, choices)
-        read_as = _describe_records(table, layout, choices)
-    if layout.guess:
-        warn(layout.guess)
-    _warn_of_unused_columns(table, layout)
-    origins = [origin for origin in (cells.origin, layout.origin) if origin]
-    if origins:
-        read_as += f" ({', '.join(origins)})"
-    return CountsFile(sample, read_as)
-
-
-def _from_matrix(matrix: Matrix, choices: Choices, what: str, detail: str = "") -> CountsFile:
-    """The samples in a matrix's rows, read as, say, "a table with 3 samples in rows"."""
-    read_as = f"{what} with {plural(len(matrix.row_names), 'sample')}{detail}"
-    if choices.pool:
-        read_as += ", pooled"
-    return CountsFile(matrix.to_spectrum(choices), read_as)
-
-
-def _warn_of_unused_columns(table: Table, layout: Layout) -> None:
-    expected = {*layout.keys, *layout.values, layout.group, layout.status}
-    # A first column without a name holds the row numbers of R or pandas, which nobody misses.
-    if not table.names[0]:
-        expected.add(0)
-    unused = [name for column, name in enumerate(table.names) if column not in expected]
-    if unused:
-        warn(f"Left out {plural(len(unused), 'column')}: {listed(unused, 6)}.")
-
-
-def _describe_records(table: Table, layout: Layout, choices: Choices) -> str:
-    """Words for a layout of labels or counts, which name the columns if there was a choice."""
-    if layout.kind == "labels":
-        description = "one observation a row"
-    elif layout.keys:
-        description = "species and counts"
-    else:
-        description = "one count a row"
-    has_other_columns = table.width > len(layout.keys) + len(layout.values)
-    if not has_other_columns and len(layout.keys) <= 1:
-        return description
-
-    columns_by_role = {"species": layout.keys, "counts": layout.values}
-    if layout.group is not None:
-        columns_by_role["pooled samples" if choices.pool else "samples"] = (layout.group,)
-    sources = []
-    for role, columns in columns_by_role.items():
-        if columns:
-            names = listed([table.names[column] for column in columns])
-            sources.append(f"{role} from {names!r}")
-    return f"{description}, with {', '.join(sources)}"
+def _as_batch(files: list[CountsFile], names: list[str], choices: Choices) -> CountsFile:
+    """One batch, in which the samples of a file with several are named as "file/sample"."""
+    sample_names = []
+    names_by_reading = defaultdict(list)
+    for file, name in zip(files, names, strict=True):
+        own_names = file.sample.names or ()
+        sample_names += [f"{name}/{own}" for own in own_names] if len(own_names) > 1 else [name]
+        names_by_reading[file.read_as].append(name)
+    readings = [f"{listed(read, 3)} as {read_as}" for read_as, read in names_by_reading.items()]
+    if len({file.sample.units is None for file in files}) > 1:
+        raise InputError(
+            f"Incidence data and counts cannot share a batch: read {'; '.join(readings[:4])}. "
+            "Use incidence=True or incidence=False."
+        )
+    read_as = f"{plural(len(files), 'file')}, each as {files[0].read_as}"
+    if len(readings) > 1:
+        read_as = plural(len(files), "file")
+        warn(f"The files differ: read {'; '.join(readings[:4])}{'; ...' * (len(readings) > 4)}.")
+    if choices.pool and len(files) > 1:
+        warn("Pooled the samples within each file, and kept the files apart.")
+    batch = Spectrum.stack([file.sample for file in files], names=sample_names)
+    return CountsFile(batch, read_as, files[0].columns)

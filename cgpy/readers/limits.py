@@ -5,7 +5,7 @@ from cgpy.errors import InputError
 # Each key is also the wording of the error.
 LIMITS = {
     "bytes when unpacked": 20 * 10**9,
-    "bytes of a workbook's sheet or of BIOM 1": 10**9,
+    "bytes of a workbook's sheet, BIOM 1 or Matrix Market": 10**9,
     "characters on a line": 128 * 10**6,
     "columns": 2 * 10**6,
     "samples": 10**6,

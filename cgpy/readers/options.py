@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Integral
 from typing import Literal, get_args
 
@@ -11,6 +12,8 @@ from cgpy.readers.wording import listed
 
 Kind = Literal["labels", "counts", "spectrum", "table", "words"]
 Axis = Literal["rows", "columns"]
+Rank = Literal["domain", "kingdom", "phylum", "class", "order", "family", "genus", "species"]
+Units = int | Literal["first"]
 Column = str | int
 """A column's name, or its number counted from 1."""
 Columns = Sequence[Column] | Column
@@ -74,6 +77,10 @@ class Choices(_Options):
     label: str | float | None = None
     pool: bool = False
     ignore_case: bool = False
+    keep: Sequence[str] | str | None = None
+    rank: Rank | None = None
+    incidence: bool | None = None
+    units: Units | None = None
 
     def __post_init__(self) -> None:
         _check_one_of("kind", self.kind, get_args(Kind))
@@ -82,6 +89,30 @@ class Choices(_Options):
             raise InputError(f'samples="{self.samples}" is for a table, not kind="{self.kind}".')
         check_flag("pool", self.pool)
         check_flag("ignore_case", self.ignore_case)
+        _check_one_of("rank", self.rank, get_args(Rank))
+        if self.incidence is not None:
+            check_flag("incidence", self.incidence)
+        is_number = isinstance(self.units, Integral) and self.units is not True and self.units > 0
+        if not (is_number or self.units in (None, "first")):
+            raise InputError(f'units must be a number from 1, or "first", not {self.units!r}.')
+        if isinstance(self.units, Integral):
+            self.units = int(self.units)
+        if self.units is not None and self.incidence is False:
+            raise InputError("units is for incidence data, so it cannot go with incidence=False.")
+        names = [self.keep] if isinstance(self.keep, str) else self.keep or []
+        if not (isinstance(names, Sequence) and all(isinstance(name, str) for name in names)):
+            raise InputError(f"keep must be a name or a list of names, not {self.keep!r}.")
+
+    def refuse_pool(self, what: str) -> None:
+        """Raise if the caller asked to pool samples that cannot be added up."""
+        if self.pool:
+            raise InputError(f"The samples cannot be pooled: they are {what}.")
+
+    @cached_property
+    def kept(self) -> set[str]:
+        """The names in `keep`, in lower case. Text is one name, or a list with commas."""
+        names = [self.keep, *self.keep.split(",")] if isinstance(self.keep, str) else self.keep
+        return {name.strip().casefold() for name in names or ()} - {""}
 
 
 def check_flag(option: str, value: object) -> None:

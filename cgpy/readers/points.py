@@ -7,7 +7,7 @@ from jaxtyping import Float, Int
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.formats.tabular import read_cells
+from cgpy.readers.containers.tabular import read_cells
 from cgpy.readers.layouts.table import Table
 from cgpy.readers.options import Columns, Dialect, check_flag
 from cgpy.readers.text.names import words_of

@@ -8,7 +8,7 @@ import pytest
 import cgpy
 from cgpy import InputError, read_counts, read_points
 from cgpy.readers import limits
-from cgpy.readers.layouts import tally
+from cgpy.readers.counting import tally
 
 ROOT = Path(cgpy.__file__).parents[1]
 TABLE = "site,a,b,c|x,1,2,3|y,4,5,6|z,7,8,9"
@@ -18,7 +18,7 @@ TABLE = "site,a,b,c|x,1,2,3|y,4,5,6|z,7,8,9"
     ("what", "read", "content"),
     [
         ("bytes when unpacked", read_counts, TABLE),
-        ("bytes of a workbook's sheet or of BIOM 1", read_counts, '{"rows": []}'),
+        ("bytes of a workbook's sheet, BIOM 1 or Matrix Market", read_counts, '{"rows": []}'),
         ("characters on a line", read_points, "12345"),
         ("columns", read_counts, TABLE),
         ("samples", read_counts, TABLE),

@@ -7,8 +7,11 @@ FOLDER = Path(cgpy.readers.__file__).parent
 LEVELS = [
     ["wording", "limits", "options"],
     ["text"],
+    ["containers"],
     ["layouts"],
-    ["formats"],
+    ["counting"],
+    ["formats", "reading"],
+    ["one_file"],
     ["counts", "points", "__init__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LEVELS) for part in parts}

@@ -1,14 +1,13 @@
-"""Formats other than delimited text.
+"""Formats other than a plain table of delimited text.
 
-Those that give rows of cells, and so go on as any table does:
+    known           the table of other programs' formats: how to know each, and what to count
+    matching        a file against that table
+    sequences       FASTA and FASTQ as rows
+    reports         Kraken, Picard, AntConc, EstimateS and lists of unequal length as rows
+    matrix_market   a sparse matrix, by SciPy
+    biom            BIOM tables, in JSON or HDF5
+    mothur          mothur's shared files
+    prose           running text, in which each word is an observation
 
-    tabular     chooses between a workbook and delimited text
-    workbook    chooses a workbook's sheet, and writes its values as text
-    xlsx        parses the parts of an .xlsx file that hold values
-
-Those with a layout of their own, which give counts directly:
-
-    biom        BIOM tables, in JSON or HDF5
-    mothur      mothur's shared files
-    prose       running text, in which each word is an observation
+Files that hold a table, of counts or of points, are in containers/.
 """

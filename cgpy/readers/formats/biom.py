@@ -1,6 +1,7 @@
 """BIOM tables: version 1 is JSON and version 2 is HDF5.
 
 In the file, rows are species and columns are samples. The matrices made here have samples as rows.
+With `by_lineage`, a species is named by the taxonomy in its metadata, where it has one.
 """
 
 import json
@@ -12,7 +13,7 @@ from jaxtyping import Shaped
 from cgpy.counts import as_counts
 from cgpy.errors import InputError
 from cgpy.readers import limits
-from cgpy.readers.layouts.matrix import Matrix
+from cgpy.readers.counting.matrix import Matrix
 from cgpy.readers.text.source import Stream
 from cgpy.runtime.extras import require
 
@@ -25,15 +26,18 @@ def is_json(stream: Stream) -> bool:
     return bool(re.match(rb'\s*\{\s*"[^"]*"\s*:', start))
 
 
-def read_biom1(stream: Stream) -> Matrix:
+def read_biom1(stream: Stream, by_lineage: bool) -> Matrix:
     """Read JSON whose data are a dense table, or triples of a row, a column and a count."""
     content = bytearray()
     while chunk := stream.file.read(2**20):
         content += chunk
-        limits.check("bytes of a workbook's sheet or of BIOM 1", len(content))
+        limits.check("bytes of a workbook's sheet, BIOM 1 or Matrix Market", len(content))
     try:
         table = json.loads(content.decode(json.detect_encoding(content), "replace"))
         species = [str(row["id"]) for row in table["rows"]]
+        if by_lineage:
+            taxonomies = [(row.get("metadata") or {}).get("taxonomy") for row in table["rows"]]
+            species = list(map(_lineage, taxonomies)) if any(taxonomies) else species
         samples = [str(column["id"]) for column in table["columns"]]
         data = np.array(table["data"], float)
         if table["matrix_type"].lower() == "sparse":
@@ -50,7 +54,7 @@ def read_biom1(stream: Stream) -> Matrix:
     return _checked_matrix(species, samples, species_index, sample_index, counts)
 
 
-def read_biom2(stream: Stream) -> Matrix:
+def read_biom2(stream: Stream, by_lineage: bool) -> Matrix:
     """Read HDF5 with compressed sparse rows: `indptr` says where each species' entries start."""
     h5py = require("h5py", "biom")
     try:
@@ -65,6 +69,12 @@ def read_biom2(stream: Stream) -> Matrix:
             limits.check("samples", sample_ids.size)
             limits.check("counts above zero in a table", max(indices.size, data.size))
             species = [_decoded(name) for name in species_ids[:]]
+            taxonomies = file.get("observation/metadata/taxonomy") if by_lineage else None
+            if taxonomies is not None:
+                limits.check("counts above zero in a table", taxonomies.size)
+                if len(taxonomies) != len(species):
+                    raise ValueError("its taxonomy does not fit its rows")
+                species = list(map(_lineage, taxonomies[:].tolist()))
             samples = [_decoded(name) for name in sample_ids[:]]
             starts = indptr[:]
             sample_index = indices[:]
@@ -84,6 +94,12 @@ def read_biom2(stream: Stream) -> Matrix:
 
 def _decoded(name: object) -> str:
     return name.decode(errors="backslashreplace") if isinstance(name, bytes) else str(name)
+
+
+def _lineage(taxonomy: object) -> str:
+    """A list of names, or a lineage in one piece, as text with semicolons."""
+    names = taxonomy if isinstance(taxonomy, list) else [taxonomy or ""]
+    return ";".join(map(_decoded, names)) + ";"
 
 
 def _checked_matrix(

@@ -6,7 +6,7 @@ that many counts.
 
 from cgpy.errors import InputError, warn
 from cgpy.readers import limits
-from cgpy.readers.layouts.matrix import Matrix, MatrixBuilder
+from cgpy.readers.counting.matrix import Matrix, MatrixBuilder
 from cgpy.readers.text.cells import Rows
 from cgpy.readers.text.lines import is_comment
 from cgpy.readers.text.numerals import NumberReader, parse_number

@@ -5,7 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 
-from cgpy.readers.layouts.tally import Tally
+from cgpy.readers.counting.species import SpeciesNames
+from cgpy.readers.counting.tally import Tally
+from cgpy.readers.options import Choices
 from cgpy.readers.text.delimiters import score_delimiter
 from cgpy.readers.text.lines import content_lines
 from cgpy.readers.text.names import has_header_word
@@ -46,7 +48,7 @@ def _fall_into_columns(lines: list[str], delimiter: str) -> bool:
 
 def count_words(lines: Iterable[str]) -> Spectrum:
     """Words are letters and digits, with apostrophes and hyphens inside, in any letter case."""
-    tally = Tally(ignore_case=True)
+    tally = Tally(SpeciesNames([], Choices(ignore_case=True), are_words=True))
     word_pattern = _word_pattern()
     for line in lines:
         line = line.casefold().replace(_CURLY_APOSTROPHE, "'").replace(_SOFT_HYPHEN, "")

@@ -1,4 +1,4 @@
-"""From rows of cells to a table, and from a table in any of the usual layouts to counts.
+"""From rows of cells to a table, and what its columns are.
 
 Finding the table, for counts and points alike:
 
@@ -6,15 +6,14 @@ Finding the table, for counts and points alike:
     alignment   rows brought to one width, without blank rows, comments and margins
     table       the header, a preview for detection, and the stream of data rows
 
-Deciding what its columns are:
+Deciding how to count it:
 
-    roles       what the caller's options and the header say about each column
-    detection   which kind of layout that evidence points to
-    layout      the result, `Layout`, and the columns to use once the kind is known
-
-Counting:
-
-    records     one observation, count or frequency a row
-    matrix      samples by species
-    tally       totals by label, in bounded memory
+    roles       what each column could be, by the caller's options, its name and its values
+    values      what speaks against a column of numbers being counts
+    detection   which layout those roles point to; it calls on the next three
+    keys        which column of a list of records names the species
+    spectra     tables of numbers alone
+    wide        which columns of a table of samples and species hold counts
+    ranks       which columns give the taxa of a chosen rank
+    layout      the result
 """

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from cgpy.errors import InputError, warn
 from cgpy.readers.text.cells import SHEET, NumberedRow, Rows
 from cgpy.readers.text.lines import is_comment
+from cgpy.readers.text.numerals import is_text
 from cgpy.readers.wording import listed, plural, quoted
 
 _CODE_FENCE = "```"
@@ -36,6 +37,16 @@ class RowAligner:
                 self._margins.append(column)
         self.width = len(self._kept_columns)
         self.blank_rows = 0
+        # Some programs end a row at its last filled cell. Between spaces, any cell may be lacking.
+        short_rows = [
+            cells
+            for _, cells in first_rows
+            if 1 < len(cells) <= self._kept_columns[-1] and not is_comment(cells[0])
+        ]
+        is_habit = len(short_rows) > 1 or len(short_rows) == len(first_rows) - 1
+        self._has_short_rows = is_habit and delimiter != " " and all(map(is_text, first_cells[1:]))
+        if self._has_short_rows and short_rows:
+            warn("Some rows are shorter than the header: took their last cells as blank.")
 
     def align(self, rows: Iterable[NumberedRow]) -> Rows:
         """The rows that hold data, each with `width` cells and without spaces around them."""
@@ -75,12 +86,12 @@ class RowAligner:
         """The cells of an irregular row, or an error if some are lacking or would be lost."""
         width = self._width_in_file
         reaches_last_column = len(cells) > self._kept_columns[-1]
-        if self._is_sheet or reaches_last_column:
+        if self._is_sheet or reaches_last_column or (self._has_short_rows and len(cells) > 1):
             cells += [""] * (width - len(cells))
         if len(cells) < width or any(cells[width:]):
             raise InputError(
-                f"Line {line} has {plural(len(cells), 'cell')}, but the first row has {width}; "
-                "see delimiter=NAME and skip=N."
+                f"Line {line} has {plural(len(cells), 'cell')}, but the first row has {width}. "
+                "Mend that line; or, if the table was mistaken, see delimiter=NAME and skip=N."
             )
         for column in self._margins:
             if cells[column]:

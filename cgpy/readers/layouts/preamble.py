@@ -2,10 +2,12 @@
 
 import re
 from collections import Counter
+from itertools import accumulate
 from typing import NamedTuple
 
 from cgpy.errors import InputError, warn
 from cgpy.readers.options import Dialect
+from cgpy.readers.text import taxa
 from cgpy.readers.text.lines import is_comment
 from cgpy.readers.text.names import has_header_word
 from cgpy.readers.text.numerals import is_number, is_text, mostly_numbers
@@ -57,6 +59,8 @@ class _Body(NamedTuple):
 def without_preamble(rows: list[Row], dialect: Dialect) -> list[Row]:
     """The first rows of a file from the table's start on, with a warning of what stood above."""
     start = 0 if dialect.skip is not None else _table_start(rows, dialect.header)
+    if dialect.skip is None and dialect.header is not False:
+        rows, start = _with_header_joined(rows, start)
     lines_above = [" ".join(filter(None, row.cells)) for row in rows[:start]]
     notable = [line for line in lines_above if not _BOILERPLATE.match(line)]
     if notable:
@@ -68,6 +72,37 @@ def without_preamble(rows: list[Row], dialect: Dialect) -> list[Row]:
     if _lacks_name_of_first_column(first, below):
         first = Row(first.line, ["", *first.cells])
     return [first, *below]
+
+
+def _with_header_joined(rows: list[Row], start: int) -> tuple[list[Row], int]:
+    """Join a header of two rows, such as genera above epithets, if neither names the columns alone.
+
+    A name in the upper row reaches over the blanks to its right, as a merged cell does.
+    """
+    for top in (start - 1, start):
+        if top < 0 or top + 2 >= len(rows) or _follows_blank_line(rows, top + 1):
+            continue
+        upper, lower, data = (row.cells for row in rows[top : top + 3])
+        if not len(upper) == len(lower) == len(data) or _count_filled(rows[top]) < 2:
+            continue
+        numeric = [column for column in range(1, len(data)) if is_number(data[column])]
+        names = [lower[column] for column in numeric if lower[column]]
+        if len(set(names)) == len(names) or not all(map(is_text, names)):
+            continue
+        groups = accumulate(upper, _or_else_previous)
+        joined = [f"{group} {name}".strip() for group, name in zip(groups, lower, strict=True)]
+        joined[0] = lower[0] or upper[0]
+        # A row of units repeats itself too, but below names that already differ.
+        upper_names = {upper[column] for column in numeric}
+        is_needed = len(upper_names) < len(numeric) and not any(map(is_number, upper_names))
+        if is_needed or top < start:
+            warn(f"Took lines {rows[top].line} and {rows[top + 1].line} together as the header.")
+            return [*rows[:top], Row(rows[top + 1].line, joined), *rows[top + 2 :]], top
+    return rows, start
+
+
+def _or_else_previous(previous: str, cell: str) -> str:
+    return cell or previous
 
 
 def _lacks_name_of_first_column(first: Row, below: list[Row]) -> bool:
@@ -177,7 +212,10 @@ def _start_of_one_column(rows: list[Row]) -> int:
         below = cells[index + 1 :]
         if all(map(is_text, cells[: index + 1])) and is_number(below[0]) and mostly_numbers(below):
             return index
-    return 0
+    # So does a phrase that never recurs, above the only blank line.
+    blank_lines = [index for index in range(len(rows)) if _follows_blank_line(rows, index)]
+    is_phrase = cells[0].count(" ") > 1 and cells.count(cells[0]) == 1
+    return int(blank_lines == [1] and is_phrase and not taxa.is_scientific(cells[0]))
 
 
 def _usual_width(rows: list[Row]) -> int:

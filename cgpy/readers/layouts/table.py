@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from numbers import Integral
 
@@ -12,7 +12,7 @@ from cgpy.readers.layouts.alignment import RowAligner
 from cgpy.readers.layouts.preamble import Row, without_preamble
 from cgpy.readers.options import Column, Columns, Dialect
 from cgpy.readers.text.cells import SHEET, Cells, Chunk, NumberedRow, Rows
-from cgpy.readers.text.names import TOTAL
+from cgpy.readers.text.names import is_total
 from cgpy.readers.text.numerals import NumberReader, is_text, mostly_numbers
 from cgpy.readers.wording import listed
 
@@ -24,6 +24,7 @@ _FEWEST_PREVIEW_ROWS = 10
 _ROWS_PER_CHUNK = 128
 _CELLS_PER_CHUNK = 20_000
 
+_PLAIN_NAME = re.compile(r"[^\W\d][\w .()/%-]{0,60}")
 _UNIT = re.compile(
     r"|-|\(.*\)|\[.*\]|%|units?|°.?|[kcmnµμ]?[mgsl][23²³]?(/\w+)?|deg|mag|dex|min|h|yr|ind\.?|pcs",
     re.IGNORECASE,
@@ -39,6 +40,7 @@ class Table:
     Args:
         cells: The file's rows.
         dialect: What the caller said about how the table is written.
+        kept: Labels, in lower case, that do not make a row one of totals.
 
     Attributes:
         width: The number of columns.
@@ -48,27 +50,29 @@ class Table:
         is_numeric: For each column, whether the preview has mostly numbers in it.
     """
 
-    def __init__(self, cells: Cells, dialect: Dialect):
+    def __init__(self, cells: Cells, dialect: Dialect, kept: Collection[str] = ()):
         self.dialect = dialect
+        self._kept = kept
         self._delimiter = cells.delimiter
         self._later_rows = cells.rows
 
         first_rows, blanks_above_line = _take_first_rows(cells)
-        first_rows = without_preamble(first_rows, dialect)
+        if cells.names:
+            first_rows.insert(0, Row(0, cells.names))
+        else:
+            first_rows = without_preamble(first_rows, dialect)
         self._blank_rows_in_preview = sum(blanks_above_line[row.line] for row in first_rows[1:])
         self._aligner = RowAligner(first_rows, cells.delimiter)
         self.width = self._aligner.width
         self.preview = [Row(*row) for row in self._aligner.align(first_rows)]
         if not self.preview:
             raise InputError("It holds only comments.")
-        if cells.names and self.width != len(cells.names):
-            raise InputError("It has counts but no labels.")
-        self._preview_ends_with_total = _is_row_of_totals(self.preview[-1].cells)
+        self._preview_ends_with_total = _is_row_of_totals(self.preview[-1].cells, kept)
         self.is_numeric = self._find_numeric_columns()
 
-        self.names = cells.names or [str(column + 1) for column in range(self.width)]
-        self.has_header = cells.names is not None
-        if not self.has_header and self._starts_with_header():
+        self.names = [str(column + 1) for column in range(self.width)]
+        self.has_header = False
+        if cells.names or self._starts_with_header():
             self.take_header()
 
     @property
@@ -118,7 +122,7 @@ class Table:
             warn(f"Left out the header where it is repeated, on line {listed(header_lines)}.")
         last_line, last_cells = held
         is_only_row = held is self.preview[0]
-        if _is_row_of_totals(last_cells) and not is_only_row:
+        if _is_row_of_totals(last_cells, self._kept) and not is_only_row:
             warn(f"Left out line {last_line}, as a row of totals.")
         else:
             yield held
@@ -158,6 +162,15 @@ class Table:
         if not indices or len(set(indices)) < len(indices):
             raise InputError("Choose at least one column, and each only once.")
         return indices
+
+    def as_argument(self, *columns: int) -> str:
+        """How a caller would give these columns: by name if that is safe, or else by number."""
+        parts = []
+        for column in columns:
+            name = self.names[column]
+            is_plain = _PLAIN_NAME.fullmatch(name) and self.names.count(name) == 1
+            parts.append(name if is_plain else str(column + 1))
+        return f'"{",".join(parts)}"'
 
     def _find_numeric_columns(self) -> list[bool]:
         """Judge without what may be a header, units or totals, as long as some row remains."""
@@ -216,12 +229,12 @@ def _is_row_of_units(row: Row) -> bool:
     return len(row.cells) > 1 and all(map(_UNIT.fullmatch, row.cells))
 
 
-def _is_row_of_totals(cells: list[str]) -> bool:
+def _is_row_of_totals(cells: list[str], kept: Collection[str]) -> bool:
     """Whether a row's only text is a word such as "Total"."""
     labels = [cell for cell in set(cells) if is_text(cell)]
     if len(cells) == 1 or len(labels) != 1:
         return False
     [label] = labels
     # In a list of words and their counts, "total" is one more word.
-    could_be_a_word = len(cells) == 2 and label.islower() and label.isalpha()
-    return bool(TOTAL.fullmatch(label)) and not could_be_a_word
+    could_be_a_word = len(cells) == 2 and label.islower()
+    return is_total(label) and not could_be_a_word and label.casefold() not in kept

@@ -3,6 +3,7 @@
 The steps, in order:
 
     source      a path or standard input as a stream of bytes, unpacked
+    archives    which file in a zip archive holds the data
     lines       bytes as lines, in whatever encoding
     delimited   lines as rows of cells: chooses how to split them
     delimiters  scores the characters that might separate the cells
@@ -12,5 +13,6 @@ What the later steps share:
 
     cells       the types of a row and of a file's rows
     numerals    cells as numbers, with either decimal mark
-    names       the words by which a header names species, samples and counts
+    names       what a column's name says that it holds
+    taxa        what a label says of a taxon
 """

@@ -16,6 +16,8 @@ from cgpy.readers.wording import quoted
 # Excel reads a first line such as sep=; as the delimiter.
 _DECLARED_DELIMITER = re.compile(r'"?sep=(?P<delimiter>[^"\n])"?\s*', re.IGNORECASE)
 _GBIF_HEADER = re.compile(r"(^|\t)(gbifID|occurrenceID)\s", re.IGNORECASE)
+_ALL_QUOTED = re.compile(r'("[^"]*"[,;\t ]?)+\n?')
+_QUOTED_OR_NA = re.compile(r'"[^"]*"|(?<![^,;\t ])NA(?![^,;\t \n])')
 
 # A count and a label, which may itself have spaces.
 _UNIQ_LINE = re.compile(r"\s*(?P<count>\d+)(?:\s(?P<label>.*))?\n?")
@@ -54,10 +56,23 @@ def split_into_cells(text: Text, dialect: Dialect) -> Cells:
         rows = splitters.at_spaces(lines)
     elif delimiter == "\t" and head and _GBIF_HEADER.search(head[0]):
         # GBIF quotes nothing, so a quotation mark in a remark is only a character.
-        rows = splitters.at_every_tab(lines)
+        rows = splitters.at_every("\t", lines)
     else:
         rows = splitters.as_csv(lines, delimiter)
     return Cells(rows, delimiter)
+
+
+def with_missing_values_blank(text: Text) -> Text:
+    """R's NA as a blank, in a file whose text is all quoted, so that a species NA would be too."""
+    header, *below = content_lines(text.head) or [""]
+    if not (_ALL_QUOTED.fullmatch(header) and any('"' in line for line in below)):
+        return text
+
+    def blank(match: re.Match[str]) -> str:
+        return '""' if match[0] == "NA" else match[0]
+
+    lines = (_QUOTED_OR_NA.sub(blank, line) if "NA" in line else line for line in text.lines)
+    return Text(text.head, lines)
 
 
 def _is_uniq_output(head: list[str]) -> bool:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from cgpy.readers import limits
 from cgpy.readers.text.names import HEADER_WORDS, SPECIES, find_names, has_header_word
@@ -55,8 +55,11 @@ def score_delimiter(head: list[str], delimiter: str) -> Score:
     if not any(delimiter in line for line in head):
         return _DOES_NOT_SPLIT
     rows = []
+    # Between tabs a quotation mark is often a stray, which would join the rows below it.
+    has_tab_on_each_line = delimiter == "\t" and all("\t" in line for line in head)
+    quoting: Literal[0, 3] = csv.QUOTE_NONE if has_tab_on_each_line else csv.QUOTE_MINIMAL
     with suppress(csv.Error):
-        for row in csv.reader(head, delimiter=delimiter, skipinitialspace=True):
+        for row in csv.reader(head, delimiter=delimiter, skipinitialspace=True, quoting=quoting):
             if any(row):
                 rows.append(row)
 
@@ -72,7 +75,7 @@ def score_delimiter(head: list[str], delimiter: str) -> Score:
     limits.check("columns", usual_width)
 
     regular_rows = sum(len(row) == usual_width for row in rows) / len(rows)
-    some_cells = [cell.strip() for row in lower_rows[:10] for cell in row[:100]]
+    some_cells = [cell.strip('" ') for row in lower_rows[:10] for cell in row[:100]]
     return Score(regular_rows, share_of_numbers(some_cells))
 
 

@@ -13,10 +13,13 @@ from jaxtyping import Float
 from cgpy.counts import Counts, as_counts
 from cgpy.errors import InputError, warn
 from cgpy.readers.text.cells import Chunk
-from cgpy.readers.wording import quoted
+from cgpy.readers.wording import plural, quoted
 
 _MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "?", "n/a", "na", "nan", "none", "null", "<na>"}
 _MISSING |= {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"}
+# What people write for a species that was there but was not counted, or was not there.
+PRESENT = {"x", "+", "present", "true", "yes", "\u2713", "\xd7"}
+ABSENT = {"absent", "false", "no"}
 
 _OTHER_MARK = {".": ",", ",": "."}
 _MARK_NAME = {".": "point", ",": "comma"}
@@ -75,9 +78,22 @@ def is_number(cell: str) -> bool:
     return parse_number(cell, ".") is not None or parse_number(cell, ",") is not None
 
 
+def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or a sign of a missing value such as NA."""
+    return cell.casefold() in _MISSING
+
+
 def is_text(cell: str) -> bool:
     """Whether a cell is neither a number nor a sign of a missing value, such as NA."""
     return cell.casefold() not in _MISSING and not is_number(cell)
+
+
+def is_whole(cell: str) -> bool:
+    """Whether a cell could be a count: with one decimal mark or the other, a whole number."""
+    if cell.isdecimal():
+        return True
+    readings = (parse_number(cell, mark) for mark in ".,")
+    return any(x is not None and 0 <= x < math.inf and abs(x - round(x)) < 1e-6 for x in readings)
 
 
 def share_of_numbers(cells: list[str]) -> float:
@@ -91,6 +107,8 @@ def mostly_numbers(cells: tuple[str, ...]) -> bool:
 
     A column with a mistyped cell stays numeric, so that an error can point to that cell.
     """
+    if "".join(cells).isdecimal():
+        return True
     present = Counter(cell for cell in cells if cell.casefold() not in _MISSING)
     if parse_plain_numbers(list(present)) is not None:
         return bool(present)
@@ -107,6 +125,10 @@ class NumberReader:
         decimal: The decimal mark, if the caller gave it.
         delimiter: The character between the file's cells.
         are_counts: Whether the numbers should be whole.
+
+    Attributes:
+        uncounted: How many cells `read_counts` has taken as 0 for want of a number, by their text.
+        count_of_a_mark: What a mark of presence counts for: 1 in incidence data, and otherwise 0.
     """
 
     def __init__(
@@ -114,6 +136,8 @@ class NumberReader:
     ):
         self._delimiter = delimiter
         self._are_counts = are_counts
+        self.uncounted: Counter[str] = Counter()
+        self.count_of_a_mark = 0
         distinct = list(dict.fromkeys(first_cells))
         self._has_unmarked_integers = any(cell.isdecimal() and cell != "0" for cell in distinct)
         self._decimal = decimal or self._detect_decimal(distinct)
@@ -122,6 +146,8 @@ class NumberReader:
         """The number in a cell, or NaN."""
         if cell.isdecimal():
             return float(cell)
+        if not cell:
+            return math.nan
         if self._decimal is None:
             self._decimal = self._detect_decimal([cell])
         number = parse_number(cell, self._decimal or ".")
@@ -138,11 +164,24 @@ class NumberReader:
             numbers = parse_plain_numbers(selected)
         if numbers is None:
             numbers = list(map(self.read, selected))
-        return np.reshape(numbers, (len(chunk), len(columns)))
+        return np.fromiter(numbers, float, len(numbers)).reshape(len(chunk), len(columns))
 
-    def read_counts(self, chunk: Chunk, columns: Sequence[int], names: Sequence[str]) -> Counts:
-        """The counts in some columns of a chunk, or an error that points to the first bad one."""
+    def read_counts(
+        self, chunk: Chunk, columns: Sequence[int], names: Sequence[str], gaps: bool = False
+    ) -> Counts:
+        """The counts in some columns of a chunk, or an error that points to the first bad one.
+
+        With `gaps`, a blank, a sign of a missing value or a mark of presence is 0 and no error.
+        """
         numbers = self.read_columns(chunk, columns)
+        if gaps:
+            for row, position in np.argwhere(np.isnan(numbers)).tolist():
+                cell = chunk[row][1][columns[position]].casefold()
+                if cell in PRESENT and self.count_of_a_mark:
+                    numbers[row, position] = self.count_of_a_mark
+                elif cell in _MISSING or cell in PRESENT or cell in ABSENT:
+                    self.uncounted[cell] += 1
+                    numbers[row, position] = 0
         bad_cell = ""
 
         def locate(row: int, position: int) -> str:
@@ -157,12 +196,22 @@ class NumberReader:
             if np.isnan(numbers).any():
                 place = locate(*np.argwhere(np.isnan(numbers))[0])
                 content = quoted(bad_cell) if bad_cell else "blank"
-                raise InputError(
-                    f"The count {place} is {content}, not a number (write 0 for an absence)."
-                )
+                raise InputError(f"The count {place} is {content}, not a number.")
             return as_counts(numbers, locate)
         except InputError as error:
             raise InputError(f"{error}{self.decimal_hint(bad_cell)}") from None
+
+    def warn_of_gaps(self, noun: str) -> None:
+        """Say how many records or cells (the `noun`) had no count."""
+        marks = sum(self.uncounted[cell] for cell in PRESENT)
+        gaps = sum(self.uncounted[cell] for cell in _MISSING)
+        if gaps:
+            warn(f"Left out {plural(gaps, noun)} whose count is blank or missing.")
+        if marks:
+            warn(
+                f"Left out {plural(marks, noun)} with a mark of presence in place of a count, "
+                "so some species may be lacking; for presences alone, see incidence=True."
+            )
 
     def decimal_hint(self, cell: str) -> str:
         """A sentence to end an error with, if the other decimal mark would change the cell."""

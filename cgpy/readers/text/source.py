@@ -13,12 +13,11 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import PurePosixPath
 from typing import IO, TYPE_CHECKING, Literal, NamedTuple, cast
 
-from cgpy.errors import InputError, warn
+from cgpy.errors import InputError
 from cgpy.readers import limits
-from cgpy.readers.wording import listed, plural
+from cgpy.readers.text import archives
 
 if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
@@ -28,7 +27,7 @@ Source = str | os.PathLike[str]
 _HEAD_BYTES = 2**16
 _DEEPEST_NESTING = 3
 
-# Formats are known by their first bytes. The keys of these two tables are regular expressions.
+# Formats are known by their first bytes. The keys of these tables are regular expressions.
 _DECOMPRESSORS: dict[bytes, Callable] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
@@ -41,25 +40,38 @@ _UNSUPPORTED = {
     rb"RD[XA]\d\n|X\n\0\0": "an R data file",
     rb"(?is)\s*<(!doctype|html|\?xml)": "a web page or XML",
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
+    rb"SQLite format 3\0": "an SQLite database",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"\{\\rtf1": "a document in rich text",
+}
+_NOT_TABLES = {
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
+    rb"@(HD\tVN|SQ\tSN):|BAM\1|CRAM[\2\3]": "a file of aligned reads (SAM, BAM or CRAM)",
+    rb"##fileformat=VCF": "a file of variants (VCF)",
+    rb"##gff-version": "a genome annotation (GFF)",
+    rb"LOCUS {7}\S+ +\d+ (bp|aa)": "a GenBank record",
+    rb"#NEXUS|\(\(+[^\n]{0,200}:\d": "a tree or an alignment (Newick or NEXUS)",
+    rb"version https://git-lfs": "a Git LFS pointer to a file that has not been fetched",
+    rb"\s*\[\s*\{\s*\"": "a list in JSON",
 }
 _ZIP_SIGNATURES = (b"PK\3\4", b"PK\5\6")
 _HDF5_SIGNATURE = b"\x89HDF"
-
-_HIDDEN_MEMBER = re.compile(r"(^|/)(\.[^/]|__MACOSX)")
 
 
 class Stream(NamedTuple):
     """An open file, after any unpacking.
 
     Attributes:
-        format: What the bytes are. Whatever is not a workbook or HDF5 counts as text.
+        format: What the bytes are. Whatever is none of the others counts as text.
         file: The bytes, from the start. It can seek unless it is text.
         head: A copy of the first bytes, to detect an encoding or a format by.
+        holds_presences: Whether the archive around it says that its numbers are not counts.
     """
 
-    format: Literal["text", "xlsx", "hdf5"]
+    format: Literal["text", "xlsx", "hdf5", "darwin core"]
     file: IO[bytes]
     head: bytes
+    holds_presences: bool = False
 
 
 def name_of(source: Source) -> str:
@@ -113,6 +125,12 @@ class _Rewound(io.RawIOBase):
         return size
 
 
+def text_stream(file: IO[bytes]) -> Stream:
+    """An open file as text, from its present position."""
+    head = file.read(_HEAD_BYTES)
+    return Stream("text", io.BufferedReader(_Rewound(head, file), _HEAD_BYTES), head)
+
+
 def _unpack(file: IO[bytes], open_files: ExitStack, depth: int = 0) -> Stream:
     """Take off one layer of compression at a time. `depth` counts those taken off so far."""
     if depth > _DEEPEST_NESTING:
@@ -120,8 +138,7 @@ def _unpack(file: IO[bytes], open_files: ExitStack, depth: int = 0) -> Stream:
     is_on_disk = depth == 0 and file.seekable() and file.tell() == 0
     if is_on_disk:
         _check_unpacked_size(file)
-    head = file.read(_HEAD_BYTES)
-    rewound = io.BufferedReader(_Rewound(head, file), _HEAD_BYTES)
+    _, rewound, head, _ = text_stream(file)
 
     decompress = _decompressor(head)
     if decompress is not None:
@@ -129,6 +146,9 @@ def _unpack(file: IO[bytes], open_files: ExitStack, depth: int = 0) -> Stream:
     for signature, description in _UNSUPPORTED.items():
         if re.match(signature, head):
             raise InputError(f"It is {description}: save the table as CSV or .xlsx.")
+    for signature, description in _NOT_TABLES.items():
+        if re.match(signature, head):
+            raise InputError(f"It is {description}, not a table.")
     if not head.startswith((*_ZIP_SIGNATURES, _HDF5_SIGNATURE)):
         return Stream("text", rewound, head)
 
@@ -143,12 +163,16 @@ def _unpack(file: IO[bytes], open_files: ExitStack, depth: int = 0) -> Stream:
         archive = open_files.enter_context(zipfile.ZipFile(file))
         if "xl/workbook.xml" in archive.namelist():
             largest = max(member.file_size for member in archive.infolist())
-            limits.check("bytes of a workbook's sheet or of BIOM 1", largest)
+            limits.check("bytes of a workbook's sheet, BIOM 1 or Matrix Market", largest)
             return Stream("xlsx", file, head)
-        data_file = open_files.enter_context(archive.open(_data_member(archive)))
+        if archives.darwin_core_descriptor(archive):
+            return Stream("darwin core", file, head)
+        member = archives.data_member(archive).filename
+        data_file = open_files.enter_context(archives.open_member(archive, member))
+        holds_presences = archives.qiime_type(archive) == archives.PRESENCE_TABLE
     except (RuntimeError, UnicodeError):
-        raise InputError("The zip file is encrypted or unusual: unpack it first.") from None
-    return _unpack(data_file, open_files, depth + 1)
+        raise InputError(archives.UNUSUAL) from None
+    return _unpack(data_file, open_files, depth + 1)._replace(holds_presences=holds_presences)
 
 
 def _decompressor(head: bytes) -> Callable[[IO[bytes]], IO[bytes]] | None:
@@ -169,46 +193,3 @@ def _check_unpacked_size(file: IO[bytes]) -> None:
             while unpacked.read(2**20):
                 limits.check("bytes when unpacked", unpacked.tell())
         file.seek(0)
-
-
-def _data_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
-    """The one file of data in a zip archive."""
-    members = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir() and not _HIDDEN_MEMBER.search(member.filename)
-    ]
-    candidates = _possible_data_members(members)
-    if len(candidates) != 1:
-        raise InputError(
-            f"The zip file holds {plural(len(members), 'file')} "
-            f"({listed([member.filename for member in members])}): unpack the one to read."
-        )
-    [chosen] = candidates
-    limits.check("bytes when unpacked", chosen.file_size)
-    if len(members) > 1:
-        warn(f"Read {chosen.filename} of the {len(members):,} files in the archive.")
-    return chosen
-
-
-def _possible_data_members(members: list[zipfile.ZipInfo]) -> list[zipfile.ZipInfo]:
-    """The only file; or that which a known kind of archive keeps its data in; or all but notes."""
-    names = {_base_name(member) for member in members}
-    if "content.xml" in names or "workbook.bin" in names:
-        raise InputError("It is an .ods or .xlsb workbook: save the table as CSV or .xlsx.")
-    if "result.json" in names and any(name.endswith(".npy") for name in names):
-        raise InputError("It is a saved result: open it with `cgpy show`, or with `cgpy.load`.")
-    if len(members) == 1:
-        return members
-    if "meta.xml" in names:  # a Darwin Core archive
-        usual_names = {"occurrence.txt", "occurrence.csv"}
-    else:  # perhaps a .qza of QIIME 2
-        usual_names = {"feature-table.biom"}
-    with_usual_name = [member for member in members if _base_name(member) in usual_names]
-    if with_usual_name:
-        return with_usual_name
-    return [member for member in members if not _base_name(member).startswith(("readme", "licen"))]
-
-
-def _base_name(member: zipfile.ZipInfo) -> str:
-    return PurePosixPath(member.filename).name.lower()

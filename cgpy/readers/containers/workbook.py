@@ -4,7 +4,7 @@ import re
 from itertools import islice
 
 from cgpy.errors import InputError, warn
-from cgpy.readers.formats.xlsx import Sheet, Workbook
+from cgpy.readers.containers.xlsx import Sheet, Workbook
 from cgpy.readers.options import Dialect
 from cgpy.readers.text.cells import SHEET, Cells, Rows
 from cgpy.readers.text.source import Stream

@@ -11,7 +11,7 @@ from openpyxl.chart import BarChart, Reference
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from cgpy import InputError, Spectrum, read_counts
-from cgpy.readers.formats.xlsx import Workbook
+from cgpy.readers.containers.xlsx import Workbook
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -110,7 +110,8 @@ def test_what_openpyxl_warns_of_is_read_in_silence(write, edit):
     with pytest.warns(UserWarning):  # noqa: PT030
         expected = values_by_openpyxl(content)
     assert values_by_cgpy(content) == expected
-    assert read_counts(write(content)) == Spectrum.from_counts([3, 1, 1])
+    # A date out of range is an error cell, which is no species unless it is kept.
+    assert read_counts(write(content), keep="#VALUE!") == Spectrum.from_counts([3, 1, 1])
 
 
 def test_a_sheet_that_understates_its_size_is_read_whole(write):

@@ -3,7 +3,8 @@ import tracemalloc
 import numpy as np
 
 from cgpy import Spectrum, read_counts
-from cgpy.readers.layouts import table, tally
+from cgpy.readers.counting import tally
+from cgpy.readers.layouts import table
 
 
 def test_digests_count_as_labels_do(write, monkeypatch):

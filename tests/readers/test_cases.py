@@ -1,0 +1,32 @@
+"""Small invented files of the kinds that users bring, each with its right figures."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cgpy import InputError, read_counts
+from tests.readers.outcomes import read_with_notes
+
+FOLDER = Path(__file__).parent / "cases"
+CASES = list(csv.DictReader((FOLDER / "expected.csv").read_text("utf-8").splitlines()))
+# These have no counts of individuals. The figures are the units, the presences and the species.
+INCIDENCE = {"islands_by_species.csv": (8, 54, 16), "table_pa.qza": (4, 42, 14)}
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
+def test_a_file_is_read_right_or_refused_with_the_cause(case):
+    path = FOLDER / case["file"]
+    if case["outcome"] == "refuse" and path.name not in INCIDENCE:
+        with pytest.raises(InputError, match=case["says"]):
+            read_counts(path)
+        return
+    sample, notes = read_with_notes(path)
+    assert case["says"] in notes.lower()
+    if path.name in INCIDENCE:
+        assert (sample.units, sample.n, sample.k) == INCIDENCE[path.name]
+        return
+    figures = [np.sum(sample.n), np.ravel(sample.k)[0], np.ravel(sample.m1)[0], np.size(sample.n)]
+    assert figures == [int(case[name]) for name in ("n", "k", "m1", "samples")]
+    assert (sample.units is not None) == (case["says"] == "incidence")
