@@ -42,7 +42,7 @@ def _root(
 
 @app.command()
 def species(
-    file: options.File,
+    files: options.Files,
     predict: options.Predict = None,
     kind: options.Kind = None,
     samples: options.Samples = None,
@@ -53,6 +53,11 @@ def species(
     label: options.Label = None,
     pool: options.Pool = False,
     ignore_case: options.IgnoreCase = False,
+    keep: options.Keep = None,
+    rank: options.Rank = None,
+    incidence: options.Incidence = None,
+    units: options.Units = None,
+    dry_run: options.DryRun = False,
     header: options.Header = None,
     skip: options.Skip = None,
     delimiter: options.Delimiter = None,
@@ -81,11 +86,11 @@ def species(
       cgpy species counts.csv --plot counts.png --save counts.cgpy
       cgpy species survey.xlsx --column taxon --count stems --group plot
       cgpy species census.csv --column age,sex,region
+      cgpy species *.kreport --rank genus --dry-run
     """
-    output = Output(file, json=json, csv=csv, plot=plot, save=save)
-    cache.configure(enabled=not no_cache)
-    from cgpy.cli.species import analyse
-
+    if dry_run and (plot or save):
+        raise typer.BadParameter("--dry-run fits nothing, so there is nothing to plot or save.")
+    output = Output(files, json=json, csv=csv, plot=plot, save=save)
     reading = given(
         kind=kind,
         samples=samples,
@@ -96,6 +101,10 @@ def species(
         label=label,
         pool=pool,
         ignore_case=ignore_case,
+        keep=keep,
+        rank=rank,
+        incidence=incidence,
+        units=int(units) if units and units.isdecimal() else units,
         header=header,
         skip=skip,
         delimiter=delimiter,
@@ -103,8 +112,16 @@ def species(
         encoding=encoding,
         sheet=sheet,
     )
+    if dry_run:
+        from cgpy.cli.words.reading import preview
+
+        output.publish(lambda: preview(files, reading))
+        return
+    cache.configure(enabled=not no_cache)
+    from cgpy.cli.species import analyse
+
     fitting = given(method=method, chains=chains, warmup=warmup, draws=draws, seed=seed)
-    output.publish(lambda: analyse(file, reading, fitting, family, plain, predict or []))
+    output.publish(lambda: analyse(files, reading, fitting, family, plain, predict or []))
 
 
 @app.command()

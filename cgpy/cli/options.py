@@ -40,6 +40,12 @@ def parse_bytes(text: str) -> int:
 File = Annotated[
     str, Argument(metavar="FILE", help="CSV, TSV, .xlsx or another format; - for standard input.")
 ]
+Files = Annotated[
+    list[str],
+    Argument(
+        metavar="FILE...", help="Counts in any format, or a file for each sample; - for input."
+    ),
+]
 
 # How to read counts. Each is the argument of `read_counts` with the same name.
 Kind = Annotated[
@@ -62,6 +68,24 @@ Pool = Annotated[bool, Option("--pool", help="Add all the samples into one.")]
 IgnoreCase = Annotated[
     bool, Option("--ignore-case", help="Join labels that differ only in letter case.")
 ]
+Keep = Annotated[
+    str | None, Option(metavar="NAMES", help="Labels or columns to count that would be left out.")
+]
+Rank = Annotated[
+    Literal["domain", "kingdom", "phylum", "class", "order", "family", "genus", "species"] | None,
+    Option(metavar="NAME", help="The taxonomic rank at which to count, from domain to species."),
+]
+Incidence = Annotated[
+    bool | None,
+    Option(
+        "--incidence/--no-incidence", help="Whether samples are units in which presence counts."
+    ),
+]
+Units = Annotated[
+    str | None,
+    Option(metavar="N", help="Counts are of sampling units, out of N; or first, if N comes first."),
+]
+DryRun = Annotated[bool, Option("--dry-run", help="Show how the file is read, and do not fit it.")]
 
 # How to read points, by `read_points`.
 Columns = Annotated[

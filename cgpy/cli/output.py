@@ -49,12 +49,12 @@ class Answer(NamedTuple):
 
 @dataclass(frozen=True)
 class Output:
-    """The output options of a command that reads the file `source`.
+    """The output options of a command that reads the file `source`, or several.
 
     They are checked at once, so that a mistake in them does not show only after a long fit.
     """
 
-    source: str
+    source: str | Sequence[str]
     json: bool = False
     csv: bool = False
     plot: Path | None = None
@@ -66,7 +66,8 @@ class Output:
         if self.plot and self.plot.suffix.lower() not in _PICTURE_SUFFIXES:
             suffixes = ", ".join(_PICTURE_SUFFIXES)
             raise typer.BadParameter(f"the name after --plot must end in {suffixes}.")
-        in_use = [] if self.source == "-" else [Path(self.source).expanduser()]
+        sources = [self.source] if isinstance(self.source, str) else self.source
+        in_use = [Path(source).expanduser() for source in sources if source != "-"]
         for path in (self.save, self.plot):
             if path is not None:
                 _check_writable(path.expanduser(), in_use)

@@ -11,11 +11,10 @@ from cgpy.cli.options import Keywords
 from cgpy.cli.output import Answer
 from cgpy.cli.posterior import model_of, named_prior, parameters_of
 from cgpy.cli.reports import LEVEL, Interval, RareFigures, SampleFigures, SpeciesReport
+from cgpy.cli.words.reading import read_files
 from cgpy.cli.words.species import describe
 from cgpy.errors import InputError, warn
 from cgpy.inference.status import OK
-from cgpy.readers.counts import parse_counts
-from cgpy.readers.text.source import name_of
 from cgpy.results.estimate import Estimate
 from cgpy.species import RareSpeciesFit, SpeciesFit, fit_species
 from cgpy.species.checking import ALARM, SpectrumCheck
@@ -33,12 +32,17 @@ class _RareResult(NamedTuple):
 
 
 def analyse(
-    file: str, reading: Keywords, fitting: Keywords, family: str, plain: bool, sizes: list[int]
+    files: list[str],
+    reading: Keywords,
+    fitting: Keywords,
+    family: str,
+    plain: bool,
+    sizes: list[int],
 ) -> Answer:
-    """Read a file with the options `reading`, and fit it with the options `fitting`."""
-    sample, read_as, _ = parse_counts(file, **reading)
+    """Read files with the options `reading`, and fit them with the options `fitting`."""
+    name, (sample, read_as, _) = read_files(files, reading)
     fit = fit_species(sample, named_prior(family, plain), progress=sys.stderr.isatty(), **fitting)
-    return answer(fit, name_of(file), read_as, sizes)
+    return answer(fit, name, read_as, sizes)
 
 
 def answer(fit: SpeciesFit, file: str, read_as: str, sizes: list[int]) -> Answer:

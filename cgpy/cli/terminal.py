@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import shlex
 import sys
 from collections.abc import Iterable, Sequence
 
@@ -11,8 +12,11 @@ import typer
 # A keyword argument of the library that is also an option, as in kind="labels" or header=False.
 _KEYWORD_ARGUMENT = re.compile(
     r"\b(?P<name>kind|samples|columns?|count|group|ignore|ignore_case|label|pool|drop_missing"
-    r'|header|skip|delimiter|decimal|encoding|sheet|method|kernel|preset)=(?P<value>"\w+"|\w+)'
+    r"|keep|rank|incidence|units"
+    r'|header|skip|delimiter|decimal|encoding|sheet|method|kernel|preset)=(?P<value>"[^"]+"|\w+)'
+    r"(,(?= group=))?"
 )
+_SAFE_IN_A_SHELL = re.compile(r"[\w,.-]+")
 _STANDARD_ERROR = 2
 _CLEAR_LINE = b"\r\x1b[2K"
 _SHOW_CURSOR = b"\x1b[?25h"
@@ -47,7 +51,7 @@ def as_flags(message: str) -> str:
             return f"--{name}"
         if value == "False":
             return f"--no-{name}"
-        return f"--{name} {value}"
+        return f"--{name} {value if _SAFE_IN_A_SHELL.fullmatch(value) else shlex.quote(value)}"
 
     return _KEYWORD_ARGUMENT.sub(flag, message)
 
@@ -84,8 +88,8 @@ def fixed(value: float, decimals: int) -> str:
     return f"{value:,.{decimals}f}" if math.isfinite(value) else "-"
 
 
-def table(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Rows as aligned lines: the first column to the left, the others to the right."""
+def table(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
+    """Rows as aligned lines: the first `left` columns to the left, the others to the right."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     lines = []
@@ -93,7 +97,7 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
         padded = []
         for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
             padding = " " * (width - _width(cell))
-            padded.append(cell + padding if column == 0 else padding + cell)
+            padded.append(cell + padding if column < left else padding + cell)
         lines.append("  ".join(padded).rstrip())
     return lines
 
