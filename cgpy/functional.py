@@ -7,6 +7,7 @@ the rest of cgpy maps over a batch.
 
 from cgpy.inference.status import Code
 from cgpy.priors.simulate.spectra import simulate
+from cgpy.species.gibbs.functional.fits import species_nuts, species_posterior
 from cgpy.species.rare.functional import extrapolate
 
-__all__ = ["Code", "extrapolate", "simulate"]
+__all__ = ["Code", "extrapolate", "simulate", "species_nuts", "species_posterior"]

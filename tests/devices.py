@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 
 import cgpy
-from cgpy.inference import evaluation
 from cgpy.runtime import batching
 from cgpy.runtime.batching import map_rows, use_threads, use_vmap
 from tests.studies import toy
@@ -42,16 +41,22 @@ def shards():
 
 def placements(batch):
     """The devices on which the quadrature's kernel leaves its values, under each way to choose."""
-    original, used = evaluation.over_points, set()
+    used = set()
 
-    def spying(*options):
-        def call(*arguments):
-            values = original(*options)(*arguments)
-            used.update(part.device.id for part in values.addressable_shards)
-            assert values.addressable_shards[0].data.size * len(values.devices()) == values.size
-            return values
+    def spy_on(name):
+        original = getattr(batching, name)
 
-        return call
+        def spying(*options):
+            def call(*arguments):
+                results = original(*options)(*arguments)
+                values = jax.tree.leaves(results)[0]
+                used.update(part.device.id for part in values.addressable_shards)
+                assert values.addressable_shards[0].data.size * len(values.devices()) == values.size
+                return results
+
+            return call
+
+        return patch.object(batching, name, spying)
 
     def used_by(fit):
         used.clear()
@@ -62,7 +67,7 @@ def placements(batch):
         return cgpy.fit_species(batch, cgpy.Dirichlet(), method="quadrature", **options)
 
     first, second, third = jax.devices()
-    with patch.object(evaluation, "over_points", spying):
+    with spy_on("batched"), spy_on("in_turn"):
         with use_vmap():
             found = {"all": used_by(quadrature)}
             found["two"] = used_by(lambda: quadrature(device=[first, third]))

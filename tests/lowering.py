@@ -116,12 +116,10 @@ def instance(family):
 def tour():
     from numpyro.distributions import Normal
 
-    from cgpy.inference import evaluation
     from cgpy.runtime import batching
 
     note_kernels(batching, "batched")
     note_kernels(batching, "in_turn")
-    note_kernels(evaluation, "over_points")
     sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 9], [30, 8, 4, 2])
     cloud = np.random.default_rng(0).normal(size=(20, 2))
     arguments = {"sample": sample, "other": sample, "points": cloud, "grid": cloud}

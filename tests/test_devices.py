@@ -38,7 +38,7 @@ def sharded():
 
 
 def mapped_kernels():
-    """The functions that the source gives by name to `map_rows` or `evaluator`."""
+    """The functions that the source gives by name to `map_rows`, or to what calls it."""
     for path in (ROOT / "cgpy").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         arguments = {node.arg for node in nodes if isinstance(node, ast.arg)}
@@ -46,7 +46,7 @@ def mapped_kernels():
             if getattr(getattr(node, "func", None), "id", "") in (
                 "map_rows",
                 "for_each_sample",
-                "evaluator",
+                "map_samples",
             ):
                 name = getattr(node.args[0], "id", None) or getattr(node.args[0], "attr", None)
                 yield from {name} - {None, *arguments}
@@ -62,7 +62,7 @@ def test_the_tour_reaches_every_kernel(lowered):
     kernels = {*lowered["defined"], *mapped_kernels()}
     assert {
         "nuts_chain",
-        "conditional_moments",
+        "posterior_integrals",
         "cgpy.mixture.sampler.iterations.run_segment",
     } <= kernels
     assert kernels - {*lowered["reached"]} == set(), (

@@ -10,8 +10,10 @@ the family allows together. So under Pitman-Yor, where theta > -sigma, theta's b
 
 import dataclasses
 import math
+from collections.abc import Sequence
+from contextlib import nullcontext
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,21 +25,27 @@ from cgpy.errors import InputError
 from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed
 from cgpy.priors.prior import require_prior
-from cgpy.runtime.precision import in_float64
-from cgpy.runtime.types import Scalar
+from cgpy.runtime.precision import concretely
+from cgpy.runtime.types import Numeric, Scalar
+from cgpy.runtime.xla.tracing import is_traced
 
 Unconstrained = Float[Array, " free"]
 """The vector z, with an entry for each free parameter."""
 
-_NEARLY_INFINITE = 1e300
+_NEARLY_INFINITE = 1e30
 
 
 class Interval(NamedTuple):
-    lower: float
-    upper: float
+    """Its ends are floats, unless they depend on a value that the caller traces."""
+
+    lower: Any
+    upper: Any
 
     def intersection(self, other: "Interval") -> "Interval":
-        return Interval(max(self.lower, other.lower), min(self.upper, other.upper))
+        return Interval(_largest([self.lower, other.lower]), _least([self.upper, other.upper]))
+
+    def is_known_to_be_empty(self) -> bool:
+        return not is_traced(self) and self.lower >= self.upper
 
 
 class _FreeParameter(NamedTuple):
@@ -69,11 +77,12 @@ class Hyperprior:
     def of(prior: Prior) -> "Hyperprior":
         """Fill in the default hyperpriors, and check that the prior can be fitted."""
         require_prior(prior)
-        with in_float64():
+        # Concrete values stay concrete even under a caller's `jit`, and so can be checked.
+        with nullcontext() if is_traced(prior) else concretely():
             prior = prior._replace(**{name: _checked(prior, name) for name in prior.parameters()})
             supports = _joint_supports(prior)
             free = tuple(
-                _FreeParameter(name, math.isfinite(lower), math.isfinite(upper))
+                _FreeParameter(name, _is_finite(lower), _is_finite(upper))
                 for name, (lower, upper) in supports.items()
             )
             conjugate_beta = _beta_shapes(prior.parameters().get("beta"))
@@ -128,14 +137,14 @@ class Hyperprior:
             prior = prior._replace(**{parameter.name: value})
         return prior, log_density
 
-    def is_restricted(self) -> bool:
+    def is_restricted(self) -> bool | Array:
         """Whether the distributions give mass to values that the family does not allow together."""
         supports = {name: _support(self.prior.parameters()[name]) for name in self.names}
-        return any(
-            support.intersection(allowed) != support
-            for name, support in supports.items()
-            for allowed in _ranges_at_corners(self.prior, name, self.supports)
-        )
+        restricted = False
+        for name, support in supports.items():
+            for allowed in _ranges_at_corners(self.prior, name, self.supports):
+                restricted |= (allowed.lower > support.lower) | (allowed.upper < support.upper)
+        return restricted
 
     def is_proper(self) -> bool:
         """Whether the distributions have a finite mass, without which there is no evidence."""
@@ -165,7 +174,8 @@ def _checked(prior: Prior, name: str) -> float | dist.Distribution:
         default = prior._declared(name).get("hyperprior")
         if default is None:
             raise InputError(f"{name} has no default hyperprior: give a number or a distribution")
-        value = default()
+        with concretely():
+            value = default()
     shape = np.shape(value) if is_fixed(value) else value.shape()
     if shape:
         raise InputError(f"a fit takes one value or distribution for {name}; got shape {shape}")
@@ -186,7 +196,7 @@ def _joint_supports(prior: Prior) -> dict[str, Interval]:
     for name, value in prior.parameters().items():
         if not is_fixed(value):
             supports[name] = _support(value).intersection(_range(prior, name))
-            if supports[name].lower >= supports[name].upper:
+            if supports[name].is_known_to_be_empty():
                 allowed = prior._range(name)
                 raise InputError(f"{name} must lie in {allowed}, where its hyperprior has no mass")
 
@@ -194,8 +204,8 @@ def _joint_supports(prior: Prior) -> dict[str, Interval]:
     joint = {}
     for name, support in supports.items():
         lowers, uppers = zip(*_ranges_at_corners(prior, name, supports), strict=True)
-        joint[name] = support.intersection(Interval(min(lowers), max(uppers)))
-        if joint[name].lower >= joint[name].upper:
+        joint[name] = support.intersection(Interval(_least(lowers), _largest(uppers)))
+        if joint[name].is_known_to_be_empty():
             raise InputError(
                 f"the hyperpriors of {' and '.join(supports)} have no mass on values that "
                 f"{type(prior.family).__name__} allows together"
@@ -209,31 +219,46 @@ def _ranges_at_corners(prior: Prior, name: str, supports: dict[str, Interval]) -
     A range moves one way with each other parameter, so its widest and narrowest are among these.
     """
     others = [other for other in supports if other != name]
-    ends = [np.clip(supports[other], -_NEARLY_INFINITE, _NEARLY_INFINITE) for other in others]
+    finite = Interval(-_NEARLY_INFINITE, _NEARLY_INFINITE)
+    ends = [supports[other].intersection(finite) for other in others]
     corners = (dict(zip(others, corner, strict=True)) for corner in product(*ends))
     return [_range(prior._replace(**corner), name) for corner in corners]
 
 
 def _range(prior: Prior, name: str) -> Interval:
     allowed = prior._range(name)
-    return Interval(float(allowed.lower), float(allowed.upper))
+    return Interval(_as_float64(allowed.lower), _as_float64(allowed.upper))
 
 
 def _support(distribution: dist.Distribution) -> Interval:
     support = distribution.support
     lower = getattr(support, "lower_bound", -math.inf)
     upper = getattr(support, "upper_bound", math.inf)
-    return Interval(float(lower), float(upper))
+    return Interval(_as_float64(lower), _as_float64(upper))
 
 
 def _beta_shapes(beta: dist.Distribution) -> tuple[float, float] | None:
     """(a, b) if beta's hyperprior, restricted to (0, 1), is Beta(a, b)."""
     if type(beta) is dist.Beta:
         return beta.concentration1, beta.concentration0
-    if type(beta) is dist.Uniform and beta.low <= 0 and beta.high >= 1:
+    is_known_uniform = type(beta) is dist.Uniform and not is_traced(beta.low, beta.high)
+    if is_known_uniform and beta.low <= 0 and beta.high >= 1:
         return 1.0, 1.0
     return None
 
 
-def _as_float64(leaf: Array | np.ndarray | float) -> np.ndarray:
-    return np.asarray(leaf, dtype=np.float64)[()]
+def _as_float64(leaf: Numeric) -> Any:
+    """A traced value keeps the caller's precision."""
+    return jnp.asarray(leaf, float) if is_traced(leaf) else np.asarray(leaf, np.float64)[()]
+
+
+def _is_finite(end: Numeric) -> bool:
+    return is_traced(end) or math.isfinite(end)
+
+
+def _largest(ends: Sequence[Any]) -> Any:
+    return jnp.max(jnp.array(ends)) if is_traced(ends) else max(ends)
+
+
+def _least(ends: Sequence[Any]) -> Any:
+    return jnp.min(jnp.array(ends)) if is_traced(ends) else min(ends)

@@ -1,49 +1,63 @@
 """Laplace's approximation: a posterior's mode by Newton's method, and the normal law around it.
 
-The derivatives are finite differences along the posterior's own axes, each a tenth of an sd long:
-a large sample's ridge is too thin for fixed ones. Each search stops by itself, so its result does
-not depend on the others in its chunk.
+The derivatives are finite differences along the posterior's own axes, each a fraction of an sd
+long: a large sample's ridge is too thin for fixed ones. They also cost less to compile than
+automatic ones, and the search needs the density at one place in its loop.
 """
 
+from collections.abc import Callable
 from itertools import combinations
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
 
-from cgpy.inference.evaluation import ParameterPoints, SampleIndices, Target
+from cgpy.inference.evaluation import POINTS_AT_ONCE
+from cgpy.inference.hyperprior import Unconstrained
 from cgpy.inference.whitening import Whitening
+from cgpy.numerics.small_matrices import Square, cholesky, eigh, product
+from cgpy.runtime.padding import ceiling_division
+from cgpy.runtime.types import Scalar
 
 _FARTHEST_START = 4.0
-_DIFFERENCE_IN_SDS = 0.1
+# By the size of a float in bytes. The rounding of float32 would swamp a short difference.
+_DIFFERENCE_IN_SDS = {8: 0.1, 4: 0.5}
 # The longest step in z, and the largest sd that a flat direction is given.
 _WIDEST = 2.0
-# The multiples of Newton's step that are tried.
-_STEP_MULTIPLES = np.array([3, 1, 0.3, 0.05])
+# A step that does not go uphill is shortened by this factor, which lowers its gain as much.
+_BACKTRACK = 0.25
 _NEGLIGIBLE_GAIN = 0.02
-_MOST_STEPS = 100
-
-PerSearch = Float[np.ndarray, " searches"]
-SearchPoints = Float[np.ndarray, "searches free"]
-Axes = Float[np.ndarray, "searches free free"]
-"""Columns along the posterior's principal axes, each one sd long."""
+_MOST_STEPS = 200
+_MOST_FAILURES = 4
 
 
-class Modes(NamedTuple):
-    """Where each search ended, as a normal approximation, and the log density there."""
+class Mode(NamedTuple):
+    """Where a search ended, as a normal approximation, and the log density there."""
 
     whitening: Whitening
-    log_density: PerSearch
+    log_density: Scalar
 
 
-def laplace(
-    target: Target, count: int, free: int
-) -> tuple[Whitening, Bool[np.ndarray, " samples"]]:
-    """The normal approximation for each of `count` samples, and whether its density is finite."""
-    samples = np.arange(count)
-    z, log_density = _highest(target, np.tile(spread_starts(free), (count, 1, 1)), samples)
-    modes = find_modes(target, z, log_density, samples)
-    return modes.whitening, np.isfinite(modes.log_density)
+class _Search(NamedTuple):
+    """The state of the search.
+
+    Attributes:
+        z, log_density: The highest point so far.
+        axes: The Cholesky factor of the normal approximation there.
+        step, gain: The step to try next, and the rise in log density that it promises.
+        steps, failures: The steps that were tried, and how many in a row have failed.
+    """
+
+    z: Unconstrained
+    log_density: Scalar
+    axes: Square
+    step: Unconstrained
+    gain: Scalar
+    steps: Int[Array, ""]
+    failures: Int[Array, ""]
 
 
 def spread_starts(free: int) -> Float[np.ndarray, "starts free"]:
@@ -51,89 +65,105 @@ def spread_starts(free: int) -> Float[np.ndarray, "starts free"]:
     return _FARTHEST_START * np.concatenate([np.zeros((1, free)), np.eye(free), -np.eye(free)])
 
 
-def find_modes(
-    target: Target, starts: SearchPoints, at_starts: PerSearch, samples: SampleIndices
-) -> Modes:
-    """Climb each sample's posterior from its start, where the log density is `at_starts`."""
+def find_mode(
+    log_density: Callable[[Unconstrained], Scalar], starts: Float[Array | np.ndarray, "starts free"]
+) -> Mode:
+    """Climb from the highest of the starts. Without density at any, the log density is -inf."""
+    starts = jnp.asarray(starts)
     count, free = starts.shape
-    z = starts.copy()
-    log_density = at_starts.copy()
-    axes = np.tile(np.eye(free), (count, 1, 1))
-    active = np.flatnonzero(np.isfinite(log_density) & (free > 0))
-    for _ in range(_MOST_STEPS):
-        if not len(active):
-            break
-        axes[active], step, gain = _newton_step(
-            target, z[active], log_density[active], axes[active], samples[active]
+    if not free:
+        return Mode(Whitening.normal(starts[0], jnp.eye(0)), _usable(log_density(starts[0])))
+    h = _DIFFERENCE_IN_SDS[starts.dtype.itemsize]
+    stencil = _Stencil.of(free, h)
+    starts = starts[np.arange(len(stencil.offsets)) % count]
+
+    def advance(search: _Search) -> _Search:
+        # The first pass evaluates the starts in the stencil's place, so the density compiles once.
+        is_first = search.steps == 0
+        trial = search.z + search.step
+        around_trial = trial[None] + product(jnp.asarray(stencil.offsets), search.axes.T)
+        values = _usable(jax.vmap(log_density)(jnp.where(is_first, starts, around_trial)))
+
+        # A neighbour without density counts as a little lower.
+        rises = jnp.where(values > -jnp.inf, values - values[0], -1)
+        axes, step, gain = _newton_step(*stencil.derivatives(rises), search.axes)
+        steps = search.steps + 1
+        if_first = search._replace(z=starts[jnp.argmax(values)], steps=steps)
+        if_higher = _Search(trial, values[0], axes, step, gain, steps, 0 * search.failures)
+        if_lower = search._replace(
+            step=_BACKTRACK * search.step,
+            gain=_BACKTRACK * search.gain,
+            steps=steps,
+            failures=search.failures + 1,
         )
-        worthwhile = gain > _NEGLIGIBLE_GAIN
-        active = active[worthwhile]
-        if not len(active):
-            break
-        trials = z[active, None] + _STEP_MULTIPLES[:, None] * step[worthwhile, None]
-        moved, reached = _highest(target, trials, samples[active])
-        improved = reached > log_density[active]
-        active = active[improved]
-        z[active] = moved[improved]
-        log_density[active] = reached[improved]
-    linear = _triangular_factor(axes)
-    return Modes(Whitening(z, linear, np.zeros_like(linear)), log_density)
+        case = jnp.where(is_first, 0, jnp.where(values[0] > search.log_density, 1, 2))
+        return jax.tree.map(lambda *x: lax.select_n(case, *x), if_first, if_higher, if_lower)
+
+    def is_unfinished(search: _Search) -> Bool[Array, ""]:
+        has_room = (search.steps < _MOST_STEPS) & (search.failures < _MOST_FAILURES)
+        return has_room & (search.gain > _NEGLIGIBLE_GAIN)
+
+    zeros = jnp.zeros(free)
+    infinity = jnp.full((), jnp.inf, zeros.dtype)
+    none = jnp.zeros((), jnp.int32)
+    start = _Search(zeros, -infinity, jnp.eye(free), zeros, infinity, none, none)
+    found = lax.while_loop(is_unfinished, advance, start)
+    return Mode(Whitening.normal(found.z, found.axes), found.log_density)
 
 
-def _highest(
-    target: Target, points: ParameterPoints, samples: SampleIndices
-) -> tuple[SearchPoints, PerSearch]:
-    """Each row's point of highest density, and the log density there."""
-    log_density = target(points, samples)[..., 0]
-    log_density = np.where(np.isfinite(log_density), log_density, -np.inf)
-    rows = np.arange(len(points))
-    best = log_density.argmax(1)
-    return points[rows, best], log_density[rows, best]
+def _usable(log_density: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    return jnp.where(jnp.isfinite(log_density), log_density, -jnp.inf)
+
+
+class _Stencil(NamedTuple):
+    """The centre and its neighbours, with the weights that turn their values into derivatives."""
+
+    offsets: Float[np.ndarray, "points free"]
+    for_gradient: Float[np.ndarray, "free points"]
+    for_curvature: Float[np.ndarray, "free*free points"]
+
+    @staticmethod
+    def of(free: int, h: float) -> "_Stencil":
+        """Central differences of length h, along each axis and along each sum of two axes."""
+        unit = np.eye(free)
+        pairs = list(combinations(range(free), 2))
+        directions = np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)])
+        count = len(directions)
+        # Further copies of the centre fill the last block of points.
+        size = POINTS_AT_ONCE * ceiling_division(1 + 2 * count, POINTS_AT_ONCE)
+        ahead = np.eye(count, size, 1)
+        behind = np.eye(count, size, 1 + count)
+
+        along = -(ahead + behind) / h**2
+        curvature = unit[:, :, None] * along[:free]
+        for pair, (i, j) in enumerate(pairs):
+            curvature[i, j] = curvature[j, i] = (along[free + pair] - along[i] - along[j]) / 2
+        return _Stencil(
+            offsets=h * (ahead - behind).T @ directions,
+            for_gradient=(ahead - behind)[:free] / (2 * h),
+            for_curvature=curvature.reshape(free * free, size),
+        )
+
+    def derivatives(self, rises: Float[Array, " points"]) -> tuple[Unconstrained, Square]:
+        """The gradient and minus the Hessian, from each point's rise above the centre."""
+        gradient = product(jnp.asarray(self.for_gradient), rises)
+        curvature = product(jnp.asarray(self.for_curvature), rises)
+        return gradient, curvature.reshape(len(gradient), len(gradient))
 
 
 def _newton_step(
-    target: Target, z: SearchPoints, log_density: PerSearch, axes: Axes, samples: SampleIndices
-) -> tuple[Axes, SearchPoints, PerSearch]:
-    """The new axes, Newton's step, and the gain in log density that it promises."""
-    gradient, curvature = _differences(target, z, log_density, axes, samples)
+    gradient: Unconstrained, curvature: Square, axes: Square
+) -> tuple[Square, Unconstrained, Scalar]:
+    """From derivatives along the old axes: the new axes, Newton's step, and its promised gain."""
+    eigenvalues, eigenvectors = eigh(curvature)
+    lengths_in_z = jnp.linalg.norm(product(axes, eigenvectors), axis=0)
     # Taking the curvature's absolute value makes the step go uphill from a saddle too.
-    eigenvalues, eigenvectors = np.linalg.eigh(curvature)
-    rescaling = eigenvectors / np.sqrt(np.maximum(np.abs(eigenvalues), 1e-4))[:, None]
-    new_axes = axes @ rescaling
-    whitened_gradient = np.einsum("sij,si->sj", rescaling, gradient)
-    step = np.einsum("sij,sj->si", new_axes, whitened_gradient)
-    step /= np.maximum(np.linalg.norm(step, axis=1, keepdims=True) / _WIDEST, 1)
-    directions, sds, _ = np.linalg.svd(new_axes)
-    gain = (whitened_gradient**2).sum(1) / 2
-    return directions * np.minimum(sds, _WIDEST)[:, None], step, gain
+    sds = jnp.minimum(lax.rsqrt(jnp.abs(eigenvalues)), _WIDEST / lengths_in_z)
+    covariance = product(eigenvectors * sds[None] ** 2, eigenvectors.T)
 
-
-def _differences(
-    target: Target, z: SearchPoints, log_density: PerSearch, axes: Axes, samples: SampleIndices
-) -> tuple[SearchPoints, Float[np.ndarray, "searches free free"]]:
-    """The gradient and minus the Hessian of the log density, in the coordinates of `axes`."""
-    free = z.shape[1]
-    h = _DIFFERENCE_IN_SDS
-    unit = np.eye(free)
-    pairs = list(combinations(range(free), 2))
-    directions = np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)])
-    offsets = h * directions @ axes.swapaxes(1, 2)
-    nearby = target(z[:, None] + np.concatenate([offsets, -offsets], 1), samples)[..., 0]
-    # A neighbour without density counts as a little lower.
-    rises = np.nan_to_num(nearby - log_density[:, None], nan=-1, neginf=-1)
-    ahead, behind = np.split(rises, 2, axis=1)
-
-    gradient = (ahead - behind)[:, :free] / (2 * h)
-    along = -(ahead + behind) / h**2
-    curvature = along[:, :free, None] * unit
-    for pair, (i, j) in enumerate(pairs):
-        mixed = (along[:, free + pair] - along[:, i] - along[:, j]) / 2
-        curvature[:, i, j] = mixed
-        curvature[:, j, i] = mixed
-    return gradient, curvature
-
-
-def _triangular_factor(axes: Axes) -> Float[np.ndarray, "searches free free"]:
-    """The Cholesky factor of the covariance axes axes', without squaring its condition number."""
-    lower = np.linalg.qr(axes.swapaxes(1, 2)).R.swapaxes(1, 2)
-    return lower * np.sign(np.diagonal(lower, axis1=1, axis2=2))[:, None]
+    along_axes = product(covariance, gradient)
+    step = product(axes, along_axes)
+    step /= jnp.maximum(jnp.linalg.norm(step) / _WIDEST, 1)
+    # Rounding must not make a long, thin normal law singular.
+    covariance *= 1 + 16 * jnp.finfo(sds.dtype).eps * np.eye(len(sds))
+    return product(axes, cholesky(covariance)), step, jnp.sum(gradient * along_axes) / 2

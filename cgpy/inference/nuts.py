@@ -22,8 +22,8 @@ from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
 from cgpy.inference.hyperprior import Unconstrained
-from cgpy.inference.whitening import Whitening
-from cgpy.runtime.types import Scalar
+from cgpy.inference.starts import Start
+from cgpy.runtime.types import Numeric, Scalar
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 _DEEPEST_TREE = 8
@@ -32,8 +32,8 @@ _DEEPEST_TREE = 8
 class StepTuning(NamedTuple):
     """The acceptance rate to tune for, and the longest step, in posterior sds."""
 
-    acceptance: float
-    longest_step: float
+    acceptance: Numeric
+    longest_step: Numeric
 
 
 STEP_TUNINGS = (StepTuning(0.8, 1.0), StepTuning(0.95, 0.3), StepTuning(0.99, 0.08))
@@ -59,22 +59,22 @@ class SampleStats(NamedTuple):
 def run_nuts(
     key: PRNGKeyArray,
     log_density: Callable[[Unconstrained], Scalar],
-    whitening: Whitening,
-    start: Float[Array, " free"],
+    start: Start,
     length: ChainLength,
     tuning: StepTuning,
 ) -> tuple[Float[Array, "draws free"], SampleStats]:
-    """Draws of z, from a chain that begins at u = `start`."""
+    """Draws of z, and what NUTS reports of each."""
+    whitening, first_u = start
 
     def potential(u: Float[Array, " free"]) -> Scalar:
-        z, log_jacobian = whitening.forward(u[None], jnp)
-        return -(log_density(z[0]) + log_jacobian[0])
+        z, log_jacobian = whitening.forward(u)
+        return -(log_density(z) + log_jacobian)
 
     initialize, transition = hmc(potential, algo="NUTS")
     # The start is given a potential so high that the first transition leaves it. Evaluating the
     # true one would compile the likelihood and its gradient a second time.
     state = initialize(
-        ParamInfo(start, jnp.asarray(1e300, start.dtype), jnp.zeros_like(start)),
+        ParamInfo(first_u, jnp.asarray(jnp.finfo(first_u.dtype).max / 100), 0 * first_u),
         num_warmup=0,
         step_size=tuning.longest_step / 2,
         adapt_step_size=False,
@@ -100,5 +100,5 @@ def run_nuts(
     gains = np.pad(np.arange(1, warmup + 1) ** -0.5, (0, length.draws))
     history = fused_if_possible(run)(state, gains)
     u, stats = jax.tree.map(lambda leaf: leaf[warmup:], history)
-    z, _ = whitening.forward(u, jnp)
+    z, _ = jax.vmap(whitening.forward)(u)
     return z, stats

@@ -1,198 +1,216 @@
 """Posterior integrals over a few parameters, by the trapezoid rule in whitened coordinates.
 
-With z = whitening(u) and u = 4 sinh(t / 4), whose stretch reaches heavy tails,
+With z = whitening(u), and the grids of `grids.py`,
 
-    integral of f(z) dz  =  step^d  sum over a grid of t  of  f(z) |dz / du| |du / dt|.
+    integral of f(z) dz  =  sum over the nodes u  of  f(z) |dz / du| (the node's volume).
 
-Each pass refits the whitening to the last grid, and lays a finer and wider one. The rule converges
-geometrically, so the change from one pass to the next overstates the error of the later.
+The first whitening is Laplace's approximation. Each pass refits it to the last grid, and lays a
+finer and wider one. The rule converges geometrically, so the change from one pass to the next
+overstates the error of the later.
 """
 
-from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Bool, Float, Int
+from jax import lax
+from jaxtyping import Array, Bool, Float, Int
 
-from cgpy.inference.evaluation import ParameterPoints, SampleIndices, Target
+from cgpy.inference import grids
+from cgpy.inference.evaluation import Target, at_points
+from cgpy.inference.laplace import find_mode, spread_starts
 from cgpy.inference.whitening import Whitening, refit
+from cgpy.runtime.types import Numeric, Scalar
+from cgpy.runtime.xla.fusion import computed_once
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
+from cgpy.runtime.xla.vector_math import exp
 
-MOST_PARAMETERS = 3
 TOLERANCE = 3e-3
-_MOST_NODES = 200_000
-_DRAWING_STEP = 0.2
 # At a kink the rule converges slowly, and two coarse grids can agree by chance.
-_FIRST_PASS_FOR_A_KINK = 4
+PASSES_FOR_A_KINK = 5
 
 
-class Grid(NamedTuple):
-    """The nodes along each axis, and the half-width in t."""
+class Plan(NamedTuple):
+    """Where to look for the mode, and when to stop refining. All of it may be traced.
 
-    nodes: int
-    reach: float
+    Attributes:
+        starts: The search climbs from the highest of these values of z.
+        fewest_passes, most_passes: The bounds on the number of grids.
+        tolerance: The change in a mean, in sds, at which two passes agree.
+        spread_tolerance: The same for the change in an sd, and in the log of the mass.
+    """
 
-    @property
-    def step(self) -> float:
-        return 2 * self.reach / (self.nodes - 1)
+    starts: Float[Any, "*rows starts free"]
+    fewest_passes: Numeric = 2
+    most_passes: Numeric = 99
+    tolerance: Numeric = TOLERANCE
+    spread_tolerance: Numeric = TOLERANCE
 
-
-_PASSES = (
-    Grid(11, 4.5),
-    Grid(15, 5.25),
-    Grid(23, 6.0),
-    Grid(35, 7.0),
-    Grid(53, 8.0),
-    Grid(81, 9.0),
-    Grid(161, 10.0),
-)
+    @staticmethod
+    def of(free: int) -> "Plan":
+        return Plan(spread_starts(free))
 
 
 class Integrals(NamedTuple):
-    """What quadrature finds for each sample.
+    """What quadrature finds for one sample or, with a leading axis, for each of several.
 
     Attributes:
         log_mass: The log of the integral of the density.
         mean, sd: Those of each quantity.
         error: The largest change in the last pass: of `log_mass`, or of a mean or sd in sds.
-        last_pass: The number of that pass.
+        passes: The number of grids. It is 0, and the figures are NaN, if no start had any density.
+        whitening: The coordinates of the last grid.
+        is_tame: For the nodes of that grid's last slab, whether the density has fallen at most
+            twice as far as a normal one. Chains start at such nodes.
     """
 
-    log_mass: Float[np.ndarray, " samples"]
-    mean: Float[np.ndarray, "samples quantities"]
-    sd: Float[np.ndarray, "samples quantities"]
-    error: Float[np.ndarray, " samples"]
-    last_pass: Int[np.ndarray, " samples"]
+    log_mass: Float[Any, "*samples"]
+    mean: Float[Any, "*samples quantities"]
+    sd: Float[Any, "*samples quantities"]
+    error: Float[Any, "*samples"]
+    passes: Int[Any, "*samples"]
+    whitening: Whitening
+    is_tame: Bool[Any, "*samples nodes"]
 
 
-class _WeightedNodes(NamedTuple):
-    """A grid's nodes, their normalised weights, the target's other values, and the log mass."""
+class _Sums(NamedTuple):
+    """A pass's running sums, in units of exp(log_scale), and its latest slab.
 
-    z: ParameterPoints
-    weights: Float[np.ndarray, "samples points"]
-    values: Float[np.ndarray, "samples points values"]
-    log_mass: Float[np.ndarray, " samples"]
+    Attributes:
+        mass: The sum of the terms.
+        first, second: The sums of each term times a quantity's distance from `origin`, and times
+            its expected square. The origin is the value at the heaviest node of the first slab, so
+            that a constant has exactly its value and no spread.
+        z, log_density, terms: The slab's nodes, the log density of u there, and their terms.
+    """
+
+    log_scale: Scalar
+    mass: Scalar
+    origin: Float[Array, " quantities"]
+    first: Float[Array, " quantities"]
+    second: Float[Array, " quantities"]
+    z: Float[Array, "nodes free"]
+    log_density: Float[Array, " nodes"]
+    terms: Float[Array, " nodes"]
 
 
-def integrate(
-    target: Target, start: Whitening, samples: SampleIndices, smooth: bool
-) -> tuple[Integrals, Whitening]:
-    """Refine each sample's grid until two passes agree. It also returns the last whitening.
+class _Refinement(NamedTuple):
+    integrals: Integrals
+    last_sums: _Sums
+    is_finished: Bool[Array, ""]
+
+
+def integrate(target: Target, plan: Plan) -> Integrals:
+    """Find the mode, and refine the grid around it until two passes agree.
 
     After the log density, `target` gives each quantity's mean given z, then each one's variance.
-    A density that may have a kink is not `smooth`.
     """
-    free = start.center.shape[1]
-    nodes = _evaluate(target, start, samples, _PASSES[0])
-    mean, sd = _moments(nodes)
-    unknown_error = np.full(len(samples), np.inf)
-    result = Integrals(nodes.log_mass, mean, sd, unknown_error, np.zeros(len(samples), int))
-    whitening = refit(start, nodes.z, nodes.weights)
-
-    active = np.arange(len(samples))
-    for number, grid in enumerate(_PASSES[1:], start=1):
-        if not len(active) or grid.nodes**free > _MOST_NODES:
-            break
-        current = whitening.take(active)
-        nodes = _evaluate(target, current, samples[active], grid)
-        for whole, part in zip(whitening, refit(current, nodes.z, nodes.weights), strict=True):
-            whole[active] = part
-
-        mean, sd = _moments(nodes)
-        change = np.maximum(np.abs(mean - result.mean[active]), np.abs(sd - result.sd[active]))
-        change_in_sds = change / np.maximum(sd, 1e-12 * np.abs(mean) + 1e-12)
-        change_in_mass = np.abs(nodes.log_mass - result.log_mass[active])
-        error = np.maximum(change_in_sds.max(1, initial=0), change_in_mass)
-        for whole, part in zip(result, (nodes.log_mass, mean, sd, error, number), strict=True):
-            whole[active] = part
-        if smooth or number >= _FIRST_PASS_FOR_A_KINK:
-            # Written so that a NaN error does not count as convergence.
-            active = active[~(error <= TOLERANCE)]
-    return result, whitening
+    # Copies, since JAX remembers the precision in which it first saw an array.
+    slabs = jax.tree.map(
+        lambda table: jnp.asarray(table.copy()), grids.slabs(plan.starts.shape[-1])
+    )
+    # Jitted, so that it is traced once.
+    target = jax.jit(target)
+    return fused_if_possible(lambda plan: _integrate(target, slabs, plan))(plan)
 
 
-def refine_whitening(target: Target, whitening: Whitening, samples: SampleIndices) -> Whitening:
-    """Improve a normal approximation by two coarse grids, where they are affordable."""
-    if whitening.center.shape[1] <= MOST_PARAMETERS + 1:
-        for _ in range(2):
-            nodes = _evaluate(target, whitening, samples, _PASSES[0])
-            whitening = refit(whitening, nodes.z, nodes.weights)
-    return whitening
-
-
-def inverse_cdf(
-    target: Target,
-    whitening: Whitening,
-    sample: int,
-    last_pass: int,
-    uniforms: Float[np.ndarray, "size free+1"],
-) -> Float[np.ndarray, "size free"]:
-    """Points z of one sample's posterior, a row of uniforms for each.
-
-    The first uniform chooses a cell of a fine grid, and the others a place within that cell.
-    """
-    free = uniforms.shape[1] - 1
-    converged = _PASSES[max(last_pass, 2)]
-    longest_step = _DRAWING_STEP if free <= 2 else 2 * _DRAWING_STEP
-    grid = Grid(max(converged.nodes, int(2 * converged.reach / longest_step) + 1), converged.reach)
-    t, inside = _nodes_in_ball(grid, free)
-    masses = np.zeros(inside.shape)
-    masses[inside] = _evaluate(target, whitening, np.array([sample]), grid).weights[0]
-    # Spreading a node over its cell adds step^2 / 12 to the variance; this takes as much away.
-    for axis in range(free):
-        masses -= np.diff(masses, 2, axis, prepend=0, append=0) / 24
-    cumulative = np.cumsum(np.maximum(masses[inside], 0))
-    cells = np.searchsorted(cumulative, uniforms[:, 0] * cumulative[-1], side="right")
-    z, _ = _from_grid(whitening, t[cells] + grid.step * (uniforms[:, 1:] - 0.5))
-    return z[0]
-
-
-@cache
-def _nodes_in_ball(
-    grid: Grid, free: int
-) -> tuple[Float[np.ndarray, "points free"], Bool[np.ndarray, "..."]]:
-    """The points t of the grid's cube that lie within its ball, and their mask in the cube."""
-    cube = (grid.nodes,) * free
-    t = np.indices(cube).reshape(free, grid.nodes**free).T * grid.step - grid.reach
-    inside = np.linalg.norm(t, axis=1) <= grid.reach + grid.step / 2
-    return t[inside], inside.reshape(cube)
-
-
-def _from_grid(
-    whitening: Whitening, t: Float[np.ndarray, "points free"]
-) -> tuple[ParameterPoints, Float[np.ndarray, "samples points"]]:
-    """z and log |dz / dt| at the points t, for each sample."""
-    u = np.broadcast_to(4 * np.sinh(t / 4), (len(whitening.center), *t.shape))
-    z, log_jacobian = whitening.forward(u)
-    return z, log_jacobian + np.log(np.cosh(t / 4)).sum(-1)
-
-
-def _evaluate(
-    target: Target, whitening: Whitening, samples: SampleIndices, grid: Grid
-) -> _WeightedNodes:
-    free = whitening.center.shape[1]
-    t, _ = _nodes_in_ball(grid, free)
-    z, log_jacobian = _from_grid(whitening, t)
-    values = target(z, samples)
-    # Far out, a parameter rounds to the end of its range, where a density of 0 comes out as NaN.
-    usable = np.asarray(np.isfinite(values).all(-1))
-    log_terms = np.where(usable, values[..., 0] + log_jacobian, -np.finfo(float).max)
-    largest = log_terms.max(1)
-    terms = np.exp(log_terms - largest[:, None])
-    total = terms.sum(1)
-    return _WeightedNodes(
-        z=z,
-        weights=terms / total[:, None],
-        values=np.where(usable[..., None], values[..., 1:], 0),
-        log_mass=np.where(usable.any(1), largest + np.log(total * grid.step**free), np.nan),
+def _integrate(target: Target, slabs: grids.Slabs, plan: Plan) -> Integrals:
+    mode = find_mode(lambda z: target(z)[0], plan.starts)
+    most_passes = jnp.minimum(plan.most_passes, len(slabs.first) - 1)
+    quantities = len(jax.eval_shape(target, mode.whitening.center)) // 2
+    _, nodes, free = slabs.u.shape
+    zeros = jnp.zeros(quantities)
+    lowest = jnp.full((), jnp.finfo(zeros.dtype).min)
+    empty = _Sums(
+        lowest, 0 * lowest, zeros, zeros, zeros, jnp.zeros((nodes, free)), *jnp.zeros((2, nodes))
     )
 
+    def next_pass(state: _Refinement) -> _Refinement:
+        previous, last_sums, _ = state
+        number = previous.passes
+        # A loop of one step or none. Only a pass that fitted in one slab has all its nodes at hand.
+        can_refit = (number > 0) & (slabs.first[number] == number)
+        weights = last_sums.terms / last_sums.mass
+        whitening = lax.fori_loop(
+            0,
+            can_refit.astype(int),
+            lambda _, old: refit(old, last_sums.z, weights),
+            previous.whitening,
+        )
 
-def _moments(nodes: _WeightedNodes) -> tuple[np.ndarray, np.ndarray]:
-    """Each quantity's mean and sd, by the laws of total expectation and total variance."""
-    means, variances = np.split(nodes.values, 2, axis=-1)
-    weights = nodes.weights[:, None]
-    # Measured from the heaviest node, so that a constant has exactly its value and no spread.
-    origin = means[np.arange(len(means)), nodes.weights.argmax(1)]
-    mean = origin + (weights @ (means - origin[:, None]))[:, 0]
-    variance = (weights @ (variances + (means - mean[:, None]) ** 2))[:, 0]
-    return mean, np.sqrt(variance)
+        def add_slab(slab: Int[Array, ""], sums: _Sums) -> _Sums:
+            return _add_slab(sums, target, whitening, jax.tree.map(lambda x: x[slab], slabs[:3]))
+
+        sums = lax.fori_loop(slabs.first[number], slabs.first[number + 1], add_slab, empty)
+        log_mass = jnp.where(sums.mass > 0, sums.log_scale + jnp.log(sums.mass), jnp.nan)
+        shift = sums.first / sums.mass
+        mean = sums.origin + shift
+        sd = jnp.sqrt(jnp.maximum(sums.second / sums.mass - shift**2, 0))
+
+        unit = jnp.maximum(sd, 4096 * jnp.finfo(sd.dtype).eps * (jnp.abs(mean) + 1))
+        of_means = jnp.max(jnp.abs(mean - previous.mean) / unit, initial=0)
+        of_sds = jnp.max(jnp.abs(sd - previous.sd) / unit, initial=0)
+        of_spread = jnp.maximum(of_sds, jnp.abs(log_mass - previous.log_mass))
+        error = jnp.maximum(of_means, of_spread * plan.tolerance / plan.spread_tolerance)
+        # Written so that a NaN error does not count as agreement.
+        has_converged = (error <= plan.tolerance) & (number + 1 >= plan.fewest_passes)
+
+        u = slabs.u[slabs.first[number + 1] - 1]
+        is_tame = sums.log_density[0] - sums.log_density <= 1 + jnp.sum(u**2, axis=1)
+        integrals = Integrals(log_mass, mean, sd, error, number + 1, whitening, is_tame)
+        return _Refinement(integrals, sums, has_converged | (number + 1 >= most_passes))
+
+    unknown = Integrals(
+        log_mass=jnp.nan * lowest,
+        mean=jnp.nan * zeros,
+        sd=jnp.nan * zeros,
+        error=jnp.nan * lowest,
+        passes=jnp.zeros((), int),
+        whitening=mode.whitening,
+        is_tame=jnp.zeros(nodes, bool),
+    )
+    start = _Refinement(unknown, empty, is_finished=mode.log_density == -np.inf)
+    return lax.while_loop(lambda state: ~state.is_finished, next_pass, start).integrals
+
+
+def _add_slab(
+    sums: _Sums, target: Target, whitening: Whitening, slab: tuple[Array, Array, Array]
+) -> _Sums:
+    u, log_volume, used = slab
+
+    def at_node(u: Float[Array, " free"]) -> tuple[Array, Array, Array]:
+        z, log_jacobian = whitening.forward(u)
+        values = target(computed_once(z))
+        # Far out, a parameter rounds to its range's end, where a density of 0 comes out as NaN.
+        usable = jnp.all(jnp.isfinite(values))
+        log_density = jnp.where(usable, values[0] + log_jacobian, -jnp.inf)
+        return z, log_density, jnp.where(usable, values[1:], 0)
+
+    z, log_density, values = at_points(at_node, u, used)
+    log_density = jnp.where(log_volume > -jnp.inf, log_density, -jnp.inf)
+    log_terms = log_density + log_volume
+    log_scale = jnp.maximum(sums.log_scale, jnp.max(log_terms))
+    terms = computed_once(exp(log_terms - log_scale))
+    rescaling = jnp.exp(sums.log_scale - log_scale)
+
+    means, variances = jnp.split(values, 2, axis=1)
+    origin = jnp.where(sums.mass > 0, sums.origin, means[jnp.argmax(log_terms)])
+
+    def add_up(quantity: tuple[Array, Array, Array]) -> tuple[Scalar, Scalar]:
+        means, variances, origin = quantity
+        distances = means - origin
+        return jnp.sum(terms * distances), jnp.sum(terms * (distances**2 + variances))
+
+    # One quantity at a time, since a fused kernel cannot hold a long sum.
+    first, second = lax.map(add_up, (means.T, variances.T, origin))
+    return _Sums(
+        log_scale=log_scale,
+        mass=rescaling * sums.mass + jnp.sum(terms),
+        origin=origin,
+        first=rescaling * sums.first + first,
+        second=rescaling * sums.second + second,
+        z=z,
+        log_density=log_density,
+        terms=terms,
+    )

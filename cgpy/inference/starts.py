@@ -5,88 +5,81 @@ are therefore dealt out over all the modes that searches from several places fin
 some three sds from its mode, in a direction of its own.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
-from cgpy.inference.evaluation import SampleIndices, Target
-from cgpy.inference.laplace import Modes, find_modes, spread_starts
-from cgpy.inference.quadrature import refine_whitening
+from cgpy.inference import grids
+from cgpy.inference.laplace import spread_starts
+from cgpy.inference.quadrature import Integrals, Plan
 from cgpy.inference.whitening import Whitening
+from cgpy.numerics.small_matrices import solve
 
 START_SD = 3.0
 # A mode with less than this share of the largest one's mass changes no figure, and would only trap
 # a chain.
 _LEAST_RELATIVE_MASS = 0.005
 _SDS_BETWEEN_MODES = 3.0
-_SHRINKAGES = np.array([1, 0.7, 0.5, 0.3, 0])
 
 
-class Starts(NamedTuple):
-    """A row for each chain: its sample, its whitened coordinates, and its start in those."""
+class Start(NamedTuple):
+    """A chain's whitened coordinates, and its start in those."""
 
-    samples: Int[np.ndarray, " chains"]
     whitening: Whitening
-    u: Float[np.ndarray, "chains free"]
+    u: Float[Array, " free"]
 
 
-def dispersed_starts(
-    target: Target, free: int, chains: int, streams: Sequence[np.random.Generator]
-) -> Starts | None:
-    """The starts of `chains` chains for each sample, which has its own stream of random numbers.
-
-    A sample whose density is nowhere finite gets no chain. If that is all of them, this is None.
-    """
-    points = np.tile(spread_starts(free), (len(streams), 1, 1))
-    log_density = target(points, np.arange(len(streams)))[..., 0]
-    log_density = np.where(np.isfinite(log_density), log_density, -np.inf)
-    owners = np.repeat(np.arange(len(streams)), points.shape[1])
-    modes = find_modes(target, points.reshape(len(owners), free), log_density.ravel(), owners)
-
-    # Each chain is given one of the searches, whose mode it starts from.
-    searches: list[int] = []
-    for sample in np.unique(owners[np.isfinite(modes.log_density)]):
-        distinct = _distinct_modes(modes, np.flatnonzero(owners == sample))
-        searches.extend(np.resize(distinct, chains))
-    if not searches:
-        return None
-    used, of_chain = np.unique(searches, return_inverse=True)
-    whitening = refine_whitening(target, modes.whitening.take(used), owners[used]).take(of_chain)
-    samples = owners[searches]
-    u = START_SD * np.array([streams[sample].standard_normal(free) for sample in samples])
-    return Starts(samples, whitening, _pulled_from_walls(target, whitening, u, samples))
+def search_plans(free: int) -> Plan:
+    """A row for each search, which climbs from one start and whitens by a few coarse grids."""
+    starts = spread_starts(free)
+    plan = Plan(starts, most_passes=_search_passes(free))
+    plans = jax.tree.map(lambda leaf: np.stack([leaf] * len(starts)), plan)
+    return plans._replace(starts=plans.starts.swapaxes(0, 1))
 
 
-def _distinct_modes(modes: Modes, searches: Int[np.ndarray, " searches"]) -> list[int]:
-    """Of one sample's searches, one for each mode that has mass, the highest mode first."""
-    center, linear, _ = modes.whitening
-    log_mass = modes.log_density + np.log(np.diagonal(linear, axis1=1, axis2=2)).sum(1)
-    highest, *others = searches[np.argsort(-modes.log_density[searches], kind="stable")]
-    distinct = [highest]
-    for search in others:
-        if log_mass[search] - log_mass[highest] > np.log(_LEAST_RELATIVE_MASS):
-            offsets = [np.linalg.solve(linear[i], center[search] - center[i]) for i in distinct]
-            if np.linalg.norm(offsets, axis=1).min() > _SDS_BETWEEN_MODES:
-                distinct.append(search)
-    return distinct
+def dispersed_start(key: PRNGKeyArray, searches: Integrals, chain: Int[Array, ""]) -> Start:
+    """The start of the chain of that number, from what the searches of `search_plans` found."""
+    is_distinct, is_heavier = _distinct_modes(searches)
+    ranks = jnp.sum(is_heavier & is_distinct[None], axis=1)
+    is_chosen = is_distinct & (ranks == chain % jnp.maximum(jnp.sum(is_distinct), 1))
+    search = jax.tree.map(lambda leaf: leaf[jnp.argmax(is_chosen)], searches)
+
+    # A node of the search's grid, by a wide normal law. Where the density falls much faster than a
+    # normal one, a chain would spend its warm-up on divergences.
+    free = len(search.whitening.center)
+    slabs = grids.slabs(free)
+    most_passes = _search_passes(free)
+    u = slabs.u[:most_passes]
+    chances = np.exp(slabs.log_volume[:most_passes] - (u**2).sum(-1) / (2 * START_SD**2))
+    slab = search.passes - 1
+    cumulative = jnp.cumsum(jnp.asarray(chances)[slab] * search.is_tame)
+    node = jnp.sum(cumulative < jax.random.uniform(key) * cumulative[-1])
+    return Start(search.whitening, jnp.asarray(u)[slab, node])
 
 
-def _pulled_from_walls(
-    target: Target,
-    whitening: Whitening,
-    u: Float[np.ndarray, "samples free"],
-    samples: SampleIndices,
-) -> Float[np.ndarray, "samples free"]:
-    """Each start, moved inwards until the density has fallen at most twice as far as a normal one.
+def _search_passes(free: int) -> int:
+    """At most three, and only those that fit in one slab: a start is chosen among its nodes."""
+    first = grids.slabs(free).first
+    return min(int(np.sum(first[1:] == np.arange(1, len(first)))), 3)
 
-    Where it falls much faster than that, a chain would spend its warm-up on divergences.
-    """
-    candidates = _SHRINKAGES[None, :, None] * u[:, None, :]
-    z, log_jacobian = whitening.forward(candidates)
-    log_density = target(z, samples)[..., 0] + log_jacobian
-    with np.errstate(invalid="ignore"):
-        fall = log_density[:, -1:] - log_density
-    acceptable = fall <= 1 + (candidates**2).sum(-1)
-    return candidates[np.arange(len(u)), acceptable.argmax(1)]
+
+def _distinct_modes(
+    searches: Integrals,
+) -> tuple[Bool[Array, " searches"], Bool[Array, "searches searches"]]:
+    """Which searches stand for a mode that has mass; and whether search j outweighs search i."""
+    log_mass = jnp.nan_to_num(searches.log_mass, nan=-jnp.inf)
+    is_earlier = np.tri(len(log_mass), k=-1, dtype=bool)
+    is_equal = log_mass[None] == log_mass[:, None]
+    is_heavier = (log_mass[None] > log_mass[:, None]) | (is_equal & is_earlier)
+
+    centers, linears, _ = searches.whitening
+    if not centers.size:
+        return jnp.ones(1, bool), is_heavier
+    offsets = centers[:, None] - centers[None]
+    offsets_in_sds = jax.vmap(jax.vmap(solve), (None, 0))(linears, offsets)
+    is_near = jnp.linalg.norm(offsets_in_sds, axis=-1) <= _SDS_BETWEEN_MODES
+    has_mass = log_mass > jnp.max(log_mass) + np.log(_LEAST_RELATIVE_MASS)
+    return has_mass & ~jnp.any(is_heavier & is_near, axis=1), is_heavier

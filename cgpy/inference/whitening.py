@@ -8,15 +8,22 @@ straightens curved ridges. With `bend` = 0 this is a normal approximation.
 """
 
 from functools import cache
-from types import ModuleType
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float
 
-from cgpy.inference.evaluation import ParameterPoints
+from cgpy.inference.hyperprior import Unconstrained
+from cgpy.numerics.small_matrices import Square, product, solve
+from cgpy.runtime.types import Scalar
+from cgpy.runtime.xla.fusion import computed_once
+from cgpy.runtime.xla.vector_math import log
 
 _LARGEST_BEND = 0.8
+
+PerPoint = Float[Array, " points"]
 
 
 class Whitening(NamedTuple):
@@ -26,84 +33,101 @@ class Whitening(NamedTuple):
     linear: Float[Any, "*samples free free"]
     bend: Float[Any, "*samples free free"]
 
-    def forward(
-        self, u: Float[Array | np.ndarray, "*samples points free"], xp: ModuleType = np
-    ) -> tuple[Float[Any, "*samples points free"], Float[Any, "*samples points"]]:
-        """z and log |dz / du| at the points u. `xp` is NumPy, or `jax.numpy` inside a kernel."""
-        root = xp.sqrt(4 + u**2)
-        z = self.center[..., None, :]
-        jacobian = 1.0
-        for i in range(u.shape[-1]):
-            linear = self.linear[..., None, :, i]
-            bend = self.bend[..., None, :, i]
-            z = z + linear * u[..., i, None] + bend * (root[..., i, None] - 2)
-            jacobian = jacobian * (linear[..., i] + bend[..., i] * u[..., i] / root[..., i])
-        # The zeros give both results their shapes when there is no free parameter.
-        return z + 0 * u, xp.log(jacobian + xp.zeros(u.shape[:-1]))
+    @staticmethod
+    def normal(center: Unconstrained, factor: Square) -> "Whitening":
+        return Whitening(center, factor, jnp.zeros_like(factor))
 
-    def take(self, samples: np.ndarray | list[int]) -> "Whitening":
-        return Whitening(*(part[samples] for part in self))
+    def forward(self, u: Float[Array, " free"]) -> tuple[Unconstrained, Scalar]:
+        """z and log |dz / du| at u."""
+        root = jnp.sqrt(4 + u**2)
+        z = self.center + product(self.linear, u) + product(self.bend, root - 2)
+        slopes = _diagonal(self.linear) + _diagonal(self.bend) * u / root
+        return z, log(jnp.prod(slopes))
+
+    @property
+    def conditional_sds(self) -> Float[Array, " free"]:
+        """Roughly, each coordinate's sd given the earlier ones."""
+        return _diagonal(self.linear)
 
 
-def refit(
-    old: Whitening, z: ParameterPoints, weights: Float[np.ndarray, "samples points"]
-) -> Whitening:
+def refit(old: Whitening, z: Float[Array, "points free"], weights: PerPoint) -> Whitening:
     """The map that matches weighted points, found one coordinate at a time.
 
     Each z_i is regressed on the earlier u and their bends. The mean, sd and skewness of what is
     left then give the diagonal terms, and so u_i.
     """
-    center, linear, bend = (np.zeros_like(part) for part in old)
-    regressors = [np.ones(weights.shape)]
-    bends, bent = _bent_normals()
-    for i in range(z.shape[-1]):
-        design = np.stack(regressors, 1)
-        weighted = design * weights[:, None]
-        gram = weighted @ design.swapaxes(1, 2) + 1e-9 * np.eye(len(regressors))
-        offset = z[..., i] - old.center[:, i, None]
-        coefficients = np.linalg.solve(gram, weighted @ offset[..., None])
-        linear[:, i, :i] = coefficients[:, 1::2, 0]
-        bend[:, i, :i] = coefficients[:, 2::2, 0]
-        residual = offset - (design * coefficients).sum(1)
+    count, free = z.shape
+    if not free:
+        return old
+
+    def fit_coordinate(regressors: Array, i: Array) -> tuple[Array, Array]:
+        """The row of z_i: its centre, its linear terms and its bends. Later regressors are 0."""
+        offset = z[:, i] - old.center[i]
+        sums = _weighted_products(jnp.vstack([regressors, offset[None]]), weights)
+        ridge = jnp.finfo(z.dtype).eps ** 0.6 * np.eye(len(regressors))
+        coefficients = solve(sums[:-1, :-1] + ridge, sums[:-1, -1])
+        residual = computed_once(offset - product(regressors.T, coefficients))
 
         # When one point has all the weight the grid was too coarse: zoom in, but not to nothing.
-        moments = _moments(residual, weights, least_sd=old.linear[:, i, i] / 5)
-        a = np.interp(moments.skewness, bent.skewness, bends)
-        scale = moments.sd / np.interp(a, bends, bent.sd)
-        median = moments.mean - scale * np.interp(a, bends, bent.mean)
-        center[:, i] = old.center[:, i] + coefficients[:, 0, 0] + median
-        linear[:, i, i] = scale
-        bend[:, i, i] = a * scale
+        sd = jnp.maximum(jnp.sqrt(jnp.sum(weights * residual**2)), old.linear[i, i] / 5)
+        a, scale, median = _bent_normal(sd, skewness=jnp.sum(weights * residual**3) / sd**3)
+        u = computed_once(_unbent((residual - median) / scale, a))
 
-        u = _unbent((residual - median[:, None]) / scale[:, None], a[:, None])
-        regressors += [u, np.sqrt(4 + u**2) - 2]
-    return Whitening(center, linear, bend)
+        row = coefficients.at[0].add(old.center[i] + median)
+        row = row.at[1 + i].set(scale).at[1 + free + i].set(a * scale)
+        return regressors.at[1 + i].set(u).at[1 + free + i].set(jnp.sqrt(4 + u**2) - 2), row
 
-
-class _Moments(NamedTuple):
-    mean: Float[np.ndarray, " rows"]
-    sd: Float[np.ndarray, " rows"]
-    skewness: Float[np.ndarray, " rows"]
+    constant_alone = jnp.zeros((1 + 2 * free, count)).at[0].set(1)
+    _, rows = lax.scan(fit_coordinate, constant_alone, jnp.arange(free))
+    return Whitening(rows[:, 0], rows[:, 1 : 1 + free], rows[:, 1 + free :])
 
 
-def _moments(
-    x: Float[np.ndarray, "rows points"], weights: np.ndarray, least_sd: np.ndarray | float = 0
-) -> _Moments:
-    mean = (weights * x).sum(-1)
-    x = x - mean[:, None]
-    sd = np.maximum(np.sqrt((weights * x * x).sum(-1)), least_sd)
-    return _Moments(mean, sd, (weights * x * x * x).sum(-1) / sd**3)
+def _diagonal(matrix: Square) -> Float[Array, " size"]:
+    return jnp.sum(matrix * np.eye(len(matrix)), axis=1)
+
+
+def _weighted_products(rows: Float[Array, "size points"], weights: PerPoint) -> Square:
+    """The weighted sum over the points of each product of two rows."""
+    size = len(rows)
+    # One sum at a time, since a fused kernel cannot hold a long one.
+    pairs = np.transpose(np.triu_indices(size))
+    sums = lax.map(lambda pair: jnp.sum(weights * rows[pair[0]] * rows[pair[1]]), pairs)
+    positions = np.zeros((size, size), int)
+    positions[np.triu_indices(size)] = np.arange(len(pairs))
+    return sums[np.maximum(positions, positions.T)]
+
+
+def _bent_normal(sd: Scalar, skewness: Scalar) -> tuple[Scalar, Scalar, Scalar]:
+    """The a, scale and median of median + scale (u + a b), for a mean of 0 and these moments.
+
+    With u standard normal and b = sqrt(4 + u^2) - 2, the variable u + a b has
+
+        mean a E b,    variance 1 + a^2 Var b,    third cumulant 3 a Cov(u^2, b) + a^3 k3(b).
+    """
+    mean, variance, covariance, third_cumulant = _moments_of_the_bend()
+
+    def improve(_: Array, a: Scalar) -> Scalar:
+        spread = 1 + a**2 * variance
+        a = (skewness * spread * jnp.sqrt(spread) - a**3 * third_cumulant) / (3 * covariance)
+        return jnp.clip(a, -_LARGEST_BEND, _LARGEST_BEND)
+
+    a = lax.fori_loop(0, 4, improve, jnp.zeros_like(sd))
+    scale = sd * lax.rsqrt(1 + a**2 * variance)
+    return a, scale, -scale * a * mean
 
 
 @cache
-def _bent_normals() -> tuple[Float[np.ndarray, " rows"], _Moments]:
-    """A table of bends a, and the moments of u + a (sqrt(4 + u^2) - 2) for a standard normal u."""
+def _moments_of_the_bend() -> tuple[float, float, float, float]:
+    """E b, Var b, Cov(u^2, b) and the third cumulant of b."""
     u, weights = np.polynomial.hermite_e.hermegauss(40)
-    bends = np.linspace(-_LARGEST_BEND, _LARGEST_BEND, 81)
-    return bends, _moments(u + bends[:, None] * (np.sqrt(4 + u**2) - 2), weights / weights.sum())
+    weights /= weights.sum()
+    bend = np.sqrt(4 + u**2) - 2
+    mean = weights @ bend
+    centered = bend - mean
+    return mean, weights @ centered**2, weights @ (u**2 * centered), weights @ centered**3
 
 
-def _unbent(x: np.ndarray, a: np.ndarray) -> np.ndarray:
+def _unbent(x: PerPoint, a: Scalar) -> PerPoint:
     """The u at which u + a (sqrt(4 + u^2) - 2) = x."""
     y = x + 2 * a
-    return (y - a * np.sqrt(y**2 + 4 * (1 - a**2))) / (1 - a**2)
+    return (y - a * jnp.sqrt(y**2 + 4 * (1 - a**2))) / (1 - a**2)

@@ -20,7 +20,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, UInt32
 from cgpy.numerics.gauss_rule import NODES, gauss_rule
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.fusion import computed_once
-from cgpy.runtime.xla.vector_math import exp
+from cgpy.runtime.xla.vector_math import exp, log
 
 # The window ends where the log of the terms is this far below that at the mode.
 _LOG_DROP = 33.0
@@ -127,6 +127,26 @@ def draw_index(key: PRNGKeyArray, rule: Rule, log_term: IndexFunction) -> Scalar
     return jnp.where(jnp.isnan(cumulative_mass[-1]), jnp.nan, accepted.j)
 
 
+def weighted_indices(
+    u: Float[Array, " values"], rule: Rule, log_term: IndexFunction
+) -> tuple[Float[Array, " values"], Float[Array, " values"]]:
+    """Indices j with log weights w, such that w f(j) averages over u to the sum of t(j) f(j).
+
+    The rule's weights are the widths of cells that cover the indices, each around its node. The
+    probability u picks a cell by its share of the sum, and a place within it. So j has a density
+    proportional to t(node), and its weight is the sum times t(j) / t(node).
+    """
+    log_terms = computed_once(log_term(rule.nodes))
+    log_total, shares = normalize(rule, log_terms)
+    cumulative_share = _cumulative_sum(shares)
+    cumulative_width = _cumulative_sum(rule.weights)
+    cell = jnp.sum(cumulative_share[None, :-1] < u[:, None] * cumulative_share[-1], axis=1)
+    part_beyond = (cumulative_share[cell] - u) / shares[cell]
+    place = rule.first + cumulative_width[cell] - part_beyond * rule.weights[cell]
+    j = computed_once(jnp.clip(jnp.floor(place), rule.first, rule.last))
+    return j, log_total + log_term(j) - log_terms[cell]
+
+
 def _whole_range_rule(ratio: IndexFunction, last: Scalar) -> Rule:
     """Panels that shrink towards both ends, cut again at the window of each half's peak."""
     zero = jnp.zeros_like(last)
@@ -193,7 +213,7 @@ def _find_window(ratio: IndexFunction, mode: Scalar, last: Scalar) -> tuple[Scal
     def halve(bracket: _Bracket) -> _Bracket:
         distance = jnp.sqrt(bracket.low * bracket.high)
         halfway = jnp.clip(mode + direction * distance / 2 - 0.5, 0, jnp.maximum(last - 1, 0))
-        far_enough = direction * distance * jnp.log(ratio(halfway)) < -_LOG_DROP
+        far_enough = direction * distance * log(ratio(halfway)) < -_LOG_DROP
         return _Bracket(
             low=jnp.where(far_enough, bracket.low, distance),
             high=jnp.where(far_enough, distance, bracket.high),

@@ -27,6 +27,7 @@ from cgpy.runtime.xla.tracing import is_traced
 # Up to this variance, a quantile is found by adding up this many probabilities.
 _LARGEST_SUMMED_VARIANCE = 36.0
 _SUMMED_TERMS = 128
+_LARGEST_KEY = np.int32(2**31 - 1)
 # Keeps a denominator from being zero, in float32 too.
 _TINY = 1e-30
 # No whole combination of these is a whole number, so their multiples fill a cube evenly.
@@ -40,31 +41,28 @@ def weighted_quantiles(
 ) -> Float[Array, " quantiles"]:
     """For each probability p, the least of the values that has a share p of the weight up to it.
 
-    XLA sorts slowly, so this bisects instead. It does so on the floats' bits, which are in the
-    floats' own order, and so ends at one of the values after as many steps as a float has bits.
+    XLA sorts slowly, so this bisects instead, in 32 steps, on the bits of the values. Values that
+    agree to seven digits count as equal, so where all lie close together one is first subtracted.
     """
-    bits = 8 * values.dtype.itemsize
-    integer = np.dtype(f"int{bits}")
-    all_but_sign = np.iinfo(integer).max
-
-    def reversed_if_negative(words: Array) -> Array:
-        return jnp.where(words < 0, words ^ all_but_sign, words)
-
-    keys = reversed_if_negative(lax.bitcast_convert_type(values, integer))
+    are_close = jnp.all(jnp.abs(values - values[0]) < jnp.abs(values[0]) / 2)
+    origin = jnp.where(are_close, values[0], 0)
+    words = lax.bitcast_convert_type((values - origin).astype(jnp.float32), jnp.int32)
+    # As integers, the bits of positive floats are in their order, and those of negative reversed.
+    keys = jnp.where(words < 0, words ^ _LARGEST_KEY, words)
+    shares = (weights / jnp.sum(weights)).astype(jnp.float32)
     # The margin keeps rounding from deciding when a share is exactly p, as with equal weights.
-    needed = probabilities * jnp.sum(weights) * (1 - 64 * jnp.finfo(weights.dtype).eps)
+    needed = (probabilities * (1 - 4e-6)).astype(jnp.float32)
 
     def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         low, high = bracket
         # The mean, rounded down, without a sum that could overflow.
         middle = (low & high) + ((low ^ high) >> 1)
-        up_to_middle = jnp.where(keys[None] <= middle[:, None], weights[None], 0)
-        is_enough = up_to_middle.sum(1) >= needed
+        is_enough = jnp.where(keys[None] <= middle[:, None], shares[None], 0).sum(1) >= needed
         return jnp.where(is_enough, low, middle + 1), jnp.where(is_enough, middle, high)
 
-    widest = jnp.full(needed.shape, -all_but_sign), jnp.full(needed.shape, all_but_sign)
-    _, found = lax.fori_loop(0, bits, halve, tuple(end.astype(integer) for end in widest))
-    return lax.bitcast_convert_type(reversed_if_negative(found), values.dtype)
+    largest = jnp.full(needed.shape, _LARGEST_KEY)
+    _, found = lax.fori_loop(0, 32, halve, (-largest, largest))
+    return jnp.min(jnp.where(keys[None] >= found[:, None], values[None], jnp.inf), axis=1)
 
 
 def count_quantiles(

@@ -18,11 +18,13 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from cgpy.runtime.types import Numeric
+from cgpy.runtime.xla.fusion import computed_once
 from cgpy.runtime.xla.vector_math import log, polynomial
 
 _STEPS_UP = 8
@@ -62,8 +64,8 @@ def log_gamma(x: ArrayLike) -> Float[Array, "..."]:
     x = jnp.asarray(x, dtype=float)
     y = x + _STEPS_UP
     inverse_y = 1 / y
-    leading_terms = (x - 0.5) * jnp.log(y) - y + 0.5 * math.log(2 * math.pi)
-    return leading_terms + _correction(inverse_y) - jnp.log(_first_factors(x, 1.0, inverse_y))
+    leading_terms = (x - 0.5) * log(y) - y + 0.5 * math.log(2 * math.pi)
+    return leading_terms + _correction(inverse_y) - log(_first_factors(x, 1.0, inverse_y))
 
 
 def chi_square_tail(x: Float[Array, "*shape"], degrees: int) -> Float[Array, "*shape"]:
@@ -101,6 +103,21 @@ def log_rising(x: ArrayLike, n: ArrayLike, step: ArrayLike = 1.0) -> Float[Array
     with one x costs half as much as an array of x.
     """
     return _log_rising(*_same_rank(x, n, step))
+
+
+def log_rising_ratio(
+    numerator: tuple[ArrayLike, ...], denominator: tuple[ArrayLike, ...]
+) -> Float[Array, "..."]:
+    """log_rising(*numerator) - log_rising(*denominator), with half as much code to compile."""
+    arguments = _same_rank(*numerator, *denominator)
+    half = len(numerator)
+    is_numerator = np.array([True, False]).reshape(2, *[1] * arguments[0].ndim)
+    pairs = zip(arguments[:half], arguments[half:], strict=True)
+    both = log_rising(
+        *(jnp.where(is_numerator, above[None], below[None]) for above, below in pairs)
+    )
+    both = computed_once(both)
+    return both[0] - both[1]
 
 
 @jax.jit

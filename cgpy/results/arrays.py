@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Int
 
 from cgpy.runtime.selection import Positions
 
@@ -15,13 +15,13 @@ class LazyArrays(Arrays):
     """Arrays by name that are all computed at the first use of any.
 
     `compute` takes the positions of some data sets in the batch that was fitted, and returns their
-    values with the names along the last axis. `members` are the positions that these arrays hold.
+    arrays by name. `members` are the positions that these arrays hold.
     """
 
     def __init__(
         self,
         names: tuple[str, ...],
-        compute: Callable[[Int[np.ndarray, " members"]], Float[np.ndarray, "members ... names"]],
+        compute: Callable[[Int[np.ndarray, " members"]], Arrays],
         members: Positions,
     ) -> None:
         self._names = names
@@ -30,9 +30,9 @@ class LazyArrays(Arrays):
 
     @cached_property
     def _arrays(self) -> dict[str, np.ndarray]:
-        values = self._compute(np.ravel(self._members))
-        values = values.reshape(np.shape(self._members) + values.shape[1:])
-        return dict(zip(self._names, np.moveaxis(values, -1, 0), strict=True))
+        arrays = self._compute(np.ravel(self._members))
+        shape = np.shape(self._members)
+        return {name: arrays[name].reshape(shape + arrays[name].shape[1:]) for name in self._names}
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self._arrays[name]

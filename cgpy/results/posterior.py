@@ -13,7 +13,7 @@ from cgpy.inference.status import Status
 from cgpy.results import export
 from cgpy.results.arrays import select_arrays
 from cgpy.results.display import Summaries
-from cgpy.results.estimate import from_draws
+from cgpy.results.estimate import Estimate, from_draws
 from cgpy.results.fit import Fit
 from cgpy.runtime.selection import Positions, selected_names
 
@@ -79,6 +79,10 @@ class Posterior(Fit):
 
     def _summaries(self, level: float) -> Summaries:
         return {name: self._describe(name, level) for name in self.draws}
+
+    def _intervals(self, names: list[str], level: float) -> dict[str, Estimate]:
+        """Each of those quantities' mean and central interval."""
+        return {name: from_draws(self.draws[name], level, DRAW_AXES) for name in names}
 
     def _estimates_to_show(self) -> dict[str, np.ndarray]:
         return {name: self.mean(name) for name in self.draws}

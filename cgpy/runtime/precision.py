@@ -30,6 +30,13 @@ def in_float64() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def concretely() -> Iterator[None]:
+    """A context in which concrete values are computed at once and in float64, even under `jit`."""
+    with in_float64(), outside_any_trace():
+        yield
+
+
 def double_precision(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """Run `function` in float64, whatever the caller's settings."""
 
@@ -86,7 +93,7 @@ def elementwise(kernel: Callable[..., PyTree]) -> Callable[..., Any]:
         if is_traced(arguments):
             return on_tracers(arguments, shape)
         # Concrete values under a caller's `jit` must not become part of its float32 program.
-        with in_float64(), outside_any_trace():
+        with concretely():
             return on_values(arguments, shape)
 
     return call

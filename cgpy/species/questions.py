@@ -91,12 +91,13 @@ def for_each_sample(
     rows: PyTree,
     *shared: PyTree,
     progress: ProgressCallback = no_progress,
+    rows_per_call: int = 1,
 ) -> Any:
     """`map_rows` for a fit's samples, of which there may be none."""
     count = len(jax.tree.leaves(rows)[0])
     if count:
         with place_job(None, count):
-            return map_rows(kernel, rows, *shared, progress=progress)
+            return map_rows(kernel, rows, *shared, progress=progress, rows_per_call=rows_per_call)
     with in_float64():
         shapes = jax.eval_shape(jax.vmap(lambda row: kernel(row, *shared)), rows)
     return jax.tree.map(lambda shape: np.zeros(shape.shape, shape.dtype), shapes)

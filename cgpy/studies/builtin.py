@@ -227,18 +227,10 @@ def _mixture_results(
 
 def _estimates(fit: "Posterior", names: list[str], level: float | None) -> dict[str, object]:
     """The status, and each quantity's (mean, lower, upper); without a level, its mean alone."""
-    from cgpy.results.estimate import from_draws
-    from cgpy.results.posterior import DRAW_AXES
-
-    # A fit by quadrature has evenly spread points, whose quantiles do not depend on the seed.
-    points = getattr(fit, "lattice", None) or fit.draws
-    results: dict[str, object] = {}
-    for name in names:
-        if level is None:
-            results[name] = fit.mean(name)
-        else:
-            interval = from_draws(points[name], level, DRAW_AXES)
-            results[name] = (fit.mean(name), interval.lower, interval.upper)
+    results: dict[str, object] = {name: fit.mean(name) for name in names}
+    if level is not None:
+        for name, (_, lower, upper) in fit._intervals(names, level).items():
+            results[name] = (fit.mean(name), lower, upper)
     results["status"] = fit.status
     return results
 

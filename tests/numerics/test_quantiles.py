@@ -28,7 +28,9 @@ def quantile(mean, variance, u):
 def test_weighted_quantiles_are_numpy_s(dtype):
     rng = np.random.default_rng(0)
     spread = rng.standard_cauchy(400) * 10.0 ** rng.integers(-20, 20, 400)
-    for values in (spread, rng.poisson(2, 400), np.r_[[np.inf] * 50, spread[50:]], np.zeros(400)):
+    close = 1 - 1e-9 * rng.random(400)
+    with_infinities = np.r_[[np.inf] * 50, spread[50:]]
+    for values in (spread, close, rng.poisson(2, 400), with_infinities, np.zeros(400)):
         for weights in (rng.random(400) * (rng.random(400) < 0.7), np.full(400, 1 / 400)):
             arguments = [x.astype(dtype) for x in (values, weights, np.r_[U, 0.05])]
             with jax.enable_x64(dtype == np.float64):

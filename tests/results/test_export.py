@@ -47,7 +47,7 @@ def test_arviz_sees_the_divergences_that_the_status_counts(arviz, monkeypatch):
     assert np.isfinite(stats["energy"]).all()
 
     reckless = StepTuning(acceptance=0.01, longest_step=20.0)
-    monkeypatch.setattr("cgpy.species.gibbs.chains.STEP_TUNINGS", [reckless])
+    monkeypatch.setattr("cgpy.species.gibbs.methods.chains.STEP_TUNINGS", [reckless])
     fit = fit_species(batch, seed=0)["b"]
     diverging = fit.to_arviz().sample_stats["diverging"]
     assert diverging.dtype == bool

@@ -8,15 +8,17 @@ Everything that the formulas need of a family has a closed form here.
 import math
 from typing import TYPE_CHECKING, Any
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from cgpy.numerics.special import expm1_over, log_rising, rising_slope
+from cgpy.numerics.special import expm1_over, log_rising, log_rising_ratio, rising_slope
 from cgpy.priors.families.gibbs import GibbsFamily
 from cgpy.priors.families.hyperpriors import unit_uniform, vague_gamma
 from cgpy.priors.parameters import ParameterField, Range, is_fixed, parameter
 from cgpy.priors.protocols import Moments, Values
 from cgpy.runtime.types import Numeric
+from cgpy.runtime.xla.fusion import computed_once
 
 # The variance of the new species is a difference that cancels as sigma -> 0. So a smaller sigma is
 # replaced by this one, which changes the variance by about as little.
@@ -45,9 +47,9 @@ class PitmanYorForm(GibbsFamily):
         Returns:
             log V(n, k), with V(0, 0) = 1.
         """
-        log_numerator = log_rising(self.theta + self.sigma, k - 1, self.sigma)
-        log_denominator = log_rising(self.theta + 1, n - 1)
-        return log_numerator - log_denominator
+        numerator = self.theta + self.sigma, k - 1, self.sigma
+        denominator = self.theta + 1, n - 1, 1.0
+        return log_rising_ratio(numerator, denominator)
 
     def step_weights(self, n: Numeric, k: Numeric) -> tuple[Values, Values]:
         """Compute the two weights that predict the next observation of the discrete part.
@@ -84,14 +86,15 @@ class PitmanYorForm(GibbsFamily):
         """
         x = self.theta + n
         new_weight = self.theta + self.sigma * k  # sigma X
+        sigma = jnp.where(jnp.abs(self.sigma) < _SMALL_SIGMA, _SMALL_SIGMA, self.sigma)
+        # Times sigma, these are the logs of (x + i sigma)_steps / (x + (i - 1) sigma)_steps.
+        both = jax.vmap(lambda i: rising_slope(x + (i - 1) * sigma, self.sigma, steps))
+        slope, second_slope = computed_once(both(jnp.arange(1.0, 3.0)))
         # E K = X (exp(sigma slope) - 1), in a form that stays finite at sigma = 0.
-        slope = rising_slope(x, self.sigma, steps)
         mean = new_weight * slope * expm1_over(self.sigma * slope)
 
-        sigma = jnp.where(jnp.abs(self.sigma) < _SMALL_SIGMA, _SMALL_SIGMA, self.sigma)
-        # The logs of (x + i sigma)_steps / (x + (i - 1) sigma)_steps, for i = 1 and 2.
-        log_first = sigma * rising_slope(x, sigma, steps)
-        log_second = sigma * rising_slope(x + sigma, sigma, steps)
+        log_first = sigma * slope
+        log_second = sigma * second_slope
         shifted_mean = new_weight / sigma * jnp.exp(log_first)  # E (X + K)
         dispersion = shifted_mean * jnp.expm1(log_second - log_first) + jnp.expm1(log_second)
         return Moments(mean, jnp.maximum(shifted_mean * dispersion, 0))

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray, Real
 
-from cgpy.numerics.peaked_sum import Rule, draw_index, normalize, peaked_rule
-from cgpy.numerics.special import log_binomial, log_rising
+from cgpy.numerics.peaked_sum import Rule, draw_index, normalize, peaked_rule, weighted_indices
+from cgpy.numerics.special import log_binomial, log_rising, log_rising_ratio
 from cgpy.priors.protocols import FamilyLike, PriorLike, Values
 from cgpy.runtime.types import Numeric, Scalar
 
@@ -88,7 +88,7 @@ class IntegratedUniformBeta(NamedTuple):
 
     def log_factor(self, sizes: Sizes, j: Values) -> Values:
         n, _, m1 = sizes
-        return log_rising(n + 1, -j) - log_rising(m1 + 1, -j) - jnp.log(n + 1)
+        return log_rising_ratio((n + 1, -j), (m1 + 1, -j)) - jnp.log(n + 1)
 
     def ratio(self, sizes: Sizes, j: Values) -> Values:
         return (sizes.m1 - j) / (sizes.n - j)
@@ -147,6 +147,14 @@ class StructuralSingletons(NamedTuple):
         if self.beta_law is None:
             return jnp.zeros(())
         return draw_index(key, self._rule(whole_range), self.log_term)
+
+    def weighted_values(
+        self, u: Float[Array, " values"], whole_range: bool = True
+    ) -> tuple[Float[Array, " values"], Float[Array, " values"]]:
+        """A whole j for each probability u, with the log of its weight in the sum of t."""
+        if self.beta_law is None:
+            return jnp.zeros_like(u), self.log_term(jnp.zeros_like(u))
+        return weighted_indices(u, self._rule(whole_range), self.log_term)
 
     def _rule(self, whole_range: bool) -> Rule:
         """The nodes and weights that sum t. The sum does not depend on them: no gradient."""

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import expit, logit
+from scipy.special import betaln, expit, logit
 
 from cgpy.errors import InputError
 from cgpy.inference.status import OK, Status
@@ -13,9 +13,16 @@ from cgpy.results.display import tuple_repr
 from cgpy.runtime.placement import place_job
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import Progress, progress_callback
+from cgpy.species.gibbs.methods.quadrature import QuadraturePosterior
 from cgpy.species.gibbs.model import Model
-from cgpy.species.gibbs.quadrature import QuadraturePosterior
-from cgpy.species.samples import IMPOSSIBLE, as_batch, as_prior, per_sample, warn_of_trouble
+from cgpy.species.samples import (
+    IMPOSSIBLE,
+    Sentences,
+    as_batch,
+    as_prior,
+    per_sample,
+    warn_of_trouble,
+)
 from cgpy.spectrum import Spectrum
 
 
@@ -86,16 +93,31 @@ def contamination_evidence(
     if prior._is_plain:
         prior = Contaminated(prior.family)
     with place_job(None, len(batch)), progress_callback(progress, "models") as callback:
-        slab = QuadraturePosterior(batch, Model.of(prior))
+        model = Model.of(prior)
+        slab = QuadraturePosterior(batch, model)
         callback(1, 2)
-        spike = QuadraturePosterior(batch, Model.of(prior.family))
+        spike_status, log_spike = _without_contamination(batch, model)
         callback(2, 2)
 
     # A bounded family can rule the plain model out, which is an answer and no failure.
-    ruled_out = spike.status == IMPOSSIBLE
-    log_spike = np.where(ruled_out, -np.inf, spike.integrals.log_mass)
+    ruled_out = spike_status == IMPOSSIBLE
+    log_spike = np.where(ruled_out, -np.inf, log_spike)
     log_bayes_factor = (slab.integrals.log_mass - log_spike).reshape(sample.batch_shape)[()]
     only_slab_matters = (slab.status != OK) | ruled_out
-    status = per_sample(sample, np.where(only_slab_matters, slab.status, spike.status))
+    status = per_sample(sample, np.where(only_slab_matters, slab.status, spike_status))
     warn_of_trouble(sample, prior, status)
     return Evidence(expit(log_bayes_factor + logit(prior_probability)), log_bayes_factor, status)
+
+
+def _without_contamination(
+    batch: Spectrum, model: Model
+) -> tuple[Sentences, Float[np.ndarray, " samples"]]:
+    """The status and the log marginal likelihood of each sample at beta = 1."""
+    if model.integrated_beta is None:
+        plain = QuadraturePosterior(batch, Model.of(model.hyperprior.prior.family))
+        return plain.status, plain.integrals.log_mass
+    # The contaminated model's term at j = 0 is the plain model's likelihood times E beta^n, so its
+    # compiled code serves for both.
+    first_term = QuadraturePosterior(batch, model, only_j_zero=True)
+    a, b = model.beta_shapes
+    return first_term.status, first_term.integrals.log_mass - betaln(a + batch.n, b) + betaln(a, b)

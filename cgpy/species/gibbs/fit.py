@@ -15,9 +15,10 @@ from cgpy.runtime.placement import Placement, place_job
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.seeds import Seed, resolve_seed
-from cgpy.species.gibbs.chains import ChainDraws, sample_by_chains
+from cgpy.species.gibbs.methods.chains import ChainDraws, sample_by_chains
+from cgpy.species.gibbs.methods.quadrature import QuadraturePosterior
 from cgpy.species.gibbs.model import Model
-from cgpy.species.gibbs.quadrature import QuadraturePosterior
+from cgpy.species.gibbs.predictive.points import WEIGHT
 from cgpy.species.gibbs.result import SpeciesFit
 from cgpy.species.samples import as_batch, as_prior, per_sample, warn_of_trouble
 from cgpy.spectrum import Spectrum
@@ -59,8 +60,8 @@ def fit_species(
         draws: The draws that each chain keeps.
         seed: A number or a JAX key, or one for each sample of a batch. None draws a fresh number,
             which the result records.
-        progress: True to show progress, or a function to call with the work done and the work in
-            all.
+        progress: True to show progress, or a function to call with the chains or samples done
+            and their total.
         device: "cpu", "gpu", or one or more of `jax.devices()`. By default that of
             `jax.default_device`; without one, the CPU for a small job and JAX's backend otherwise.
 
@@ -93,7 +94,8 @@ def fit_species(
     recorded_seed, keys = resolve_seed(seed, len(batch))
 
     parallel = len(batch) * (1 if method == "quadrature" else chains)
-    with place_job(device, parallel), progress_callback(progress, "parts") as callback:
+    unit = "samples" if method == "quadrature" else "chains"
+    with place_job(device, parallel), progress_callback(progress, unit) as callback:
         if method == "quadrature":
             posterior = QuadraturePosterior(batch, model, callback)
             fields = _quadrature_fields(sample, model, posterior, keys, (chains, length.draws))
@@ -130,7 +132,8 @@ def _quadrature_fields(
     return {
         "status": per_sample(sample, posterior.status),
         "draws": LazyArrays(model.names, partial(posterior.draws, keys, draws_shape), positions),
-        "lattice": LazyArrays(model.names, posterior.lattice, positions),
+        "lattice": LazyArrays(model.names, posterior.equally_likely_points, positions),
+        "points": LazyArrays((*model.names, WEIGHT), posterior.points, positions),
         "moments": dict(zip(model.names, np.moveaxis(moments, -2, 0), strict=True)),
         "log_marginal_likelihood": _in_batch_shape(sample, integrals.log_mass),
         "error": _in_batch_shape(sample, integrals.error),

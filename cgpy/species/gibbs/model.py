@@ -11,15 +11,17 @@ mean of that, B(a + n - j, b + j) / B(a, b). The three factors are evaluated in
 """
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, UInt32
+from jax import lax
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from cgpy.inference.hyperprior import Hyperprior, Unconstrained
 from cgpy.numerics.gauss_rule import NODES
+from cgpy.numerics.variates import beta_variates
 from cgpy.priors import Prior
 from cgpy.priors.formulas.singletons import (
     IntegratedBeta,
@@ -28,8 +30,10 @@ from cgpy.priors.formulas.singletons import (
     Sizes,
     StructuralSingletons,
 )
-from cgpy.runtime.seeds import jax_key
+from cgpy.priors.parameters import Range
 from cgpy.runtime.types import Numeric, Scalar
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
+from cgpy.runtime.xla.tracing import is_traced
 from cgpy.species.gibbs.spectrum_factor import FactorByRows, FactorBySeries
 from cgpy.spectrum import Spectrum
 
@@ -67,7 +71,11 @@ class Model:
         shapes = hyperprior.conjugate_beta
         if shapes is None:
             return Model(hyperprior, None)
-        beta = IntegratedUniformBeta() if shapes == (1, 1) else IntegratedBeta(*shapes)
+        beta = (
+            IntegratedUniformBeta()
+            if not is_traced(shapes) and shapes == (1, 1)
+            else IntegratedBeta(*shapes)
+        )
         return Model(hyperprior.without_beta(), beta)
 
     @property
@@ -82,28 +90,28 @@ class Model:
         return tuple(dict.fromkeys(["sigma", *parameters, "beta", STRUCTURAL]))
 
     @property
-    def beta_shapes(self) -> tuple[Numeric, Numeric]:
+    def beta_shapes(self) -> tuple[Any, Any]:
         """(a, b) of the Beta distribution that is integrated out."""
         if isinstance(self.integrated_beta, IntegratedBeta):
             return self.integrated_beta.a, self.integrated_beta.b
         return 1.0, 1.0
 
-    def statistics(self, batch: Spectrum) -> Statistics:
-        sizes = Sizes(*np.array([batch.n, batch.k, batch.m1], float))
-        if self._lowest_sigma() >= 0:
-            return Statistics(sizes, FactorBySeries.from_batch(batch))
-        return Statistics(sizes, FactorByRows.from_batch(batch))
+    def statistics(self, samples: Spectrum) -> Statistics:
+        """Those of a batch on the host, or of one sample inside a kernel."""
+        sizes = Sizes(*(size.astype(float) for size in (samples.n, samples.k, samples.m1)))
+        factor = FactorBySeries if self._has_no_negative_sigma() else FactorByRows
+        return Statistics(sizes, factor.of(samples))
 
-    def needs_whole_range(self, batch: Spectrum) -> Bool[np.ndarray, " samples"]:
+    def needs_whole_range(self, sizes: Sizes) -> Bool[Any, "*samples"]:
         """Whether each sample's terms may be other than one smooth peak in j."""
         prior = self.hyperprior.prior
         if prior._is_plain:
-            return np.zeros(len(batch), bool)
+            return np.zeros(np.shape(sizes.n), bool)
         _, b = self.beta_shapes
+        few_repeated = sizes.k - sizes.m1 < _FEW_REPEATED
         # A fractional b puts a fractional power of j into w(j), at j = 0.
-        one_smooth_peak = prior.family._single_peak and np.mod(b, 1) == 0
-        few_repeated = batch.k - batch.m1 < _FEW_REPEATED
-        return (batch.m1 >= NODES) & (few_repeated | (not one_smooth_peak))
+        is_rough = few_repeated | (b % 1 != 0) | (not prior.family._single_peak)
+        return (sizes.m1 >= NODES) & is_rough
 
     def with_whole_range(self, whole_range: bool) -> "Model":
         return replace(self, whole_range=whole_range)
@@ -124,11 +132,16 @@ class Model:
         values = prior.parameters() | {"sigma": prior.family.sigma, "beta": beta, STRUCTURAL: j}
         return jnp.stack([jnp.asarray(values[name], float) for name in self.names])
 
-    def _lowest_sigma(self) -> float:
+    def _has_no_negative_sigma(self) -> bool:
+        family = self.hyperprior.prior.family
         if "sigma" in self.hyperprior.names:
-            return self.hyperprior.supports["sigma"].lower
-        # A sigma that is computed from other parameters has no known range.
-        return -np.inf if self.hyperprior.moves_sigma else self.hyperprior.prior.family.sigma
+            lowest = self.hyperprior.supports["sigma"].lower
+        else:
+            # A sigma that is computed from other parameters has no known range.
+            lowest = -np.inf if self.hyperprior.moves_sigma else family.sigma
+        if is_traced(lowest):
+            lowest = family._declared("sigma").get("range", Range()).lower
+        return bool(lowest >= 0)
 
 
 def log_posterior(z: Unconstrained, sample: Statistics, model: Model) -> Scalar:
@@ -169,11 +182,22 @@ def conditional_moments(
     return jnp.hstack([log_hyperprior + log_likelihood, means, variances])
 
 
-def draw_given_z(
-    point: tuple[Unconstrained, UInt32[Array, "2"]], sample: Statistics, model: Model
-) -> Float[Array, " quantities"]:
-    """The quantities at z, with an exact draw of j. An integrated beta is left to the caller."""
-    z, key = point
-    prior = model.hyperprior.constrain(z)
-    j = model.singletons(prior, sample.sizes).draw(jax_key(key), model.whole_range)
-    return model.quantities(prior, prior.beta, j)
+def complete_draws(
+    key: PRNGKeyArray, z: Float[Array, "draws free"], sample: Statistics, model: Model
+) -> Float[Array, "draws quantities"]:
+    """Add to each draw of z an exact draw of j given z, and then of an integrated beta given j."""
+
+    def given_z(draw: tuple[Unconstrained, PRNGKeyArray]) -> Float[Array, " quantities"]:
+        z, key = draw
+        prior = model.hyperprior.constrain(z)
+        j = model.singletons(prior, sample.sizes).draw(key, model.whole_range)
+        return model.quantities(prior, prior.beta, j)
+
+    # One at a time: more at once would cost seconds of compilation, and save milliseconds.
+    keys = jax.random.split(key, len(z) + 1)
+    values = fused_if_possible(lambda *draws: lax.map(given_z, draws))(z, keys[1:])
+    if model.integrated_beta is None:
+        return values
+    a, b = model.beta_shapes
+    j = values[:, -1]
+    return values.at[:, -2].set(beta_variates(keys[0], a + sample.sizes.n - j, b + j))

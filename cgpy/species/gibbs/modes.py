@@ -1,31 +1,29 @@
 """Point estimates by optax's L-BFGS: the posterior mode, and empirical Bayes."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 from jax import lax
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from cgpy.inference.evaluation import ParameterPoints, SampleIndices
-from cgpy.inference.hyperprior import Hyperprior
-from cgpy.inference.laplace import laplace
+from cgpy.inference.hyperprior import Hyperprior, Unconstrained
+from cgpy.inference.laplace import find_mode, spread_starts
 from cgpy.inference.status import OK, Status
-from cgpy.inference.whitening import Whitening
 from cgpy.priors import Prior
 from cgpy.priors.parameters import is_fixed
 from cgpy.results.display import Summaries
 from cgpy.results.fit import Fit
-from cgpy.runtime.batching import map_rows, thread_map
-from cgpy.runtime.placement import place_job
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.selection import Positions, selected_names
 from cgpy.runtime.types import Scalar
-from cgpy.species.gibbs.chunks import Chunk, split_into_chunks
-from cgpy.species.gibbs.model import Model, Statistics
+from cgpy.runtime.xla.guarded_fusion import fused_if_possible
+from cgpy.species.gibbs.methods.mapping import map_samples
+from cgpy.species.gibbs.model import Model, Statistics, log_posterior
 from cgpy.species.samples import as_batch, as_prior, per_sample, status_without_fit, warn_of_trouble
 from cgpy.spectrum import Spectrum
 
@@ -148,6 +146,7 @@ def empirical_bayes(
 class _Maximum(NamedTuple):
     """Where a search ended: the slope that is left, the log EPPF, and the model's quantities."""
 
+    is_possible: Bool[Any, "*samples"]
     slope: Float[Any, "*samples"]
     log_likelihood: Float[Any, "*samples"]
     quantities: Float[Any, "*samples quantities"]
@@ -164,14 +163,14 @@ def _maximize(sample: Spectrum, prior: Prior, progress: Progress) -> PointFit:
     batch = as_batch(sample)
     # Beta is maximised like the other parameters, so it is not integrated out.
     model = Model(Hyperprior.of(prior), integrated_beta=None)
-    with place_job(None, len(batch)), progress_callback(progress, "parts") as callback:
-        found = thread_map(_maximize_chunk, split_into_chunks(batch, model), callback)
+    with progress_callback(progress, "samples") as callback:
+        maximum = map_samples(climb, (model.statistics(batch),), model, progress=callback)
 
-    status = status_without_fit(batch)
-    table = np.full((len(batch), 1 + len(model.names)), np.nan)
-    for positions, maximum in found:
-        status[positions] = np.where(maximum.slope < _SLOPE_ACCEPTED, OK, _NO_MAXIMUM)
-        table[positions] = np.column_stack([maximum.log_likelihood, maximum.quantities])
+    has_fit = maximum.is_possible & (batch.n > 0)
+    found = np.where(maximum.slope < _SLOPE_ACCEPTED, OK, _NO_MAXIMUM)
+    status = np.where(has_fit, found, status_without_fit(batch))
+    table = np.column_stack([maximum.log_likelihood, maximum.quantities])
+    table[~has_fit] = np.nan
     own_status = per_sample(sample, status)
     warn_of_trouble(sample, prior, own_status)
 
@@ -181,29 +180,23 @@ def _maximize(sample: Spectrum, prior: Prior, progress: Progress) -> PointFit:
     return PointFit(best, log_likelihood, own_status, sample.names)
 
 
-def _maximize_chunk(chunk: Chunk) -> tuple[Int[np.ndarray, " samples"], _Maximum]:
-    """The positions of the chunk's samples that the prior allows, and the maximum of each."""
-
-    def with_a_mode(z: ParameterPoints, samples: SampleIndices) -> np.ndarray:
-        # A wide normal factor gives a start even where a flat hyperprior leaves no mode.
-        log_normal = -(z**2).sum(-1, keepdims=True) / (2 * _START_SD**2)
-        return chunk.target(z, samples)[..., :1] + log_normal
-
-    whitening, possible = laplace(with_a_mode, len(chunk), chunk.model.dimension)
-    maximum = map_rows(climb, (chunk.statistics, whitening), chunk.model)
-    return chunk.positions[possible], _Maximum(*(part[possible] for part in maximum))
-
-
-def climb(row: tuple[Statistics, Whitening], model: Model) -> _Maximum:
+def climb(row: tuple[Statistics], model: Model) -> _Maximum:
     """Maximise log hyperprior + log EPPF for one sample, by L-BFGS in whitened coordinates u."""
     # Importing optax would slow the start of every command, and few need it.
     import optax
 
-    sample, whitening = row
+    (sample,) = row
+
+    def with_a_mode(z: Unconstrained) -> Scalar:
+        # A wide normal factor gives a start even where a flat hyperprior leaves no mode.
+        return log_posterior(z, sample, model) - jnp.sum(z**2) / (2 * _START_SD**2)
+
+    starts = spread_starts(model.dimension)
+    whitening, at_start = fused_if_possible(partial(find_mode, with_a_mode))(starts)
 
     def evaluate(u: Float[Array, " free"]) -> tuple[Prior, Scalar, Scalar]:
-        z, _ = whitening.forward(u[None], jnp)
-        prior, log_hyperprior = model.hyperprior.evaluate(z[0], jacobian=False)
+        z, _ = whitening.forward(u)
+        prior, log_hyperprior = model.hyperprior.evaluate(z, jacobian=False)
         log_likelihood, _, _ = model.likelihood(prior, sample)
         return prior, log_hyperprior, log_likelihood
 
@@ -237,4 +230,5 @@ def climb(row: tuple[Statistics, Whitening], model: Model) -> _Maximum:
     if model.dimension:
         search = lax.while_loop(unfinished, step, search)
     prior, _, log_likelihood = evaluate(search.u)
-    return _Maximum(slope(search), log_likelihood, model.quantities(prior, prior.beta, 0.0))
+    quantities = model.quantities(prior, prior.beta, 0.0)
+    return _Maximum(at_start > -jnp.inf, slope(search), log_likelihood, quantities)

@@ -11,9 +11,9 @@ from cgpy.priors import Prior
 from cgpy.priors.formulas.singletons import Sizes
 from cgpy.results.arrays import Arrays, select_arrays
 from cgpy.results.display import Summaries
-from cgpy.results.estimate import Estimate, from_draws
+from cgpy.results.estimate import Estimate
 from cgpy.results.export import Variables
-from cgpy.results.posterior import DRAW_AXES, Posterior
+from cgpy.results.posterior import Posterior
 from cgpy.runtime.selection import Positions
 from cgpy.species.checking import ALARM, SpectrumCheck, rare_counts, with_verdicts
 from cgpy.species.gibbs.model import STRUCTURAL
@@ -132,10 +132,8 @@ class SpeciesPosterior(Posterior):
         )
 
     def _intervals(self, names: list[str], level: float) -> dict[str, Estimate]:
-        """Each of those quantities' estimate from all the points, without thinning."""
-        if self.points is None:
-            draws = self.lattice or self.draws
-            return {name: from_draws(draws[name], level, DRAW_AXES) for name in names}
+        if self.lattice is None:
+            return super()._intervals(names, level)
         points = self._weighted_points(MOST_DRAWS)
         values = Values(np.stack([points[name] for name in names], axis=1), points[WEIGHT])
         figures = ask(own_values, values, self.batch_shape, level=level)

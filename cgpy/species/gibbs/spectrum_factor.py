@@ -6,17 +6,20 @@ Here n_i is the frequency of species i, and m_r the number of species seen r tim
 """
 
 from functools import cache
+from types import ModuleType
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Array, Float
 from numpy.polynomial import chebyshev
 from scipy.special import gammaln
 
+from cgpy.numerics.small_matrices import product
+from cgpy.numerics.special import log_rising
 from cgpy.priors.formulas.eppf import log_block_factors
 from cgpy.runtime.types import Scalar
+from cgpy.runtime.xla.tracing import is_traced
 from cgpy.spectrum import Spectrum
 
 _DEGREE = 20
@@ -29,8 +32,9 @@ class FactorByRows(NamedTuple):
     species: Float[Any, "*samples rows"]
 
     @classmethod
-    def from_batch(cls, batch: Spectrum) -> "FactorByRows":
-        return cls(*jax.tree.leaves(batch.padded()))
+    def of(cls, samples: Spectrum) -> "FactorByRows":
+        padded = samples if is_traced(samples) else samples.padded()
+        return cls(padded.frequency.astype(float), padded.species.astype(float))
 
     def log_value(self, sigma: Scalar) -> Scalar:
         return jnp.sum(log_block_factors(sigma, self.frequency, self.species))
@@ -47,9 +51,12 @@ class FactorBySeries(NamedTuple):
     coefficients: Float[Any, "*samples 21"]
 
     @classmethod
-    def from_batch(cls, batch: Spectrum) -> "FactorBySeries":
-        coefficients = list(map(_coefficients, batch.frequency, batch.species))
-        return cls((batch.k - batch.m1).astype(float), np.array(coefficients))
+    def of(cls, samples: Spectrum) -> "FactorBySeries":
+        """For a batch on the host, or for one sample inside a kernel."""
+        repeated_species = (samples.k - samples.m1).astype(float)
+        if isinstance(samples.frequency, np.ndarray):
+            return cls(repeated_species, _through(_values_on_host(samples), np))
+        return cls(repeated_species, _through(_values_in_a_kernel(samples), jnp))
 
     def log_value(self, sigma: Scalar) -> Scalar:
         polynomial = self.coefficients[-1]
@@ -58,19 +65,37 @@ class FactorBySeries(NamedTuple):
         return polynomial + self.repeated_species * jnp.log1p(-sigma)
 
 
-def _coefficients(
-    frequency: Int[np.ndarray, " rows"], species: Int[np.ndarray, " rows"]
-) -> Float[np.ndarray, "21"]:
-    """The polynomial through the sum of m_r log (2 - sigma)_{r - 2} at Chebyshev points."""
-    x, to_chebyshev, to_powers = _interpolation()
+def _values_in_a_kernel(sample: Spectrum) -> Float[Array, "21"]:
+    """The sum of m_r log (2 - sigma)_{r - 2} over r > 2, at Chebyshev's points of sigma."""
+    x, _, _ = _interpolation()
     sigma = (x[:, None] + 1) / 2
-    r = frequency[frequency > 2]
-    m_r = species[frequency > 2]
-    values = ((gammaln(r - sigma) - gammaln(2 - sigma)) * m_r).sum(1)
+    return product(log_rising(2 - sigma, jnp.maximum(sample.frequency - 2, 0)), sample.species)
+
+
+def _values_on_host(batch: Spectrum) -> Float[np.ndarray, "samples 21"]:
+    """The same for a batch. Here a longer spectrum compiles nothing, and samples share terms."""
+    x, _, _ = _interpolation()
+    sigma = (x[:, None] + 1) / 2
+    is_term = batch.frequency > 2
+    samples, _ = np.nonzero(is_term)
+    m_r = batch.species[is_term].astype(float)
+    r, positions = np.unique(batch.frequency[is_term], return_inverse=True)
+    terms = gammaln(r - sigma) - gammaln(2 - sigma)
+    return np.stack([np.bincount(samples, m_r * row[positions], len(batch)) for row in terms], 1)
+
+
+def _through(values: Any, xp: ModuleType) -> Float[Any, "*samples 21"]:
+    """The coefficients of the polynomial through those values. `xp` is NumPy or `jax.numpy`."""
+    _, to_chebyshev, to_powers = _interpolation()
     # The large constant is kept out of the solution, whose rounding it would otherwise set.
-    coefficients = to_powers @ (to_chebyshev @ (values - values[0]))
-    coefficients[0] += values[0]
-    return coefficients
+    constant = values[..., :1]
+    series = values - constant
+    # Unlike a matrix product, these sums round alike whatever else is in the batch.
+    for matrix in (to_chebyshev, to_powers):
+        series = xp.sum(
+            np.broadcast_to(matrix, (*series.shape, len(matrix))) * series[..., None, :], -1
+        )
+    return xp.concatenate([series[..., :1] + constant, series[..., 1:]], axis=-1)
 
 
 @cache
@@ -79,4 +104,4 @@ def _interpolation() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     x = chebyshev.chebpts1(_DEGREE + 1)
     polynomials = [chebyshev.cheb2poly(unit) for unit in np.eye(len(x))]
     to_powers = np.transpose([np.pad(powers, (0, len(x) - len(powers))) for powers in polynomials])
-    return x, np.linalg.inv(chebyshev.chebvander(x, _DEGREE)), to_powers
+    return x, np.linalg.inv(chebyshev.chebvander(x, _DEGREE)), np.ascontiguousarray(to_powers)

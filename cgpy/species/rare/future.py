@@ -187,4 +187,5 @@ def _binomial_singletons(unseen: Unseen, chance: PerPoint) -> Outcomes:
     """How many of the sample's m1 singletons have a property that each has with that chance."""
     mean = unseen.m1 * chance
     variance = mean * (1 - chance)
-    return Outcomes(mean, rounded_quantile(mean, variance, unseen.m1, unseen.outcome_score))
+    outcomes = rounded_quantile(mean, variance, unseen.m1, unseen.outcome_score)
+    return Outcomes(jnp.asarray(mean), outcomes)

@@ -5,32 +5,27 @@ of the m further observations that come from the discrete part:
 
     E[ what L draws of the discrete part find, given n - j and k - j ]  +  E[m - L],
 
-without the last term for the doubletons. Gauss-Hermite quadrature takes the mean over z. Given z
+without the last term for the doubletons. Quadrature takes the mean over z. Given z
 the formula is smooth in j and in L, so a two-point Gauss rule serves for each.
 """
-
-from functools import cache
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Shaped
-from scipy.special import softmax
+from jaxtyping import Array, Float, Shaped
 
 from cgpy.errors import InputError
-from cgpy.inference.evaluation import SampleIndices, Target, evaluator
+from cgpy.inference.grids import MOST_PARAMETERS
 from cgpy.inference.hyperprior import Unconstrained
-from cgpy.inference.laplace import laplace
-from cgpy.inference.quadrature import MOST_PARAMETERS, TOLERANCE
+from cgpy.inference.quadrature import TOLERANCE, Integrals, Plan, integrate
 from cgpy.inference.status import OK
-from cgpy.inference.whitening import Whitening, refit
 from cgpy.numerics.gauss_rule import TwoPoints, two_point_rule
 from cgpy.priors import Prior
 from cgpy.priors.formulas import expectations
-from cgpy.runtime.batching import thread_map
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.types import Numeric, Scalar
-from cgpy.species.gibbs.chunks import Chunk, split_into_chunks
+from cgpy.species.gibbs.methods.integrals import SAMPLES_PER_CALL
+from cgpy.species.gibbs.methods.mapping import map_samples
 from cgpy.species.gibbs.model import Model, Statistics
 from cgpy.species.questions import for_each_sample
 from cgpy.species.rare.fit import fit_in_chunks
@@ -40,8 +35,6 @@ from cgpy.species.samples import status_without_fit
 from cgpy.spectrum import Spectrum
 
 FREQUENCIES = {"new_species": None, "new_singletons": 1, "new_doubletons": 2}
-_NODES_PER_AXIS = (7, 13, 19, 29, 43)
-_STRETCH = 1.2
 
 Forecasts = tuple[Float[np.ndarray, "samples 3"], Shaped[np.ndarray, " samples"]]
 """The three means and the status of each sample."""
@@ -77,66 +70,32 @@ def by_prior(batch: Spectrum, m: int, prior: Prior) -> Forecasts:
             f"{prior!r} has too many free parameters for quadrature: "
             "pass a function (sample, m, frequency) that fits it by NUTS and predicts"
         )
-    means = np.full((len(batch), len(FREQUENCIES)), np.nan)
-    status = status_without_fit(batch)
-
-    def fill_in(chunk: Chunk) -> None:
-        target = evaluator(_conditional_means, chunk.statistics, (chunk.model, np.float64(m)))
-        whitening, possible = laplace(target, len(chunk), model.dimension)
-        means[chunk.positions], converged = _integrate(target, whitening, np.flatnonzero(possible))
-        status[chunk.positions[possible]] = "quadrature did not converge"
-        status[chunk.positions[converged]] = OK
-
-    thread_map(fill_in, split_into_chunks(batch, model))
-    return means, status
+    rows = (model.statistics(batch),)
+    found = map_samples(mean_forecasts, rows, model, np.float64(m), rows_per_call=SAMPLES_PER_CALL)
+    status = np.where(found.error <= TOLERANCE, OK, "quadrature did not converge")
+    has_fit = (found.passes > 0) & (batch.n > 0)
+    means = np.where(has_fit[:, None], found.mean, np.nan)
+    return means, np.where(has_fit, status, status_without_fit(batch))
 
 
-def _integrate(
-    target: Target, whitening: Whitening, samples: SampleIndices
-) -> tuple[Float[np.ndarray, "chunk 3"], Bool[np.ndarray, " chunk"]]:
-    """Take finer rules until no mean moves against its square root, which is about its count's sd.
+def mean_forecasts(row: tuple[Statistics], model: Model, m: Scalar) -> Integrals:
+    """Take finer grids until no mean moves against its count's sd, which is at least its root.
 
-    A fit's quadrature must also settle the sds and the evidence, which takes far more points.
+    The sds and the evidence need not settle, which would take far more points.
     """
-    count, free = whitening.center.shape
-    means = np.full((count, len(FREQUENCIES)), np.nan)
-    converged = np.zeros(count, bool)
-    active = samples
-    whitening = whitening.take(active)
-    for nodes in _NODES_PER_AXIS:
-        if not len(active):
-            break
-        u, log_weights = _hermite_rule(free, nodes)
-        z, log_jacobian = whitening.forward(np.broadcast_to(u, (len(active), *u.shape)))
-        values = target(z, active)
-        usable = np.isfinite(values).all(-1, keepdims=True)
-        values = np.where(usable, values, [-np.inf, 0, 0, 0])
-        weights = softmax(values[..., 0] + log_jacobian + log_weights, 1)
-        new_means = (weights[..., None] * values[..., 1:]).sum(1)
-        allowed_change = TOLERANCE * np.sqrt(np.abs(new_means) + 1e-9)
-        settled = (np.abs(new_means - means[active]) <= allowed_change).all(1)
-        means[active] = new_means
-        converged[active] = settled
-        whitening = refit(whitening, z, weights).take(~settled)
-        active = active[~settled]
-    return means, converged
+    (sample,) = row
 
+    def target(z: Unconstrained) -> Float[Array, "7"]:
+        values = _conditional_means(z, sample, model, m)
+        return jnp.hstack([values, jnp.abs(values[1:]) + 1e-9])
 
-@cache
-def _hermite_rule(
-    free: int, nodes: int
-) -> tuple[Float[np.ndarray, "points free"], Float[np.ndarray, " points"]]:
-    """A product Gauss-Hermite rule, stretched for heavy tails, and its log weights."""
-    u, weights = np.polynomial.hermite_e.hermegauss(nodes)
-    cells = np.indices((nodes,) * free).reshape(free, nodes**free).T
-    return _STRETCH * u[cells], (np.log(weights) + u**2 / 2)[cells].sum(1)
+    return integrate(target, Plan.of(model.dimension)._replace(spread_tolerance=np.inf))
 
 
 def _conditional_means(
-    z: Unconstrained, sample: Statistics, shared: tuple[Model, Scalar]
+    z: Unconstrained, sample: Statistics, model: Model, m: Scalar
 ) -> Float[Array, "4"]:
     """The log posterior at z, and the three means given z."""
-    model, m = shared
     n, k, m1 = sample.sizes
     prior, log_hyperprior = model.hyperprior.evaluate(z)
     log_likelihood, j, weights = model.likelihood(prior, sample)

@@ -10,7 +10,7 @@ from scipy import stats
 import cgpy
 from cgpy import Contaminated, Dirichlet, PitmanYor, Spectrum, fit_species
 from cgpy.inference import hyperprior
-from cgpy.species.gibbs.model import conditional_moments
+from cgpy.species.gibbs.methods.quadrature import grid_draws
 from tests.species.exact import NAMES, SAMPLE, brute_force, worst_z
 
 METHODS = ["nuts", "gibbs", "quadrature"]
@@ -47,8 +47,8 @@ def test_a_sampler_without_the_jacobian_fails_that_check(monkeypatch):
     right = hyperprior._constrained
     monkeypatch.setattr(hyperprior, "_constrained", lambda *a: (right(*a)[0], jnp.zeros(())))
     # A kernel of its own, so that the wrong code neither finds nor leaves a compiled version.
-    wrong = lambda *arguments: conditional_moments(*arguments)  # noqa: E731
-    monkeypatch.setattr("cgpy.species.gibbs.chunks.conditional_moments", wrong)
+    wrong = lambda *arguments: grid_draws(*arguments)  # noqa: E731
+    monkeypatch.setattr("cgpy.species.gibbs.methods.quadrature.grid_draws", wrong)
     assert worst_z(pooled("quadrature", 1), brute_force(SAMPLE)[0]) > 2 * Z
 
 

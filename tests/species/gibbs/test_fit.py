@@ -71,7 +71,7 @@ def test_a_part_of_a_quadrature_batch_makes_its_own_draws_alone(monkeypatch):
     whole, fits = (fit_species(BATCH, method="quadrature", seed=0) for _ in range(2))
     expected, asked = whole.draws["beta"], []
     monkeypatch.setattr(
-        "cgpy.species.gibbs.quadrature.check_room", lambda count, _: asked.append(count)
+        "cgpy.species.gibbs.methods.quadrature.check_room", lambda count, _: asked.append(count)
     )
     np.testing.assert_array_equal(fits["b"].draws["beta"], expected[1])
     np.testing.assert_array_equal(fits[[1, 0]][1:].draws["beta"], expected[:1])

@@ -62,7 +62,7 @@ class SpeciesPoints(NamedTuple):
 class Values(NamedTuple):
     """Quantities that are known at each point, such as the parameters."""
 
-    values: Float[Any, "*samples quantities points"]
+    values: Float[Any, "... points"]
     weights: Float[Any, "*samples points"]
 
 

@@ -17,6 +17,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from cgpy.inference.hyperprior import Unconstrained
 from cgpy.inference.nuts import ChainLength
+from cgpy.numerics.variates import beta_variates
 from cgpy.priors.formulas.singletons import StructuralSingletons
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
@@ -72,7 +73,7 @@ def run_gibbs(
         beta_key, j_key = jax.random.split(random.key)
         if model.integrated_beta is not None:
             a, b = model.beta_shapes
-            beta = jax.random.beta(beta_key, a + sample.sizes.n - state.j, b + state.j)
+            beta = beta_variates(beta_key, a + sample.sizes.n - state.j, b + state.j)
             prior = prior.with_beta(beta)
         j = StructuralSingletons.for_prior(prior, sample.sizes).draw(j_key, model.whole_range)
         return state._replace(j=j), model.quantities(prior, prior.beta, j)
