@@ -1,7 +1,16 @@
 from . import functional, plots, studies
 from .errors import ConvergenceWarning, DataWarning, InputError, PrecisionWarning
 from .loading import load
-from .mixture import MixtureFit, NormalInverseGamma, NormalInverseWishart, PoissonGamma, fit_mixture
+from .mixture import (
+    Background,
+    LearntNormalInverseGamma,
+    LearntNormalInverseWishart,
+    MixtureFit,
+    NormalInverseGamma,
+    NormalInverseWishart,
+    PoissonGamma,
+    fit_mixture,
+)
 from .priors import (
     Contaminated,
     Dirichlet,
@@ -31,6 +40,7 @@ from .studies import Study, StudyResult
 __version__: str
 
 __all__ = [
+    "Background",
     "Contaminated",
     "ConvergenceWarning",
     "DataWarning",
@@ -40,6 +50,8 @@ __all__ = [
     "GibbsFamily",
     "Gnedin",
     "InputError",
+    "LearntNormalInverseGamma",
+    "LearntNormalInverseWishart",
     "MixtureFit",
     "NormalInverseGamma",
     "NormalInverseWishart",

@@ -6,8 +6,18 @@ the rest of cgpy maps over a batch.
 """
 
 from cgpy.inference.status import Code
+from cgpy.mixture.functional import mixture_init
+from cgpy.mixture.sampler.step import mixture_step
 from cgpy.priors.simulate.spectra import simulate
 from cgpy.species.gibbs.functional.fits import species_nuts, species_posterior
 from cgpy.species.rare.functional import extrapolate
 
-__all__ = ["Code", "extrapolate", "simulate", "species_nuts", "species_posterior"]
+__all__ = [
+    "Code",
+    "extrapolate",
+    "mixture_init",
+    "mixture_step",
+    "simulate",
+    "species_nuts",
+    "species_posterior",
+]

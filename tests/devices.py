@@ -93,6 +93,12 @@ def study():
     return {"same": table.equals(toy.study().run(workers=1).table), "devices": sorted(used)}
 
 
+def mixture():
+    points = np.random.default_rng(0).normal(size=(20, 2))
+    prior = cgpy.Contaminated(cgpy.Dirichlet(1), 0.9)
+    return cgpy.fit_mixture(points, prior, preset="cpy1", warmup=0, draws=5, seed=0).labels
+
+
 def fitted(batch, method):
     # The smallest model, as each path is a compilation of its own.
     fit = cgpy.fit_species(batch, cgpy.Dirichlet(), method=method, warmup=0, draws=5, seed=0)
@@ -105,6 +111,7 @@ if __name__ == "__main__":
     prior = cgpy.Contaminated(cgpy.PitmanYor(0.4, 20), 0.9)
     batch = prior.simulate(500, seed=0, replicates=4)
     paths = {"simulate": both_paths(lambda: prior.simulate(500, seed=0, replicates=4).species)}
+    paths["mixture"] = both_paths(mixture)
     for method in ("quadrature", "gibbs", "nuts"):
         paths[method] = both_paths(lambda method=method: fitted(batch, method))
     print(

@@ -63,7 +63,7 @@ def test_the_tour_reaches_every_kernel(lowered):
     assert {
         "nuts_chain",
         "posterior_integrals",
-        "cgpy.mixture.sampler.iterations.run_segment",
+        "run_segment",
     } <= kernels
     assert kernels - {*lowered["reached"]} == set(), (
         "add a call or an argument to tests/lowering.py"
@@ -84,7 +84,7 @@ def test_the_check_sees_what_a_gpu_cannot_run():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("work", ["simulate", "quadrature", "gibbs", "nuts"])
+@pytest.mark.parametrize("work", ["simulate", "quadrature", "gibbs", "nuts", "mixture"])
 def test_three_devices_under_vmap_give_the_cpus_results(sharded, work):
     np.testing.assert_allclose(*sharded["paths"][work], rtol=1e-6, equal_nan=False)
 

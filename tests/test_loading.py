@@ -63,9 +63,14 @@ def test_every_family_and_a_users_own_parts_come_back():
     assert loaded == write.parts()
 
 
+def test_the_measures_that_learn_come_back():
+    loaded = cgpy.load(write.FOLDER / "learnt_measures.cgpy")
+    assert repr(loaded) == repr(write.learnt_measures())
+
+
 def test_every_class_that_can_be_stored_is_known_and_in_a_file():
     exported = [getattr(p, name) for p in (cgpy, cgpy.species, cgpy.mixture) for name in p.__all__]
-    bases = Saveable, cgpy.priors.Prior, Conjugate, cgpy.Spectrum
+    bases = Saveable, cgpy.priors.Prior, Conjugate, cgpy.Background, cgpy.Spectrum
     classes = {x for x in exported if isinstance(x, type) and issubclass(x, bases)}
     assert classes - {cgpy.GibbsFamily} == set(loading._STORED.values())
     named = {v for path in FILES for place, v in contents(path).items() if place[-1] == "class"}

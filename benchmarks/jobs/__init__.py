@@ -9,6 +9,7 @@ JOBS = {
     "size": species.SIZE,
     "cross-validation": validation.SPLITS,
     "sweep": sweep.FIXED,
+    "scan": sweep.SCAN,
     "learning": sweep.LEARNING,
     "scale": sweep.SCALE,
     "mixing": clusters.MIXING,

@@ -6,15 +6,18 @@ The time is that of a whole fit, set-up and diagnostics included, over its alloc
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from scipy.special import chdtri
 
 import cgpy
 from benchmarks import yardsticks
 from benchmarks.harness import Contender, Job
+from cgpy import functional as F
 
 CHAINS = 2
 OUTLIERS = 10
+SLOTS = 16
 SIGMA, THETA, BETA = 0.1, 0.5, 0.9
 
 
@@ -50,7 +53,7 @@ def cases(short):
     return {f"n {n}, d {d}": case(n, d, 400_000 if short else 5_000_000) for n, d in sizes}
 
 
-def scan(case, seed, learn=False):
+def fit(case, seed, learn=False):
     sigma, theta, beta = (None,) * 3 if learn else (SIGMA, THETA, BETA)
     prior = cgpy.Contaminated(cgpy.PitmanYor(sigma, theta), beta)
     base, contaminant = (cgpy.NormalInverseWishart(*m) for m in (case.base, case.contaminant))
@@ -72,7 +75,7 @@ def nanoseconds_per_update(case, draws, seconds):
 FIXED = Job(
     unit="ns/update",
     cases=cases,
-    contenders=[Contender("cgpy", scan), Contender("C", c_sweep, yardsticks.installed)],
+    contenders=[Contender("cgpy", fit), Contender("C", c_sweep, yardsticks.installed)],
     score=nanoseconds_per_update,
     higher_is_better=False,
     witness="clusters",
@@ -82,7 +85,52 @@ LEARNING = FIXED._replace(
     cases=lambda short: {
         f"n 250, d {d}": case(250, d, 400_000 if short else 5_000_000) for d in (2, 4)[: 2 - short]
     },
-    contenders=[Contender("learnt", partial(scan, learn=True)), Contender("fixed", scan)],
+    contenders=[Contender("learnt", partial(fit, learn=True)), Contender("fixed", fit)],
+)
+
+
+@partial(jax.jit, static_argnums=(2, 3))
+def scanned_chains(keys, states, warmup, draws):
+    def chain(key, state):
+        def step(state, key):
+            state, info = F.mixture_step(key, state)
+            return state, (info.clusters, info.overflow)
+
+        _, (clusters, overflow) = jax.lax.scan(step, state, jax.random.split(key, warmup + draws))
+        return clusters[warmup:], overflow[-1]
+
+    return jax.vmap(chain)(keys, states)
+
+
+def scan(case, seed):
+    """The accelerators' sweep, here on the CPU: all the chains under `vmap`, in float64."""
+    prior = cgpy.Contaminated(cgpy.PitmanYor(SIGMA, THETA), BETA)
+    base, contaminant = (cgpy.NormalInverseWishart(*m) for m in (case.base, case.contaminant))
+    with jax.enable_x64(True):
+        keys = jax.random.split(jax.random.key(seed), case.schedule["chains"])
+        start = jax.vmap(
+            lambda key: F.mixture_init(key, case.points, prior, base, contaminant, SLOTS)
+        )
+        clusters, overflow = scanned_chains(
+            keys, start(keys), case.schedule["warmup"], case.schedule["draws"]
+        )
+    assert not overflow.any()
+    return {"clusters": clusters}
+
+
+def many_chains(short):
+    schedule = {
+        "chains": 64,
+        "warmup": 5 if short else 100,
+        "draws": 5 if short else 200,
+        "thin": 1,
+    }
+    return {f"64 chains, n 250, d 2, {SLOTS} slots": case(250, 2, 0)._replace(schedule=schedule)}
+
+
+SCAN = FIXED._replace(
+    cases=many_chains,
+    contenders=[Contender("cgpy", scan), Contender("C", c_sweep, yardsticks.installed)],
 )
 
 

@@ -2,8 +2,8 @@
 
 1. `inputs/options.py` checks the options, and `inputs/points.py` the points.
 2. `inputs/problem.py` gives each data set its measures Q0 and P0, and its kernel.
-3. `sampler/` runs the paper's Algorithm 2. Its `__init__.py` maps the steps to the files, and the
-   formula of the sweep opens `sampler/weights.py`.
+3. `run/` takes the chains through the steps of `sampler/`, the paper's Algorithm 2. Its
+   `__init__.py` maps the steps to the files, and the sweep's formula opens `sampler/weights.py`.
 4. `assembly.py` gathers the chains into a `MixtureFit`.
 """
 
@@ -23,8 +23,7 @@ from cgpy.mixture.inputs.options import (
 from cgpy.mixture.inputs.points import split_batch
 from cgpy.mixture.inputs.problem import prepare_problems
 from cgpy.mixture.result import MixtureFit
-from cgpy.mixture.sampler.chains import Chain
-from cgpy.mixture.sampler.running import run_chains
+from cgpy.mixture.run.sampling import sample
 from cgpy.priors import Prior
 from cgpy.runtime.placement import Placement, place_job
 from cgpy.runtime.precision import double_precision
@@ -123,30 +122,15 @@ def fit_mixture(
         raise InputError("split_merge needs a built-in kernel, whose parameters integrate out")
 
     data_sets, is_batch = split_batch(points)
-    problems, failures = prepare_problems(data_sets, is_batch, model, drop_missing)
-    warn_of_odd_data([problem.table for problem in problems.values()], model.kernel, is_batch)
-
-    schedule = sampling.schedule(largest_n=max(problem.n for problem in problems.values()))
     recorded_seed, keys = resolve_seed(seed, len(data_sets))
-    chains_by_set = {}
-    for position, problem in problems.items():
-        chains_by_set[position] = [
-            Chain(problem.data, model.hyperparameter_model, schedule, keys[position], index)
-            for index in range(schedule.chains)
-        ]
-    all_chains = [chain for of_set in chains_by_set.values() for chain in of_set]
-    with place_job(device, len(all_chains)), progress_callback(progress, "sweeps") as callback:
-        run_chains(all_chains, model.hyperparameter_model, callback)
+    with place_job(device, len(data_sets) * sampling.chains):
+        problems, failures = prepare_problems(data_sets, is_batch, model, drop_missing)
+        warn_of_odd_data([problem.table for problem in problems.values()], model.kernel, is_batch)
+        with progress_callback(progress, "sweeps") as callback:
+            fits = sample(problems, keys, model, sampling, callback)
 
-    batch = assemble_batch(
-        problems,
-        chains_by_set,
-        failures,
-        model=model,
-        label_stride=schedule.label_stride,
-        seed=recorded_seed,
-        names=tuple(map(str, points)) if isinstance(points, Mapping) else None,
-    )
+    names = tuple(map(str, points)) if isinstance(points, Mapping) else None
+    batch = assemble_batch(fits, failures, seed=recorded_seed, names=names)
     warn_if_few_points_cluster(batch)
     fit = batch if is_batch else batch[0]
     warn_unless_ok(fit.status, fit.names)

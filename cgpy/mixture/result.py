@@ -4,17 +4,21 @@ Its methods are in `partitions/methods.py` and `prediction/methods.py`.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float, Int, UInt
 
+from cgpy.mixture.components.learnt import Learnt
+from cgpy.mixture.components.measure import Points
 from cgpy.mixture.inputs.options import KernelChoice
+from cgpy.mixture.inputs.ties import with_ties_spread
 from cgpy.mixture.prediction.building import StoredDraws, build_predictive
 from cgpy.mixture.prediction.methods import PredictionMethods
 from cgpy.mixture.prediction.predictive import Predictive
+from cgpy.mixture.prediction.scoring import DRAW_STRIDE, Scorer
 from cgpy.priors import Prior
 from cgpy.results.arrays import select_arrays
 from cgpy.results.export import Variables
@@ -60,6 +64,10 @@ class MixtureFit(PredictionMethods, Posterior):
             within one draw equal labels above 0 share a cluster.
         stride: `labels` holds one draw in so many. It is 1 in a small fit.
         cluster_parameters: For your own kernel, each parameter by chain, stored draw and label.
+        measure_parameters: What is learnt of the measures, by chain and stored draw: `kappa`, `nu`
+            and `scale` of a learnt base, and the `box_share` of a `Background`. `scale` has a
+            matrix for each block of columns: one for the full kernel, and d for the diagonal.
+        sweeps: The sweeps that each chain ran, with its warm-up; 0 if a saved fit does not say.
         prior: The prior of the mixing measure.
         kernel: "full", "diagonal", "poisson", or your own function.
         base: Q0, the law of a cluster's parameters; in a batch, a tuple of one for each data set.
@@ -92,11 +100,14 @@ class MixtureFit(PredictionMethods, Posterior):
     # The types of these two depend on the kernel, and on whether this is a batch.
     base: Any
     contaminant: Any
+    measure_parameters: Mapping[str, np.ndarray] = field(default_factory=dict)
+    sweeps: Int[np.ndarray, "*batch"] | int = 0
 
     def _select(self, chosen: Positions) -> Self:
         """The arrays are cut to the length of the largest data set that is chosen."""
         is_batch = chosen.ndim > 0
         n = np.asarray(self.n)[chosen]
+        sweeps = np.broadcast_to(self.sweeps, self.batch_shape)[chosen]
         longest = int(n.max(initial=0))
 
         def select_measures(measures: tuple[object, ...]) -> object:
@@ -114,6 +125,8 @@ class MixtureFit(PredictionMethods, Posterior):
             outlier_probability=self.outlier_probability[index, :longest],
             labels=self.labels[index, ..., :longest],
             cluster_parameters=select_arrays(self.cluster_parameters, chosen),
+            measure_parameters=select_arrays(self.measure_parameters, chosen),
+            sweeps=sweeps if is_batch else int(sweeps),
             base=select_measures(self.base),
             contaminant=select_measures(self.contaminant),
         )
@@ -129,22 +142,36 @@ class MixtureFit(PredictionMethods, Posterior):
     def _observed(self) -> Variables:
         return {"points": (("point", "column"), self.points)}
 
+    # What follows is for the fit of one data set.
+
     @cached_property
     def _predictive(self) -> Predictive:
-        draws = self._draws_for_prediction()
-        return build_predictive(
-            self.points, draws, self.prior, self.kernel, self.base, self.contaminant
-        )
+        return self._predictive_of(self._draws_for_prediction())
 
-    def _draws_for_prediction(self) -> StoredDraws:
-        """Some stored draws of one data set, evenly spaced over its chains laid end to end."""
+    @cached_property
+    def _scorer(self) -> Scorer:
+        predictive = self._predictive_of(self._draws_for_prediction()[::DRAW_STRIDE])
+        return Scorer.of(predictive, self.points)
+
+    @cached_property
+    def _sampled_points(self) -> Points:
+        """The points as the sampler had them."""
+        return with_ties_spread(self.points) if isinstance(self.base, Learnt) else self.points
+
+    def _draws_for_prediction(self) -> Int[np.ndarray, " draws"]:
+        """Some stored draws, evenly spaced over the chains laid end to end."""
         chains, stored, n = self.labels.shape
         affordable = np.clip(PREDICTION_LABELS // n, FEWEST_DRAWS, MOST_DRAWS)
-        count = min(chains * stored, affordable)
-        positions = np.linspace(0, chains * stored - 1, count).astype(int)
-        chain, row = np.divmod(positions, stored)
-        return StoredDraws(
+        return np.linspace(0, chains * stored - 1, min(chains * stored, affordable)).astype(int)
+
+    def _predictive_of(self, positions: Int[np.ndarray, " draws"]) -> Predictive:
+        chain, row = np.divmod(positions, self.labels.shape[1])
+        draws = StoredDraws(
             labels=self.labels[chain, row],
             quantities={name: x[chain, row * self.stride] for name, x in self.draws.items()},
             cluster_parameters={name: x[chain, row] for name, x in self.cluster_parameters.items()},
+            measure_parameters={name: x[chain, row] for name, x in self.measure_parameters.items()},
+        )
+        return build_predictive(
+            self._sampled_points, draws, self.prior, self.kernel, self.base, self.contaminant
         )

@@ -117,6 +117,13 @@ def parts():
     return Parts(priors, own_kernel)
 
 
+def learnt_measures():
+    full = cgpy.LearntNormalInverseWishart([0, 1], 0.1, 6, 3)
+    diagonal = cgpy.LearntNormalInverseGamma([0, 1], 0.1, 3, 2)
+    background = cgpy.Background(-5, [5, 7], cgpy.NormalInverseGamma([0, 1], 1, 3, 9))
+    return Parts((full, diagonal, background), "full")
+
+
 def normal_sample(seed, mu):
     return np.random.default_rng(seed).normal(mu, 1, 9)
 
@@ -180,8 +187,9 @@ def write_missing():
             lines = (f" {json.dumps(k)}: {json.dumps(v)}" for k, v in answers(fit).items())
             path.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
             fit.save(path)
-    if not (path := FOLDER / "parts.cgpy").exists():
-        parts().save(path)
+    for kind in (parts, learnt_measures):
+        if not (path := FOLDER / f"{kind.__name__}.cgpy").exists():
+            kind().save(path)
     for kind in STUDIES:
         if not (path := FOLDER / kind.__name__).exists():
             kind().run(path, workers=1).table.to_csv(path.with_suffix(".csv"), index=False)

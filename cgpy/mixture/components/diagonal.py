@@ -15,17 +15,20 @@ from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
+from cgpy.mixture.components.kernel import Count, Flag, Point, Roots, host_array
 from cgpy.mixture.components.measure import (
+    Choices,
     Conjugate,
     LogDensities,
     Points,
     checked_positive_number,
     checked_vector,
+    member_moments,
+    per_law,
     widened_kappa,
 )
 from cgpy.mixture.components.student import StudentConstants, determinant_ratio
@@ -85,45 +88,58 @@ class NormalInverseGamma(Conjugate):
         Returns:
             The n log densities, each of one point on its own.
         """
-        q = np.square(points - self.mean) / (2 * self.scale)
-        log_ratio = np.log1p(self.kappa / (self.kappa + 1) * q).sum(axis=1)
-        return self._log_constants(1) - self._log_det / 2 - (self.shape + 0.5) * log_ratio
+        weights = per_law(self.kappa / (self.kappa + 1)) / (2 * self.scale)
+        log_ratio = np.log1p(weights[..., None] * np.square(self._offsets(points))).sum(axis=-2)
+        log_constant = self._log_constants(0) - self._log_det / 2
+        return per_law(log_constant) - per_law(self.shape + 0.5) * log_ratio
 
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
-        precision = generator.gamma(self.shape, 1 / self.scale)
-        whitened_centre = generator.standard_normal(self._dimension) / np.sqrt(self.kappa)
-        q = np.square((points - self.mean) * np.sqrt(precision) - whitened_centre).sum(axis=1)
-        return (np.log(precision / (2 * np.pi)).sum() - q) / 2
+        precision = generator.gamma(per_law(self.shape), 1 / self.scale)
+        whitened_centre = generator.standard_normal(self.mean.shape) / np.sqrt(per_law(self.kappa))
+        whitened = self._offsets(points) * np.sqrt(precision)[..., None]
+        q = np.square(whitened - whitened_centre[..., None]).sum(axis=-2)
+        return (per_law(np.log(precision / (2 * np.pi)).sum(axis=-1)) - q) / 2
 
-    def _marginal(self, columns: Sequence[int]) -> Self:
+    def _marginal(self, columns: Sequence[int]) -> "NormalInverseGamma":
         kept = list(columns)
-        return self._unchecked(
-            mean=self.mean[kept], kappa=self.kappa, shape=self.shape, scale=self.scale[kept]
+        return NormalInverseGamma._unchecked(
+            mean=self.mean[..., kept],
+            kappa=self.kappa,
+            shape=self.shape,
+            scale=self.scale[..., kept],
         )
 
-    def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
-        t_scale = np.sqrt((1 + 1 / self.kappa) * self.scale / self.shape)
-        return self.mean + t_scale * generator.standard_t(2 * self.shape, (size, self._dimension))
+    def _simulate(self, chosen: Choices, generator: np.random.Generator) -> Points:
+        laws = self._take(chosen) if np.ndim(self.kappa) else self
+        t_scale = np.sqrt(per_law((1 + 1 / laws.kappa) / laws.shape) * laws.scale)
+        t = generator.standard_t(2 * per_law(laws.shape), (len(chosen), self._dimension))
+        return laws.mean + t_scale * t
 
     @property
     def _dimension(self) -> int:
-        return len(self.mean)
+        return self.mean.shape[-1]
 
-    def _posterior(self, points: Points) -> Self:
-        m = len(points)
-        ybar = points.mean(axis=0)
+    def _posterior(
+        self, points: Float[np.ndarray, "stack m d"], is_member: Bool[np.ndarray, "stack m"]
+    ) -> "NormalInverseGamma":
+        m, ybar, residuals = member_moments(points, is_member)
         kappa_m = self.kappa + m
         shift = ybar - self.mean
-        squares = np.square(points - ybar).sum(axis=0) + self.kappa * m / kappa_m * shift**2
-        return self._unchecked(
-            mean=self.mean + m / kappa_m * shift,
+        squares = np.square(residuals).sum(axis=1) + per_law(self.kappa * m / kappa_m) * shift**2
+        return NormalInverseGamma._unchecked(
+            mean=self.mean + per_law(m / kappa_m) * shift,
             kappa=kappa_m,
             shape=self.shape + m / 2,
             scale=self.scale + squares / 2,
         )
 
-    def _widened(self, factor: float) -> Self:
-        return type(self)(self.mean, widened_kappa(self.kappa, factor), self.shape, self.scale)
+    @property
+    def _units(self) -> Float[np.ndarray, " d"]:
+        return np.sqrt(self.scale)
+
+    def _widened(self, factor: float) -> "NormalInverseGamma":
+        kappa = widened_kappa(self.kappa, factor)
+        return NormalInverseGamma(self.mean, kappa, self.shape, self.scale)
 
     def _kernel(self, largest_size: int) -> "DiagonalKernel":
         empty = DiagonalCluster(
@@ -131,17 +147,20 @@ class NormalInverseGamma(Conjugate):
             inverse=host_array(0.5 / self.scale),
             log_det=host_array(self._log_det),
         )
-        log_constants = self._log_constants(largest_size + 1)
+        log_constants = self._log_constants(np.arange(largest_size + 1))
         student = StudentConstants.tabulated(self.kappa, 2 * self.shape, log_constants)
         return DiagonalKernel(empty, student)
 
     def _points_for_kernel(self, points: Points) -> Points:
-        return points - self.mean
+        return points - self.mean[None]
 
-    def _log_constants(self, count: int) -> Float[np.ndarray, " count"]:
-        """log c_m, summed over the columns, for m = 0, ..., count - 1."""
-        kappa_m = self.kappa + np.arange(count)
-        shape_m = self.shape + np.arange(count) / 2
+    def _offsets(self, points: Points) -> Float[np.ndarray, "*stack d n"]:
+        return np.ascontiguousarray(points.T) - self.mean[..., None]
+
+    def _log_constants(self, m: np.ndarray | int) -> Float[np.ndarray, "..."]:
+        """log c_m, summed over the columns."""
+        kappa_m = self.kappa + m
+        shape_m = self.shape + m / 2
         log_gamma_ratio = gammaln(shape_m + 0.5) - gammaln(shape_m)
         per_column = log_gamma_ratio + np.log(kappa_m / (kappa_m + 1) / np.pi) / 2
         return self._dimension * per_column
@@ -149,7 +168,7 @@ class NormalInverseGamma(Conjugate):
     @property
     def _log_det(self) -> float:
         """log(2 scale), summed over the columns."""
-        return np.log(2 * self.scale).sum()
+        return np.log(2 * self.scale).sum(axis=-1)
 
 
 class DiagonalCluster(NamedTuple):
@@ -190,6 +209,13 @@ class DiagonalKernel(NamedTuple):
 
     def log_marginal(self, cluster: DiagonalCluster, size: Count) -> Scalar:
         return self.student.log_marginal(size, self.empty.log_det, cluster.log_det)
+
+    def blocks(self, cluster: DiagonalCluster) -> tuple[Float[Array, "d 1"], Roots, Scalar]:
+        return cluster.mean[:, None], jnp.sqrt(cluster.inverse)[:, None, None], cluster.log_det
+
+    def with_base(self, roots: Roots, log_det: Scalar, student: StudentConstants) -> Self:
+        inverse = jnp.square(roots[:, 0, 0])
+        return type(self)(self.empty._replace(inverse=inverse, log_det=log_det), student)
 
 
 def _scale_ratios(cluster: DiagonalCluster, y: Point, weight: Scalar) -> Point:

@@ -16,15 +16,21 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import logsumexp
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 from numpyro.distributions import Distribution
+from scipy.special import logsumexp
 
 from cgpy.errors import InputError
 from cgpy.mixture.components import custom
 from cgpy.mixture.components.custom import CustomMeasure, Parameters
-from cgpy.mixture.components.measure import Conjugate, LogDensities, ParameterMeasure, Points
+from cgpy.mixture.components.measure import (
+    Choices,
+    Conjugate,
+    LogDensities,
+    ParameterMeasure,
+    Points,
+)
 from cgpy.runtime.padding import pad_rows, padded_size
 from cgpy.runtime.precision import double_precision
 
@@ -52,8 +58,12 @@ class EmpiricalMeasure(ParameterMeasure):
     d: int
     columns: Sequence[int] | None = None
 
-    @double_precision
     def log_predictive(self, points: Points) -> LogDensities:
+        return self._log_kernels(points, is_mean=True)
+
+    @double_precision
+    def _log_kernels(self, points: Points, is_mean: bool) -> LogDensities:
+        """log p(y) of each point; or else log k(y; xi) under each value of the parameters."""
         n = len(points)
         full_points = points
         used_columns = None
@@ -61,14 +71,16 @@ class EmpiricalMeasure(ParameterMeasure):
             full_points = np.zeros((n, self.d))
             full_points[:, self.columns] = points
             used_columns = np.isin(range(self.d), self.columns)
-        chunk_size = min(padded_size(n, 256, 8), EVALUATIONS_PER_CHUNK // self._count)
+        count = padded_size(self._count)
+        parameters = {name: pad_rows(np.asarray(x), count) for name, x in self.parameters.items()}
+        chunk_size = min(256, max(1, EVALUATIONS_PER_CHUNK // count))
         logs = []
         for start in range(0, n, chunk_size):
             chunk = pad_rows(full_points[start : start + chunk_size], chunk_size)
-            logs.append(
-                _log_mean_kernel(self.function, self.parameters, self._count, chunk, used_columns)
-            )
-        return np.concatenate(logs)[:n]
+            of_each = _log_kernels(self.function, parameters, count, chunk, used_columns)
+            of_each = np.asarray(of_each)[: self._count, : n - start]
+            logs.append(logsumexp(of_each, axis=0) - np.log(self._count) if is_mean else of_each)
+        return np.concatenate(logs, axis=-1)
 
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
         point_mass = replace(self, parameters=self._resampled(1, generator))
@@ -85,14 +97,19 @@ class EmpiricalMeasure(ParameterMeasure):
             )
         return replace(self, columns=list(columns))
 
+    def _simulate(self, chosen: Choices, generator: np.random.Generator) -> Points:
+        return self._simulate_from(generator.integers(self._count, size=len(chosen)), generator)
+
     @double_precision
-    def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
+    def _simulate_from(self, values: Choices, generator: np.random.Generator) -> Points:
+        """A point from k(. ; xi) for each of those values of the parameters."""
         chunks = []
-        for _ in range(0, size, SIMULATED_PER_CHUNK):
-            parameters = self._resampled(SIMULATED_PER_CHUNK, generator)
+        for start in range(0, len(values), SIMULATED_PER_CHUNK):
+            some = pad_rows(values[start : start + SIMULATED_PER_CHUNK], SIMULATED_PER_CHUNK)
+            parameters = {name: x[some] for name, x in self.parameters.items()}
             seed = generator.integers(2**63)
             chunks.append(_simulate_chunk(self.function, parameters, self.d, seed))
-        return np.concatenate(chunks)[:size]
+        return np.concatenate(chunks)[: len(values)]
 
     @property
     def _count(self) -> int:
@@ -103,6 +120,27 @@ class EmpiricalMeasure(ParameterMeasure):
         """Independent draws from this measure."""
         chosen = generator.integers(self._count, size=size)
         return {name: values[chosen] for name, values in self.parameters.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class PointMasses(ParameterMeasure):
+    """A stack of measures, each with all its mass on one of the values of `values`."""
+
+    values: EmpiricalMeasure
+
+    def log_predictive(self, points: Points) -> LogDensities:
+        if not self.values._count:
+            return np.zeros((0, len(points)))
+        return self.values._log_kernels(points, is_mean=False)
+
+    def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
+        return self.log_predictive(points)
+
+    def _marginal(self, columns: Sequence[int]) -> Self:
+        return type(self)(self.values._marginal(columns)) if self.values._count else self
+
+    def _simulate(self, chosen: Choices, generator: np.random.Generator) -> Points:
+        return self.values._simulate_from(chosen, generator)
 
 
 @double_precision
@@ -133,21 +171,20 @@ def _representative_draws(measure: CustomMeasure) -> Parameters:
 
 
 @partial(jax.jit, static_argnums=2)
-def _log_mean_kernel(
+def _log_kernels(
     function: Partial,
     parameters: Parameters,
     count: int,
     points: Float[Array, "n d"],
     used_columns: Bool[Array, " d"] | None,
-) -> Float[Array, " n"]:
-    """log p(y) of each point, from `count` values of the parameters."""
+) -> Float[Array, "count n"]:
+    """log k(y; xi) of each point, under each of `count` values of the parameters."""
     used = True if used_columns is None else used_columns
 
     def log_densities(xi: Parameters) -> Float[Array, " n"]:
         return jax.vmap(lambda y: custom.log_kernel(function, xi, y, used))(points)
 
-    logs = jax.vmap(log_densities, axis_size=count)(parameters)
-    return logsumexp(logs, axis=0) - np.log(count)
+    return jax.vmap(log_densities, axis_size=count)(parameters)
 
 
 @partial(jax.jit, static_argnums=2)

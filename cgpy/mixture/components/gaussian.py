@@ -22,18 +22,21 @@ from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from cgpy.errors import InputError
-from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
+from cgpy.mixture.components.kernel import Count, Flag, Point, Roots, host_array
 from cgpy.mixture.components.measure import (
+    Choices,
     Conjugate,
     LogDensities,
     Points,
     checked_positive_number,
     checked_vector,
+    member_moments,
+    per_law,
     widened_kappa,
 )
 from cgpy.mixture.components.student import StudentConstants, determinant_ratio
@@ -113,46 +116,57 @@ class NormalInverseWishart(Conjugate):
         Returns:
             The n log densities, each of one point on its own.
         """
-        q = _squared_norms((points - self.mean) @ self._inverse_factor.T)
-        log_ratio = np.log1p(self.kappa / (self.kappa + 1) * q)
-        return self._log_constants(1) - self._log_det / 2 - (self.nu + 1) / 2 * log_ratio
+        q = _squared_norms(self._inverse_factor @ self._offsets(points))
+        log_ratio = np.log1p(per_law(self.kappa / (self.kappa + 1)) * q)
+        log_constant = self._log_constants(0) - self._log_det / 2
+        return per_law(log_constant) - per_law((self.nu + 1) / 2) * log_ratio
 
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
         # Bartlett's decomposition: the drawn precision is root' root.
         d = self._dimension
-        diagonal = np.sqrt(generator.chisquare(self.nu - np.arange(d)))
-        bartlett = np.triu(generator.standard_normal((d, d)), 1) + np.diag(diagonal)
-        root = bartlett @ self._inverse_factor
-        whitened_centre = generator.standard_normal(d) / np.sqrt(self.kappa)
-        q = _squared_norms((points - self.mean) @ root.T - whitened_centre)
-        return np.log(diagonal).sum() - (self._log_det + d * np.log(2 * np.pi) + q) / 2
+        diagonal = np.sqrt(generator.chisquare(per_law(self.nu) - np.arange(d)))
+        bartlett = np.triu(generator.standard_normal(self.scale.shape), 1)
+        root = (bartlett + diagonal[..., None] * np.eye(d)) @ self._inverse_factor
+        whitened_centre = generator.standard_normal(self.mean.shape) / np.sqrt(per_law(self.kappa))
+        q = _squared_norms(root @ self._offsets(points) - whitened_centre[..., None])
+        log_det = self._log_det + d * np.log(2 * np.pi) - 2 * np.log(diagonal).sum(axis=-1)
+        return -(per_law(log_det) + q) / 2
 
-    def _marginal(self, columns: Sequence[int]) -> Self:
+    def _marginal(self, columns: Sequence[int]) -> "NormalInverseWishart":
         kept = list(columns)
         nu = self.nu - self._dimension + len(kept)
-        return self._from_rows(self.mean[kept], self.kappa, nu, self._factor[kept].T)
+        return _from_rows(self.mean[..., kept], self.kappa, nu, self._factor[..., kept, :].mT)
 
-    def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
+    def _simulate(self, chosen: Choices, generator: np.random.Generator) -> Points:
+        laws = self._take(chosen) if np.ndim(self.kappa) else self
         d = self._dimension
-        variances = (1 + 1 / self.kappa) / generator.chisquare(self.nu - d + 1, (size, 1))
-        normals = generator.standard_normal((size, d)) @ self._factor.T
-        return self.mean + np.sqrt(variances) * normals
+        variances = (1 + 1 / laws.kappa) / generator.chisquare(laws.nu - d + 1, len(chosen))
+        normals = laws._factor @ generator.standard_normal((len(chosen), d, 1))
+        return laws.mean + np.sqrt(variances)[:, None] * normals[:, :, 0]
 
     @property
     def _dimension(self) -> int:
-        return len(self.mean)
+        return self.mean.shape[-1]
 
-    def _posterior(self, points: Points) -> Self:
-        m = len(points)
-        ybar = points.mean(axis=0)
+    def _posterior(
+        self, points: Float[np.ndarray, "stack m d"], is_member: Bool[np.ndarray, "stack m"]
+    ) -> "NormalInverseWishart":
+        m, ybar, residuals = member_moments(points, is_member)
         kappa_m = self.kappa + m
         shift = ybar - self.mean
-        weighted_shift = np.sqrt(self.kappa * m / kappa_m) * shift
-        rows = np.vstack([weighted_shift, points - ybar, self._factor.T])
-        return self._from_rows(self.mean + m / kappa_m * shift, kappa_m, self.nu + m, rows)
+        weighted_shift = per_law(np.sqrt(self.kappa * m / kappa_m)) * shift
+        of_prior = np.broadcast_to(self._factor.mT, (len(m), self._dimension, self._dimension))
+        rows = np.concatenate([weighted_shift[:, None], residuals, of_prior], axis=1)
+        return _from_rows(self.mean + per_law(m / kappa_m) * shift, kappa_m, self.nu + m, rows)
 
-    def _widened(self, factor: float) -> Self:
-        return type(self)(self.mean, widened_kappa(self.kappa, factor), self.nu, self.scale)
+    @property
+    def _units(self) -> Float[np.ndarray, " d"]:
+        return np.sqrt(np.diag(self.scale))
+
+    def _widened(self, factor: float) -> "NormalInverseWishart":
+        return NormalInverseWishart(
+            self.mean, widened_kappa(self.kappa, factor), self.nu, self.scale
+        )
 
     def _kernel(self, largest_size: int) -> "GaussianKernel":
         empty = GaussianCluster(
@@ -160,47 +174,51 @@ class NormalInverseWishart(Conjugate):
             root=host_array(self._inverse_factor),
             log_det=host_array(self._log_det),
         )
-        log_constants = self._log_constants(largest_size + 1)
+        log_constants = self._log_constants(np.arange(largest_size + 1))
         return GaussianKernel(empty, StudentConstants.tabulated(self.kappa, self.nu, log_constants))
 
     def _points_for_kernel(self, points: Points) -> Points:
-        return points - self.mean
+        return points - self.mean[None]
 
-    def _log_constants(self, count: int) -> Float[np.ndarray, " count"]:
-        """log c_m for m = 0, ..., count - 1."""
+    def _offsets(self, points: Points) -> Float[np.ndarray, "*stack d n"]:
+        return np.ascontiguousarray(points.T) - self.mean[..., None]
+
+    def _log_constants(self, m: np.ndarray | int) -> Float[np.ndarray, "..."]:
+        """log c_m."""
         d = self._dimension
-        kappa_m = self.kappa + np.arange(count)
-        nu_m = self.nu + np.arange(count)
+        kappa_m = self.kappa + m
+        nu_m = self.nu + m
         log_gamma_ratio = gammaln((nu_m + 1) / 2) - gammaln((nu_m + 1 - d) / 2)
         return log_gamma_ratio + d / 2 * np.log(kappa_m / (kappa_m + 1) / np.pi)
 
     @cached_property
-    def _factor(self) -> Float[np.ndarray, "d d"]:
+    def _factor(self) -> Float[np.ndarray, "*stack d d"]:
         """The lower triangular L with scale = L L'."""
         return np.linalg.cholesky(self.scale)
 
     @cached_property
-    def _inverse_factor(self) -> Float[np.ndarray, "d d"]:
+    def _inverse_factor(self) -> Float[np.ndarray, "*stack d d"]:
         # SciPy's triangular solver would wake the BLAS threads.
         return np.linalg.inv(self._factor)
 
     @cached_property
     def _log_det(self) -> float:
         """log |scale|."""
-        return 2 * np.log(np.abs(np.diag(self._factor))).sum()
+        return 2 * np.log(np.abs(np.linalg.diagonal(self._factor))).sum(axis=-1)
 
-    @classmethod
-    def _from_rows(
-        cls, mean: Float[np.ndarray, " d"], kappa: float, nu: float, rows: Points
-    ) -> Self:
-        """The measure with scale = rows' rows.
 
-        One huge row would make that product singular in floating point, so its factor comes from
-        the QR decomposition of the rows.
-        """
-        factor = np.transpose(np.linalg.qr(rows, mode="r"))
-        scale = factor @ factor.T
-        return cls._unchecked(mean=mean, kappa=kappa, nu=nu, scale=scale, _factor=factor)
+def _from_rows(
+    mean: np.ndarray, kappa: ArrayLike, nu: ArrayLike, rows: Float[np.ndarray, "*stack m d"]
+) -> NormalInverseWishart:
+    """The measure with scale = rows' rows.
+
+    One huge row would make that product singular in floating point, so its factor comes from the
+    QR decomposition of the rows.
+    """
+    factor = np.asarray(np.linalg.qr(rows, mode="r")).mT
+    return NormalInverseWishart._unchecked(
+        mean=mean, kappa=kappa, nu=nu, scale=factor @ factor.mT, _factor=factor
+    )
 
 
 class GaussianCluster(NamedTuple):
@@ -247,6 +265,12 @@ class GaussianKernel(NamedTuple):
     def log_marginal(self, cluster: GaussianCluster, size: Count) -> Scalar:
         return self.student.log_marginal(size, self.empty.log_det, cluster.log_det)
 
+    def blocks(self, cluster: GaussianCluster) -> tuple[Float[Array, "1 d"], Roots, Scalar]:
+        return cluster.mean[None], cluster.root[None], cluster.log_det
+
+    def with_base(self, roots: Roots, log_det: Scalar, student: StudentConstants) -> Self:
+        return type(self)(self.empty._replace(root=roots[0], log_det=log_det), student)
+
 
 def _squared_distance(cluster: GaussianCluster, y: Point) -> Scalar:
     """q = (y - mean_m)' scale_m^-1 (y - mean_m), the squared norm of root (y - mean_m)."""
@@ -264,8 +288,8 @@ def _whitened(cluster: GaussianCluster, y: Point) -> Point:
     return (cluster.root * (y - cluster.mean)[None, :]).sum(axis=1)
 
 
-def _squared_norms(rows: Points) -> Float[np.ndarray, " n"]:
-    return np.einsum("ij,ij->i", rows, rows)
+def _squared_norms(columns: Float[np.ndarray, "*stack d n"]) -> Float[np.ndarray, "*stack n"]:
+    return np.einsum("...ij,...ij->...j", columns, columns)
 
 
 def _is_covariance(matrix: Float[np.ndarray, "d d"]) -> bool:

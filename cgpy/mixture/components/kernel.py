@@ -1,6 +1,6 @@
 """What the sampler asks of a mixture's kernel, and the types in which they talk."""
 
-from typing import Protocol, TypeVar, cast
+from typing import Any, Protocol, Self, TypeVar, cast
 
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
@@ -18,6 +18,9 @@ Point = Float[Array, " width"]
 
 Statistics = tuple[Array, ...]
 """A kernel's NamedTuple of arrays which, together with its size, describes one cluster."""
+
+Roots = Float[Array, "blocks p p"]
+"""A matrix for each block of columns that a Gaussian kernel models together."""
 
 Cluster = TypeVar("Cluster", bound=Statistics)
 
@@ -47,6 +50,16 @@ class Kernel(Protocol[Cluster]):
 
     def log_marginal(self, cluster: Cluster, size: Count) -> Scalar:
         """log p(the cluster's points)."""
+
+
+class GaussianBlocks(Kernel, Protocol):
+    """A kernel that is Gaussian in independent blocks of columns, and so can learn its base."""
+
+    def blocks(self, cluster: Any) -> tuple[Float[Array, "blocks p"], Roots, Scalar]:
+        """mean_m, the roots with scale_m^-1 = root' root, and log |scale_m| of all the blocks."""
+
+    def with_base(self, roots: Roots, log_det: Scalar, student: Any) -> Self:
+        """The kernel of another base measure, from the same of its scale, and its constants."""
 
 
 def host_array(value: ArrayLike) -> Array:

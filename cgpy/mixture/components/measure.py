@@ -1,18 +1,27 @@
-"""Probability measures on a kernel's parameters, as a fit's summaries use them, in NumPy."""
+"""Probability measures on a kernel's parameters, as a fit's summaries use them, in NumPy.
+
+A measure may be a stack of many, such as the posteriors of all the clusters of all the draws. Its
+fields then have a first axis, and so do its densities.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import ClassVar, Self, TypeVar
 
+import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
 
 from cgpy.errors import InputError
 from cgpy.mixture.components.kernel import Kernel
 
 Points = Float[np.ndarray, "n d"]
-LogDensities = Float[np.ndarray, " n"]
+LogDensities = Float[np.ndarray, "*stack n"]
+Choices = Int[np.ndarray, " size"]
+"""Positions in a stack of measures. A measure that is no stack reads only how many they are."""
+
+Measure = TypeVar("Measure", bound="Conjugate")
 
 
 class ParameterMeasure(ABC):
@@ -30,12 +39,12 @@ class ParameterMeasure(ABC):
         """log k(y; xi) of each point y, under one draw of xi from G."""
 
     @abstractmethod
-    def _marginal(self, columns: Sequence[int]) -> Self:
+    def _marginal(self, columns: Sequence[int]) -> "ParameterMeasure":
         """The measure for points that have only these columns."""
 
     @abstractmethod
-    def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
-        """Independent points from p(y | G), so each has its own draw of xi."""
+    def _simulate(self, chosen: Choices, generator: np.random.Generator) -> Points:
+        """A point from p(y | G) for each of the chosen measures, each with its own draw of xi."""
 
 
 class Conjugate(ParameterMeasure):
@@ -44,17 +53,28 @@ class Conjugate(ParameterMeasure):
     _is_discrete: ClassVar[bool] = False
     """Whether the points are counts, whose densities are probabilities."""
 
+    def __init_subclass__(cls) -> None:
+        # So a measure can be an argument of the caller's `jit`, which then compiles for each.
+        jax.tree_util.register_static(cls)
+
     @property
     @abstractmethod
     def _dimension(self) -> int:
         """The number d of columns."""
 
     @abstractmethod
-    def _posterior(self, points: Points) -> Self:
-        """The posterior of xi, given points that all come from k(y; xi)."""
+    def _posterior(
+        self, points: Float[np.ndarray, "stack m d"], is_member: Bool[np.ndarray, "stack m"]
+    ) -> "Conjugate":
+        """The stack of the posteriors of xi, each given the members of a row of points."""
+
+    @property
+    @abstractmethod
+    def _units(self) -> Float[np.ndarray, " width"]:
+        """The spread of each column that the kernel reads, up to a common factor."""
 
     @abstractmethod
-    def _widened(self, factor: float) -> Self:
+    def _widened(self, factor: float) -> "Conjugate":
         """A measure whose predictive variance is about `factor` times as large in any direction."""
 
     @abstractmethod
@@ -63,7 +83,17 @@ class Conjugate(ParameterMeasure):
 
     @abstractmethod
     def _points_for_kernel(self, points: Points) -> Float[np.ndarray, "n width"]:
-        """The points in the form in which that kernel reads them."""
+        """The points in the form in which that kernel reads them, in NumPy or JAX as they are."""
+
+    def _take(self, index: Int[np.ndarray, " some"]) -> Self:
+        """Some measures of a stack."""
+        return self._unchecked(**{name: value[index] for name, value in vars(self).items()})
+
+    @staticmethod
+    def _concatenate(stacks: Sequence[Measure]) -> Measure:
+        names = vars(stacks[0])
+        fields = {name: np.concatenate([vars(x)[name] for x in stacks]) for name in names}
+        return stacks[0]._unchecked(**fields)
 
     def _set_fields(self, **fields: object) -> None:
         """Subclasses are frozen dataclasses, which refuse an ordinary assignment."""
@@ -75,6 +105,21 @@ class Conjugate(ParameterMeasure):
         measure = object.__new__(cls)
         measure._set_fields(**fields)
         return measure
+
+
+def per_law(value: ArrayLike, axes: int = 1) -> Float[np.ndarray, "..."]:
+    """A measure's number, or a stack's numbers, with further axes of length 1."""
+    return np.reshape(value, np.shape(value) + (1,) * axes)
+
+
+def member_moments(
+    points: Float[np.ndarray, "stack m d"], is_member: Bool[np.ndarray, "stack m"]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The number of each row's members, their mean, and their residuals with 0 for the others."""
+    m = is_member.sum(axis=1)
+    mask = is_member[:, :, None]
+    mean = np.einsum("smd,sm->sd", points, 1.0 * is_member) / m[:, None]
+    return m, mean, (points - mean[:, None]) * mask
 
 
 def widened_kappa(kappa: float, factor: float) -> float:

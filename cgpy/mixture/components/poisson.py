@@ -11,15 +11,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlogy
 
 from cgpy.mixture.components.kernel import Count, Flag, Point, host_array
-from cgpy.mixture.components.measure import Conjugate, LogDensities, Points, checked_vector
+from cgpy.mixture.components.measure import Choices, Conjugate, LogDensities, Points, checked_vector
 from cgpy.runtime.types import Scalar
 
 # The kernel reads a point as its counts, followed by the sum of their log factorials.
@@ -74,28 +75,40 @@ class PoissonGamma(Conjugate):
         Returns:
             The n log probabilities, each of one point on its own.
         """
-        log_binomials = gammaln(self.shape + points) - gammaln(self.shape) - gammaln(points + 1)
-        log_denominators = self.shape * np.log1p(1 / self.rate) + points * np.log1p(self.rate)
-        return (log_binomials - log_denominators).sum(axis=1)
+        shape = self.shape[..., None, :]
+        rate = self.rate[..., None, :]
+        log_binomials = gammaln(shape + points) - gammaln(shape) - gammaln(points + 1)
+        log_denominators = shape * np.log1p(1 / rate) + points * np.log1p(rate)
+        return (log_binomials - log_denominators).sum(axis=-1)
 
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
-        means = generator.gamma(self.shape, 1 / self.rate)
-        return (xlogy(points, means) - means - gammaln(points + 1)).sum(axis=1)
+        means = generator.gamma(self.shape, 1 / self.rate)[..., None, :]
+        return (xlogy(points, means) - means - gammaln(points + 1)).sum(axis=-1)
 
     def _marginal(self, columns: Sequence[int]) -> Self:
         kept = list(columns)
-        return self._unchecked(shape=self.shape[kept], rate=self.rate[kept])
+        return self._unchecked(shape=self.shape[..., kept], rate=self.rate[..., kept])
 
-    def _simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
-        means = generator.gamma(self.shape, 1 / self.rate, (size, self._dimension))
+    def _simulate(self, chosen: Choices, generator: np.random.Generator) -> Points:
+        laws = self._take(chosen) if self.shape.ndim > 1 else self
+        means = generator.gamma(laws.shape, 1 / laws.rate, (len(chosen), self._dimension))
         return generator.poisson(means).astype(float)
 
     @property
     def _dimension(self) -> int:
-        return len(self.shape)
+        return self.shape.shape[-1]
 
-    def _posterior(self, points: Points) -> Self:
-        return self._unchecked(shape=self.shape + points.sum(axis=0), rate=self.rate + len(points))
+    def _posterior(
+        self, points: Float[np.ndarray, "stack m d"], is_member: Bool[np.ndarray, "stack m"]
+    ) -> Self:
+        mask = is_member[:, :, None]
+        totals = (points * mask).sum(axis=1)
+        return self._unchecked(shape=self.shape + totals, rate=self.rate + mask.sum(axis=1))
+
+    @property
+    def _units(self) -> Float[np.ndarray, " d+1"]:
+        # The log factorials are no column of the data.
+        return np.append(np.sqrt(self.shape) / self.rate, np.inf)
 
     def _widened(self, factor: float) -> Self:
         return type(self)(self.shape, self.rate / np.sqrt(factor))
@@ -108,8 +121,9 @@ class PoissonGamma(Conjugate):
         return PoissonKernel(empty, host_array(self.shape), host_array(self.rate))
 
     def _points_for_kernel(self, points: Points) -> Float[np.ndarray, "n d+1"]:
-        log_factorials = gammaln(points + 1).sum(axis=1)
-        return np.column_stack([points, log_factorials])
+        if isinstance(points, jax.Array):
+            return jnp.column_stack([points, lax.lgamma(points + 1).sum(axis=1)])
+        return np.column_stack([points, gammaln(points + 1).sum(axis=1)])
 
 
 class PoissonCluster(NamedTuple):

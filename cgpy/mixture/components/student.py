@@ -20,6 +20,7 @@ from jaxtyping import Array, Float
 
 from cgpy.mixture.components.kernel import Count, Flag, host_array
 from cgpy.runtime.types import Scalar
+from cgpy.runtime.xla.fusion import computed_once
 from cgpy.runtime.xla.in_place import take
 
 
@@ -53,6 +54,9 @@ class StudentConstants(NamedTuple):
             -kappa_m / (kappa_m - 1), nu_m - 1, take(self.log_constants, m - 1)
         )
         outside = PredictiveTerms(kappa_m / (kappa_m + 1), -(nu_m + 1), take(self.log_constants, m))
+        if member is False:
+            # Where many clusters are weighed at once, the look-up must not be part of their loop.
+            return outside._replace(log_constant=computed_once(outside.log_constant))
         return PredictiveTerms(
             jnp.where(member, inside.weight, outside.weight),
             jnp.where(member, inside.power, outside.power),
@@ -70,4 +74,4 @@ def determinant_ratio(weight: Scalar, q: Float[Array, "*shape"]) -> Float[Array,
 
     When a point leaves, w is negative, and rounding must not make the ratio negative too.
     """
-    return jnp.maximum(1 + weight * q, np.finfo(float).eps)
+    return jnp.maximum(1 + weight * q, jnp.finfo(q.dtype).eps)

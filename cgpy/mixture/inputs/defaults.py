@@ -72,7 +72,7 @@ def diagonal_base(table: Table) -> NormalInverseGamma:
 
 def poisson_base(table: Table) -> PoissonGamma:
     """A Gamma law with each column's mean, and its variance if that exceeds an exponential's."""
-    bulk = table.values[_within_fences(table.values)]
+    bulk = table.values[within_fences(table.values)]
     has_counts_in_every_column = bulk.any(axis=0).all()
     if not has_counts_in_every_column:
         bulk = table.values
@@ -109,7 +109,7 @@ def _bulk(table: Table, correlated: bool) -> Points:
             f"the default base measure needs more rows than columns, and the shape is {(n, d)}: "
             f"{advice} pass `base`"
         )
-    bulk = points[_within_fences(points)]
+    bulk = points[within_fences(points)]
     if len(bulk) < fewest_rows or _why_singular(bulk, table, correlated):
         bulk = points
         # Up to d distinct points always lie in a plane, which is no fault of any column.
@@ -124,7 +124,7 @@ def _bulk(table: Table, correlated: bool) -> Points:
     return bulk
 
 
-def _within_fences(points: Points) -> Bool[np.ndarray, " n"]:
+def within_fences(points: Points) -> Bool[np.ndarray, " n"]:
     # Order statistics, since interpolation would let one extreme value among few move the fence.
     low = np.quantile(points, 0.1, axis=0, method="higher")
     high = np.quantile(points, 0.9, axis=0, method="lower")

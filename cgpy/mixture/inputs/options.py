@@ -7,6 +7,7 @@ import numpy as np
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError, warn
+from cgpy.mixture.components.background import Background
 from cgpy.mixture.components.custom import CustomMeasure, KernelFunction
 from cgpy.mixture.components.diagonal import NormalInverseGamma
 from cgpy.mixture.components.gaussian import NormalInverseWishart
@@ -15,8 +16,8 @@ from cgpy.mixture.components.poisson import PoissonGamma
 from cgpy.mixture.inputs import defaults
 from cgpy.mixture.inputs.points import Table
 from cgpy.mixture.inputs.presets import Preset, named_preset
+from cgpy.mixture.run.schedule import Schedule
 from cgpy.mixture.sampler.hyperparameters import HyperparameterModel
-from cgpy.mixture.sampler.schedule import Schedule
 from cgpy.priors import Contaminated, PitmanYor, Prior
 from cgpy.runtime.checks import whole_number
 
@@ -26,8 +27,8 @@ KernelChoice = str | KernelFunction
 BaseMeasure = Conjugate | CustomMeasure
 """Q0, for a built-in kernel or for a user's."""
 
-ContaminantMeasure: TypeAlias = Conjugate | CustomMeasure | Distribution
-"""P0 in either form, or directly the distribution of a contaminant point."""
+ContaminantMeasure: TypeAlias = Conjugate | CustomMeasure | Background | Distribution
+"""P0 in either form, a background, or directly the distribution of a contaminant point."""
 
 DEFAULT_DRAWS = 1000
 
@@ -77,11 +78,11 @@ class SamplingOptions(NamedTuple):
             raise InputError(f"split_merge must be None, True or False; got {split_merge!r}")
         return cls(chains, warmup, draws, None if thins_by_size else thin, split_merge)
 
-    def schedule(self, largest_n: int) -> Schedule:
+    def schedule(self, largest_n: int, draw_size: int) -> Schedule:
         thin = self.thin
         if thin is None:
             thin = int(np.clip(UPDATES_PER_DRAW // largest_n, 1, MOST_THINNING))
-        return Schedule(self.chains, self.warmup, self.draws, thin, largest_n, self.split_merge)
+        return Schedule(self.chains, self.warmup, self.draws, thin, draw_size)
 
 
 class ModelOptions(NamedTuple):
@@ -111,6 +112,8 @@ class ModelOptions(NamedTuple):
             raise InputError("the presets are for the full Gaussian kernel")
         if isinstance(kernel, str):
             _check_measure_types(kernel, base, contaminant)
+        elif isinstance(contaminant, Background):
+            raise InputError("a Background needs a built-in Gaussian kernel")
 
         if prior is None:
             prior = Contaminated(PitmanYor()) if preset is None else preset.prior()
@@ -149,7 +152,9 @@ def _check_measure_types(kernel: str, base: object, contaminant: object) -> None
         raise InputError(
             f"base must be a {measure_type.__name__} for the {kernel} kernel; got {base!r}"
         )
-    if contaminant is not None and not isinstance(contaminant, Conjugate | Distribution):
+    if contaminant is not None and not isinstance(
+        contaminant, Conjugate | Background | Distribution
+    ):
         raise InputError(
             f"contaminant must be a {measure_type.__name__}, or the NumPyro distribution of a "
             f"point; got {contaminant!r}"

@@ -1,24 +1,29 @@
 """From the checked options and each data set to its two measures, and what the sampler reads."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, cast
 
 import jax
 import numpy as np
 from jax.tree_util import Partial
-from jaxtyping import Float
+from jaxtyping import Array
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError, warn
 from cgpy.mixture.components import custom
+from cgpy.mixture.components.background import Background, BackgroundDensities
 from cgpy.mixture.components.custom import LOG_ZERO, KernelFunction, UncollapsedKernel
 from cgpy.mixture.components.empirical import as_measure
-from cgpy.mixture.components.kernel import host_array
-from cgpy.mixture.components.measure import Conjugate, LogDensities
+from cgpy.mixture.components.kernel import Count, host_array
+from cgpy.mixture.components.learnt import Learnt
+from cgpy.mixture.components.measure import Conjugate, LogDensities, Points
 from cgpy.mixture.inputs import defaults
 from cgpy.mixture.inputs.options import KERNELS, BaseMeasure, ContaminantMeasure, ModelOptions
 from cgpy.mixture.inputs.points import Table, align_columns, check_counts, checked_table
+from cgpy.mixture.inputs.ties import with_ties_spread
 from cgpy.mixture.sampler.allocation import Data, ScaledDensities
+from cgpy.mixture.sampler.loops import Loops
+from cgpy.runtime.batching import vectorized
 from cgpy.runtime.padding import pad_rows, padded_size
 
 MOST_FULL_COLUMNS = 100
@@ -68,36 +73,70 @@ def prepare_problem(table: Table, model: ModelOptions) -> Problem:
 
 def _with_built_in_kernel(table: Table, kernel: str, model: ModelOptions) -> Problem:
     """The two integrals of step (a) have closed forms, and are computed here once."""
-    points = table.values
-    n, d = points.shape
+    n, d = table.values.shape
     _check_points_suit_kernel(table, kernel)
     base, contaminant = _conjugate_measures(table, kernel, model)
-    _check_dimension("base", base, d)
-    with np.errstate(over="ignore", invalid="ignore"):
-        log_base = base.log_predictive(points)
-        log_contaminant = _log_contaminant_density(table, contaminant, base._is_discrete)
-    overflowed = ~np.isfinite(log_base + log_contaminant)
-    if overflowed.any():
-        row = table.rows[overflowed.argmax()]
-        raise InputError(f"row {row} is too far from the base measure for float64")
-    if model.hyperparameter_model.has_no_contaminants:
-        # A measure of no weight must not set the scale, beside which the base could underflow.
-        log_contaminant = log_base
+    check_dimension("base", base, d)
+    check_contaminant(contaminant, d, base._is_discrete)
+    points = with_ties_spread(table.values) if isinstance(base, Learnt) else table.values
+    loops = Loops(fixed=vectorized())
+    # A CPU never visits the padding, so a few widely spaced sizes cost it only memory.
+    rows = padded_size(n, 32) if loops.fixed else padded_size(n, 256, 4)
 
-    # The sampler never visits the padding, so a few widely spaced sizes cost only memory.
-    rows = padded_size(n, 256, 4)
-    log_base = pad_rows(log_base, rows)
-    log_contaminant = pad_rows(log_contaminant, rows)
-    data = Data(
-        n=host_array(np.int32(n)),
-        points=host_array(pad_rows(base._points_for_kernel(points), rows)),
-        densities=_scaled_densities(log_base, log_contaminant),
-        # A point outside P0's support is a contaminant only until the first sweep. Counting it as
-        # 0 keeps LOG_ZERO from swamping the running sum of the contaminants' log densities.
-        log_contaminant=host_array(np.where(log_contaminant > LOG_ZERO, log_contaminant, 0)),
-        kernel=base._kernel(rows),
-    )
+    def log_predictive(measure: Conjugate | Distribution, padded: Points) -> LogDensities:
+        log_densities = _log_densities(table._replace(values=padded[:n]), measure)
+        overflowed = ~np.isfinite(log_densities)
+        if overflowed.any():
+            row = table.rows[overflowed.argmax()]
+            raise InputError(f"row {row} is too far from the base measure for float64")
+        return pad_rows(log_densities, rows)
+
+    used = None if model.hyperparameter_model.has_no_contaminants else contaminant
+    with np.errstate(over="ignore", invalid="ignore"):
+        data = conjugate_data(
+            host_array(np.int32(n)), pad_rows(points, rows), base, used, log_predictive, loops
+        )
     return Problem(table, base, contaminant, data)
+
+
+def conjugate_data(
+    n: Count,
+    points: Any,
+    base: Conjugate,
+    contaminant: Conjugate | Background | Distribution | None,
+    log_predictive: Callable[[Any, Any], Any],
+    loops: Loops,
+) -> Data:
+    """What the sampler reads under a built-in kernel, in NumPy or in JAX as the points are.
+
+    `log_predictive(measure, points)` computes in the same. Without a `contaminant`, P0 is nowhere.
+    """
+    xp = points.__array_namespace__()
+    log_base = log_predictive(base, points)
+    background = None
+    if isinstance(contaminant, Background):
+        log_box = cast(Array, contaminant._box.log_predictive(points))
+        parts = ScaledDensities.of(log_box, log_predictive(contaminant.wide, points))
+        background = BackgroundDensities(*parts)
+        log_contaminant = background.log_scale + xp.log((background.box + background.wide) / 2)
+    elif contaminant is None:
+        log_contaminant = xp.full_like(log_base, LOG_ZERO)
+    else:
+        log_contaminant = log_predictive(contaminant, points)
+    return Data(
+        n=n,
+        points=cast(Array, base._points_for_kernel(points)),
+        densities=ScaledDensities.of(log_base, log_contaminant),
+        # A point outside P0's support is a contaminant only until the first sweep. Counting it as
+        # 0 keeps LOG_ZERO from swamping the running sum of the contaminants' log densities. The
+        # last term passes on the NaN of a point that is not a number.
+        log_contaminant=xp.where(log_contaminant <= LOG_ZERO, 0, log_contaminant) + 0 * log_base,
+        kernel=base._kernel(len(points)),
+        units=host_array(base._units),
+        loops=loops,
+        base_hyperprior=base._hyperprior(len(points)) if isinstance(base, Learnt) else None,
+        background=background,
+    )
 
 
 def _with_custom_kernel(table: Table, kernel: KernelFunction, model: ModelOptions) -> Problem:
@@ -112,7 +151,8 @@ def _with_custom_kernel(table: Table, kernel: KernelFunction, model: ModelOption
     contaminant_to_draw_from = None
     if isinstance(contaminant, Conjugate | Distribution):
         example = jax.eval_shape(custom.point_distribution, function, custom.parameter_shapes(base))
-        known = _log_contaminant_density(table, contaminant, example.is_discrete)
+        check_contaminant(contaminant, d, example.is_discrete)
+        known = _log_densities(table, contaminant)
         if not has_no_contaminants:
             log_contaminant = np.fmax(known, LOG_ZERO)
     else:
@@ -128,6 +168,8 @@ def _with_custom_kernel(table: Table, kernel: KernelFunction, model: ModelOption
         densities=None,
         log_contaminant=host_array(pad_rows(log_contaminant, rows)),
         kernel=UncollapsedKernel.from_measures(function, base, contaminant_to_draw_from),
+        units=host_array(np.ones(d)),
+        loops=Loops(fixed=vectorized()),
     )
     return Problem(table, base, contaminant, data)
 
@@ -150,7 +192,7 @@ def _check_points_suit_kernel(table: Table, kernel: str) -> None:
 
 def _conjugate_measures(
     table: Table, kernel: str, model: ModelOptions
-) -> tuple[Conjugate, Conjugate | Distribution]:
+) -> tuple[Conjugate, Conjugate | Background | Distribution]:
     """Q0 and P0. Each is the caller's, or else the preset's, or else the default."""
     base = model.base
     contaminant = model.contaminant
@@ -168,7 +210,7 @@ def _conjugate_measures(
     assert isinstance(base, Conjugate)
     if contaminant is None:
         contaminant = defaults.default_contaminant(base)
-    assert isinstance(contaminant, Conjugate | Distribution)
+    assert isinstance(contaminant, Conjugate | Background | Distribution)
     return base, contaminant
 
 
@@ -177,22 +219,25 @@ def _default_base(table: Table, kernel: str) -> Conjugate:
         return KERNELS[kernel].default_base(table)
 
 
-def _log_contaminant_density(
-    table: Table, contaminant: Conjugate | Distribution, kernel_is_discrete: bool
-) -> LogDensities:
-    """log p(y | P0) of each point, for the forms of P0 in which that needs no simulation."""
-    d = table.values.shape[1]
-    if isinstance(contaminant, Distribution):
-        custom.check_point_distribution("contaminant", contaminant, d)
-        is_discrete = contaminant.is_discrete
-    else:
-        _check_dimension("contaminant", contaminant, d)
+def check_contaminant(contaminant: object, d: int, kernel_is_discrete: bool) -> None:
+    """Require a form of P0 whose density needs no simulation, and which suits the points."""
+    if isinstance(contaminant, Background):
+        contaminant = contaminant.wide
+    if isinstance(contaminant, Conjugate):
+        check_dimension("contaminant", contaminant, d)
         is_discrete = contaminant._is_discrete
+    else:
+        custom.check_point_distribution("contaminant", contaminant, d)
+        is_discrete = cast(Distribution, contaminant).is_discrete
     if is_discrete != kernel_is_discrete:
         raise InputError("the kernel and the contaminant must both be continuous, or both discrete")
-    log_densities = as_measure(contaminant, None, d).log_predictive(table.values)
+
+
+def _log_densities(table: Table, measure: Conjugate | Distribution) -> LogDensities:
+    """log p(y | the measure) of each point."""
+    log_densities = as_measure(measure, None, table.values.shape[1]).log_predictive(table.values)
     unsupported = log_densities <= LOG_ZERO
-    if isinstance(contaminant, Distribution) and unsupported.any():
+    if isinstance(measure, Distribution) and unsupported.any():
         warn(
             f"{unsupported.sum():,} of the points cannot be contaminants, as `contaminant` has no "
             f"density there; the first is row {table.rows[unsupported.argmax()]}"
@@ -200,18 +245,7 @@ def _log_contaminant_density(
     return log_densities
 
 
-def _scaled_densities(
-    log_base: Float[np.ndarray, " rows"], log_contaminant: Float[np.ndarray, " rows"]
-) -> ScaledDensities:
-    log_scale = np.maximum(log_base, log_contaminant)
-    return ScaledDensities(
-        base=host_array(np.exp(log_base - log_scale)),
-        contaminant=host_array(np.exp(log_contaminant - log_scale)),
-        log_scale=host_array(log_scale),
-    )
-
-
-def _check_dimension(name: str, measure: Conjugate, d: int) -> None:
+def check_dimension(name: str, measure: Conjugate, d: int) -> None:
     if measure._dimension != d:
         raise InputError(
             f"{name} has dimension {measure._dimension}, but the points have {d}: "

@@ -1,7 +1,6 @@
 """The methods of `MixtureFit` that answer questions about new points."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
@@ -16,14 +15,11 @@ from cgpy.mixture.inputs.options import KernelChoice
 from cgpy.mixture.inputs.points import check_counts
 from cgpy.mixture.inputs.tables import select_columns
 from cgpy.mixture.partitions.methods import PartitionMethods
-from cgpy.mixture.prediction import scoring
 from cgpy.mixture.prediction.predictive import Density, Predictive
+from cgpy.mixture.prediction.scoring import Scorer
 from cgpy.runtime.checks import tail_probabilities, whole_number
 from cgpy.runtime.seeds import Seed, resolve_seed, substream
 from cgpy.runtime.types import KeyData
-
-POINTS_PER_CHUNK = 2**14
-"""New points are taken so many at a time, as a density's band holds a value for every draw."""
 
 
 class PredictionMethods(PartitionMethods):
@@ -40,10 +36,13 @@ class PredictionMethods(PartitionMethods):
         @cached_property
         def _predictive(self) -> Predictive: ...
 
+        @cached_property
+        def _scorer(self) -> Scorer: ...
+
     @cached_property
     def outlier_score(self) -> Float[np.ndarray, "*batch n"]:
         """`predict_outlier_score` of the fitted points; NaN for a batch's padding and failures."""
-        scores = self._for_each_data_set(lambda fit: fit._score(fit.points))
+        scores = self._for_each_data_set(lambda fit: fit._score(fit.points), parallel=True)
         return self._stack_by_point(scores, fill=np.nan)
 
     def predict_outlier_score(self, points: ArrayLike) -> Float[np.ndarray, "*batch m"]:
@@ -68,7 +67,7 @@ class PredictionMethods(PartitionMethods):
             InputError: If the points lack a column of the fit, or a cell is not a finite number.
         """
         values = self._checked_points(points)
-        scores = self._for_each_data_set(lambda fit: fit._score(values))
+        scores = self._for_each_data_set(lambda fit: fit._score(values), parallel=True)
         return self._stack(scores, (len(values),), fill=np.nan)
 
     def predict_outlier_probability(self, points: ArrayLike) -> Float[np.ndarray, "*batch m"]:
@@ -88,7 +87,7 @@ class PredictionMethods(PartitionMethods):
         """
         values = self._checked_points(points)
         probabilities = self._for_each_data_set(
-            lambda fit: _in_chunks(fit._predictive.contaminant_probability, values)
+            lambda fit: fit._predictive.in_chunks(fit._predictive.contaminant_probability, values)
         )
         return self._stack(probabilities, (len(values),), fill=np.nan)
 
@@ -148,10 +147,10 @@ class PredictionMethods(PartitionMethods):
             predictive = fit._predictive
             if kept != all_columns:
                 predictive = predictive.marginal(kept)
-            return _in_chunks(partial(predictive.density, level=level), values)
+            return predictive.in_chunks(partial(predictive.density, level=level), values)
 
         field_count = len(fields(Density))
-        answers = self._for_each_data_set(of_data_set)
+        answers = self._for_each_data_set(of_data_set, parallel=True)
         stacked = self._stack(answers, (field_count, len(values)), fill=np.nan)
         by_field = np.moveaxis(stacked, -2, 0)
         return Density(*by_field.reshape(field_count, *self.batch_shape, *grid_shape))
@@ -179,7 +178,9 @@ class PredictionMethods(PartitionMethods):
     def _log_density(self, points: ArrayLike) -> Float[np.ndarray, "*batch m"]:
         """The log of `density(points).mean`, also where that would underflow."""
         values = self._checked_points(points)
-        logs = self._for_each_data_set(lambda fit: _in_chunks(fit._predictive.log_density, values))
+        logs = self._for_each_data_set(
+            lambda fit: fit._predictive.in_chunks(fit._predictive.log_density, values)
+        )
         return self._stack(logs, (len(values),), fill=np.nan)
 
     def _checked_points(self, points: object, kept: Sequence[int] | None = None) -> Points:
@@ -198,33 +199,24 @@ class PredictionMethods(PartitionMethods):
 
     # What follows is for the fit of one data set.
 
-    @cached_property
-    def _reference_clusters(self) -> list[list[scoring.ReferenceCluster]]:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return scoring.reference_clusters(self._predictive, self.points)
-
     def _score(self, points: Points) -> Float[np.ndarray, " n"]:
-        return _in_chunks(partial(scoring.score, self._reference_clusters), points)
+        return self._scorer.predictive.in_chunks(self._scorer.score, points)
 
     def _assign(self, points: Points) -> Int[np.ndarray, " n"]:
         fitted_labels = self._cluster_labels()
         # Equal points can lie in different blocks, and only their order then tells them apart.
         if np.array_equal(points, self.points):
             return fitted_labels
-        labels = _in_chunks(partial(self._predictive.likeliest_block, blocks=fitted_labels), points)
+        predictive = self._predictive
+        overlaps = predictive.clusters.overlaps(fitted_labels + 1)
+        labels = predictive.in_chunks(
+            partial(predictive.likeliest_block, overlaps=overlaps), points
+        )
         label_of_fitted = dict(zip(_row_keys(self.points), fitted_labels, strict=True))
         for i, key in enumerate(_row_keys(points)):
             if key in label_of_fitted:
                 labels[i] = label_of_fitted[key]
         return labels
-
-
-def _in_chunks(evaluate: Callable[[Points], np.ndarray], points: Points) -> np.ndarray:
-    """`evaluate(points)`, a chunk of them at a time. Its last axis must be that of the points."""
-    chunks = np.array_split(points, math.ceil(len(points) / POINTS_PER_CHUNK))
-    # The squared distance of a very far point overflows, and it then counts as impossible.
-    with np.errstate(over="ignore", invalid="ignore"):
-        return np.concatenate([evaluate(chunk) for chunk in chunks], axis=-1)
 
 
 def _row_keys(points: Points) -> list[bytes]:

@@ -8,25 +8,26 @@ where w_0 = V(m + 1, k + 1) / V(m, k), and the w_j share the rest in proportion 
 This is Proposition 2 of the paper, passed through the kernel as in Section 4. Its mean over the
 draws is the posterior mean density.
 
-The k + 2 components of a draw are always in this order: the clusters, Q0, P0.
+The clusters of all the draws form one stack of measures, so that no step loops over them.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import DTypeLike
+from scipy.special import logsumexp
 
 from cgpy.mixture.components.measure import ParameterMeasure, Points
 from cgpy.runtime.checks import tail_probabilities
 
-Members = Int[np.ndarray, " members"]
-"""The positions of one cluster's points."""
-
 LOWEST_LOG_DENSITY = -1e29
 """Log densities below this are those of an impossible point."""
+NUMBERS_PER_CHUNK = 2**20
+"""The size of a temporary array, such as that of the clusters by the points by the columns."""
+FEWEST_POINTS_PER_CHUNK = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,42 +66,87 @@ class Density:
         return np.array(self.mean, dtype, copy=copy)
 
 
-class Draw(NamedTuple):
-    """The clusters of one posterior draw.
+class Clusters(NamedTuple):
+    """The clusters of all the draws, draw after draw.
 
     Attributes:
-        beta: The probability that a point is not a contaminant.
-        concentrations: The parameters of the Dirichlet law of (w_1, ..., w_k, w_0).
-        posteriors: The law of each cluster's parameters.
-        members: The points of each cluster.
+        laws: The stack of the laws of their parameters.
+        weights: beta w_j.
+        draw_of: The draw that each is from.
+        sizes: n_j.
+        cluster_of: The cluster of each fitted point in each draw, or -1 for a contaminant.
     """
 
-    beta: float
-    concentrations: Float[np.ndarray, " k+1"]
-    posteriors: Sequence[ParameterMeasure]
-    members: Sequence[Members]
+    laws: ParameterMeasure
+    weights: Float[np.ndarray, " clusters"]
+    draw_of: Int[np.ndarray, " clusters"]
+    sizes: Int[np.ndarray, " clusters"]
+    cluster_of: Int[np.ndarray, "draws n"]
 
-    @property
-    def weights(self) -> Float[np.ndarray, " k+2"]:
-        """The weights of the components: beta w_1, ..., beta w_k, beta w_0 and 1 - beta."""
-        uncontaminated = self.beta * self.concentrations / self.concentrations.sum()
-        return np.append(uncontaminated, 1 - self.beta)
+    def by_draw(
+        self, values: np.ndarray, combine: np.ufunc = np.add, empty: float = 0.0
+    ) -> Float[np.ndarray, "draws ..."]:
+        """The sum, or another combination, of the rows of each draw's clusters."""
+        combined = np.full((len(self.cluster_of), *values.shape[1:]), empty)
+        draws, starts = np.unique(self.draw_of, return_index=True)
+        ends = np.append(starts[1:], len(values))
+        if values[:1].size < 256:
+            combined[draws] = combine.reduceat(values, starts, axis=0)
+            return combined
+        # Along a first axis `reduceat` is many times slower than `reduce`, unless rows are short.
+        for draw, start, end in zip(draws, starts, ends, strict=False):
+            combine.reduce(values[start:end], axis=0, out=combined[draw])
+        return combined
+
+    def overlaps(self, classes: Int[np.ndarray, " n"]) -> Int[np.ndarray, "clusters classes"]:
+        """How many points of each class, numbered from 0, each cluster holds."""
+        count = classes.max() + 1
+        joint = (self.cluster_of + 1) * count + classes
+        table = np.bincount(joint.ravel(), minlength=(len(self.sizes) + 1) * count)
+        return table.reshape(-1, count)[1:]
+
+
+class Part(NamedTuple):
+    """Q0 or a part of P0, with its weight in each draw. A learnt Q0 is a stack of one for each."""
+
+    law: ParameterMeasure
+    weights: Float[np.ndarray, " draws"]
+
+    def log_terms(self, points: Points) -> Float[np.ndarray, "draws n"]:
+        return _log_terms(self.weights, self.law.log_predictive(points))
 
 
 class Predictive(NamedTuple):
-    """The mixtures of some draws, which share Q0 (`base`) and P0 (`contaminant`)."""
+    """The mixtures of some draws.
 
-    draws: Sequence[Draw]
-    base: ParameterMeasure
-    contaminant: ParameterMeasure
+    A draw's weights of the clusters and of Q0, times its `concentration`, are the parameters of
+    their Dirichlet law.
+    """
+
+    clusters: Clusters
+    base: Part
+    contaminant: Sequence[Part]
+    concentration: Float[np.ndarray, " draws"]
 
     def marginal(self, columns: Sequence[int]) -> Self:
         """The same mixtures for some of the columns."""
-        draws = []
-        for draw in self.draws:
-            posteriors = [law._marginal(columns) for law in draw.posteriors]
-            draws.append(draw._replace(posteriors=posteriors))
-        return type(self)(draws, self.base._marginal(columns), self.contaminant._marginal(columns))
+        base, *contaminant = (
+            Part(law._marginal(columns), weights) for law, weights in (self.base, *self.contaminant)
+        )
+        clusters = self.clusters._replace(laws=self.clusters.laws._marginal(columns))
+        return self._replace(clusters=clusters, base=base, contaminant=contaminant)
+
+    def chunks(self, points: Points) -> list[slice]:
+        """Slices of so few points that their values under every law make a small array."""
+        laws = len(self.clusters.sizes) + len(self.concentration)
+        size = max(NUMBERS_PER_CHUNK // (laws * points.shape[1]), FEWEST_POINTS_PER_CHUNK)
+        return [slice(start, start + size) for start in range(0, len(points), size)]
+
+    def in_chunks(self, evaluate: Callable[[Points], np.ndarray], points: Points) -> np.ndarray:
+        """`evaluate(points)`, a chunk of them at a time. Its last axis must be the points'."""
+        # The squared distance of a very far point overflows, and it then counts as impossible.
+        with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+            return np.concatenate([evaluate(points[rows]) for rows in self.chunks(points)], axis=-1)
 
     def density(self, points: Points, level: float) -> Float[np.ndarray, "5 n"]:
         """A row for each field of `Density`.
@@ -109,115 +155,86 @@ class Predictive(NamedTuple):
         parameters, and leaves the unseen clusters at their mean. The Dirichlet law of the weights
         is exact for Pitman-Yor; for other families only its mean is.
         """
-        base = np.exp(self.base.log_predictive(points))
-        contaminant = np.exp(self.contaminant.log_predictive(points))
+        clusters = self.clusters
+        of_clusters, of_base, of_contaminant = map(np.exp, self.log_terms(points))
+        cluster_part = (of_clusters.sum(axis=0) + of_base.sum(axis=0)) / len(of_base)
+        contaminant_part = of_contaminant.mean(axis=0)
+
         # A fixed seed makes the band repeatable, and the same for every chunk of a grid.
         generator = np.random.default_rng(0)
-        cluster_part = np.zeros(len(points))
-        random_densities = np.empty((len(self.draws), len(points)))
-        for i, draw in enumerate(self.draws):
-            expected = [np.exp(law.log_predictive(points)) for law in draw.posteriors]
-            cluster_part += draw.weights[:-1] @ np.array([*expected, base]) / len(self.draws)
-
-            drawn = [np.exp(law._log_drawn(points, generator)) for law in draw.posteriors]
-            drawn_weights = draw.beta * generator.dirichlet(draw.concentrations)
-            random_densities[i] = drawn_weights @ np.array([*drawn, base])
-            random_densities[i] += (1 - draw.beta) * contaminant
-
-        contaminant_part = np.mean([1 - draw.beta for draw in self.draws]) * contaminant
+        gammas = generator.gamma(clusters.weights * self.concentration[clusters.draw_of])
+        new_gammas = generator.gamma(self.base.weights * self.concentration)
+        drawn = gammas[:, None] * np.exp(clusters.laws._log_drawn(points, generator))
+        unseen = new_gammas[:, None] * np.exp(self.base.law.log_predictive(points))
+        beta = clusters.by_draw(clusters.weights) + self.base.weights
+        totals = clusters.by_draw(gammas) + new_gammas
+        random_densities = (beta / totals)[:, None] * (clusters.by_draw(drawn) + unseen)
+        lower, upper = np.quantile(
+            random_densities + of_contaminant, tail_probabilities(level), axis=0
+        )
         mean = cluster_part + contaminant_part
-        lower, upper = np.quantile(random_densities, tail_probabilities(level), axis=0)
         return np.array([mean, lower, upper, cluster_part, contaminant_part])
 
     def log_density(self, points: Points) -> Float[np.ndarray, " n"]:
         """The log of the posterior mean density, also where that density would underflow."""
-        log_base = self.base.log_predictive(points)
-        log_contaminant = self.contaminant.log_predictive(points)
-        log_total = np.full(len(points), -np.inf)
-        for _, log_terms in self._log_terms(points, log_base, log_contaminant):
-            log_total = np.logaddexp(log_total, np.logaddexp.reduce(log_terms))
-        return log_total - np.log(len(self.draws))
+        log_total = logsumexp(np.concatenate(self.log_terms(points)), axis=0)
+        return log_total - np.log(len(self.concentration))
 
     def contaminant_probability(self, points: Points) -> Float[np.ndarray, " n"]:
         """P(contaminant | y, the data) = E[(1 - beta) p(y | P0)] / E[the density at y]."""
-
-        def class_shares(draw: Draw) -> Float[np.ndarray, "components 2"]:
-            clusters_and_base = [[1.0, 0.0]] * len(draw.concentrations)
-            return np.array([*clusters_and_base, [0.0, 1.0]])
-
-        _, of_contaminant = self._class_probabilities(points, class_shares)
-        return of_contaminant
+        *_, of_contaminant = self._shares(points)
+        return of_contaminant.sum(axis=0)
 
     def likeliest_block(
-        self, points: Points, blocks: Int[np.ndarray, " fitted"]
+        self, points: Points, overlaps: Int[np.ndarray, "clusters classes"]
     ) -> Int[np.ndarray, " n"]:
-        """The likeliest block of each new point, of the fitted points' `blocks` (-1 for outliers).
+        """The likeliest block of each new point, or -1. Class 0 is that, and class j + 1 block j.
 
-        A draw's clusters need not be those blocks. So a point that joins a cluster takes the block
+        A draw's clusters need not be the blocks. So a point that joins a cluster takes the block
         of a random member of it. One that opens a cluster, or is a contaminant, takes -1.
         """
-        # Class 0 is that of the outliers, and class j + 1 is block j.
-        classes = blocks + 1
-        class_count = classes.max() + 1
-        outlier_shares = np.arange(class_count) == 0
-
-        def class_shares(draw: Draw) -> Float[np.ndarray, "components classes"]:
-            of_clusters = [
-                np.bincount(classes[members], minlength=class_count) / len(members)
-                for members in draw.members
-            ]
-            return np.array([*of_clusters, outlier_shares, outlier_shares], float)
-
-        return self._class_probabilities(points, class_shares).argmax(axis=0) - 1
+        of_clusters, of_base, of_contaminant = self._shares(points)
+        probabilities = (overlaps / self.clusters.sizes[:, None]).T @ of_clusters
+        probabilities[0] += of_base.sum(axis=0) + of_contaminant.sum(axis=0)
+        return probabilities.argmax(axis=0) - 1
 
     def simulate(self, size: int, generator: np.random.Generator) -> Float[np.ndarray, "size d"]:
         """Independent points from the posterior mean density."""
         # That density is one mixture: of every cluster of every draw, of Q0 and of P0.
-        cluster_laws = [law for draw in self.draws for law in draw.posteriors]
-        posteriors = [*cluster_laws, self.base, self.contaminant]
-        cluster_weights = [draw.weights[:-2] for draw in self.draws]
-        measure_weights = np.sum([draw.weights[-2:] for draw in self.draws], axis=0)
-        weights = np.concatenate([*cluster_weights, measure_weights])
-
-        counts = generator.multinomial(size, weights / weights.sum())
-        groups = [posteriors[j]._simulate(counts[j], generator) for j in np.flatnonzero(counts)]
+        parts = [Part(self.clusters.laws, self.clusters.weights), self.base, *self.contaminant]
+        totals = np.array([weights.sum() for _, weights in parts])
+        counts = generator.multinomial(size, totals / totals.sum())
+        groups = []
+        for (law, weights), count in zip(parts, counts, strict=True):
+            if count:
+                chosen = generator.choice(len(weights), count, p=weights / weights.sum())
+                groups.append(law._simulate(chosen, generator))
         return generator.permutation(np.concatenate(groups))
 
-    def _log_terms(
-        self,
-        points: Points,
-        log_base: Float[np.ndarray, " n"],
-        log_contaminant: Float[np.ndarray, " n"],
-    ) -> Iterator[tuple[Draw, Float[np.ndarray, "components n"]]]:
-        """Each draw, and the log of each of its components' weight times density."""
-        for draw in self.draws:
-            log_clusters = [law.log_predictive(points) for law in draw.posteriors]
-            log_terms = np.array([*log_clusters, log_base, log_contaminant])
-            # Written so that NaN, from a point whose distance overflows, is impossible too.
-            is_possible = log_terms > LOWEST_LOG_DENSITY
-            log_terms[~is_possible] = -np.inf
-            with np.errstate(divide="ignore"):
-                log_terms += np.log(draw.weights)[:, None]
-            yield draw, log_terms
+    def log_terms(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The logs of weight times density: of each cluster, and of each draw's Q0 and P0."""
+        clusters = self.clusters
+        of_clusters = _log_terms(clusters.weights, clusters.laws.log_predictive(points))
+        of_contaminant = np.logaddexp.reduce([part.log_terms(points) for part in self.contaminant])
+        return of_clusters, self.base.log_terms(points), of_contaminant
 
-    def _class_probabilities(
-        self, points: Points, class_shares: Callable[[Draw], np.ndarray]
-    ) -> Float[np.ndarray, "classes n"]:
-        """Each class's part of the posterior mean density at each point.
-
-        `class_shares` divides each component of a draw among the classes, a row a component.
-        """
-        log_base = self.base.log_predictive(points)
+    def _shares(self, points: Points) -> list[np.ndarray]:
+        """Each of the `log_terms` as its share of the posterior mean density at each point."""
+        of_clusters, of_base, of_contaminant = self.log_terms(points)
         # With this floor, a point that no component could give counts as a contaminant.
-        log_contaminant = np.fmax(self.contaminant.log_predictive(points), LOWEST_LOG_DENSITY / 2)
+        can_be_contaminant = np.any([part.weights for part in self.contaminant], axis=0)[:, None]
+        floor = np.where(can_be_contaminant, LOWEST_LOG_DENSITY / 2, -np.inf)
+        logs = of_clusters, of_base, np.maximum(of_contaminant, floor)
+        largest = np.max([x.max(axis=0, initial=LOWEST_LOG_DENSITY) for x in logs], axis=0)
+        terms = [np.exp(x - largest) for x in logs]
+        total = np.maximum(sum(x.sum(axis=0) for x in terms), np.finfo(float).tiny)
+        return [x / total for x in terms]
 
-        # The totals are in units of each point's largest term so far, so that they never underflow.
-        log_unit = np.full(len(points), LOWEST_LOG_DENSITY)
-        totals = np.zeros((1, len(points)))
-        for draw, log_terms in self._log_terms(points, log_base, log_contaminant):
-            new_log_unit = np.maximum(log_unit, log_terms.max(axis=0))
-            earlier_draws = totals * np.exp(log_unit - new_log_unit)
-            this_draw = class_shares(draw).T @ np.exp(log_terms - new_log_unit)
-            totals = earlier_draws + this_draw
-            log_unit = new_log_unit
-        return totals / np.maximum(totals.sum(axis=0), np.finfo(float).tiny)
+
+def _log_terms(
+    weights: Float[np.ndarray, " laws"], log_densities: Float[np.ndarray, "*stack n"]
+) -> Float[np.ndarray, "laws n"]:
+    # Written so that NaN, from a point whose distance overflows, is impossible too.
+    is_possible = log_densities > LOWEST_LOG_DENSITY
+    with np.errstate(divide="ignore"):
+        return np.where(is_possible, log_densities, -np.inf) + np.log(weights)[:, None]

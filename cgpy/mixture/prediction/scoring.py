@@ -13,13 +13,12 @@ D is nearly a squared Mahalanobis distance and has no units, so a tight clump of
 nothing by being dense. The cube makes its members score high although they are near each other.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Float
 
-from cgpy.mixture.components.measure import ParameterMeasure, Points
+from cgpy.mixture.components.measure import Points
 from cgpy.mixture.prediction.predictive import LOWEST_LOG_DENSITY, Predictive
 
 SIZE_POWER = 3
@@ -29,49 +28,55 @@ DRAW_STRIDE = 4
 """The score varies less between draws than a density's band does, so it uses one in so many."""
 
 
-class ReferenceCluster(NamedTuple):
-    """A cluster from which the score measures distance.
+class Scorer(NamedTuple):
+    """The clusters of some draws, and the log density of the most typical member of each.
 
     Attributes:
-        share: n_j / n.
-        law: The law of the cluster's parameters.
-        log_peak: The log predictive density of its most typical member.
+        predictive: The clusters.
+        log_peaks: Those of the clusters.
+        log_peaks_of_base: Those of Q0 in each draw, if any draw needs it to stand in.
     """
 
-    share: float
-    law: ParameterMeasure
-    log_peak: float
+    predictive: Predictive
+    log_peaks: Float[np.ndarray, " clusters"]
+    log_peaks_of_base: Float[np.ndarray, " draws"] | None
 
-    def closeness(self, points: Points) -> Float[np.ndarray, " n"]:
-        """The cluster's term of the sum: (n_j / n)^3 / (1 + D_j(y) / d)^2."""
+    @classmethod
+    def of(cls, predictive: Predictive, fitted: Points) -> Self:
+        clusters = predictive.clusters
+        log_peaks = np.full(len(clusters.sizes), -np.inf)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for rows in predictive.chunks(fitted):
+                logs = clusters.laws.log_predictive(fitted[rows])
+                cluster_of = clusters.cluster_of[:, rows]
+                draws, members = np.nonzero(cluster_of >= 0)
+                own = cluster_of[draws, members]
+                np.maximum.at(log_peaks, own, logs[own, members])
+        if clusters.by_draw(1.0 * (clusters.sizes > 1)).all():
+            return cls(predictive, log_peaks, None)
+        of_base = predictive.in_chunks(predictive.base.law.log_predictive, fitted).max(axis=-1)
+        return cls(predictive, log_peaks, np.broadcast_to(of_base, len(clusters.cluster_of)))
+
+    def score(self, points: Points) -> Float[np.ndarray, " m"]:
+        """The outlier score of each point."""
+        clusters = self.predictive.clusters
+        n = clusters.cluster_of.shape[1]
         d = points.shape[1]
-        # The floor keeps the score of an impossible point finite.
-        log_density = np.fmax(self.law.log_predictive(points), LOWEST_LOG_DENSITY)
-        distance = 2 * np.maximum(self.log_peak - log_density, 0)
-        return self.share**SIZE_POWER / (1 + distance / d) ** DISTANCE_POWER
+        shares = np.where(clusters.sizes > 1, clusters.sizes / n, 0)
+        logs = clusters.laws.log_predictive(points)
+        terms = shares[:, None] ** SIZE_POWER * _closeness(self.log_peaks, logs, d)
+        totals = clusters.by_draw(terms)
+        if self.log_peaks_of_base is not None:
+            logs = self.predictive.base.law.log_predictive(points)
+            stand_in = _closeness(self.log_peaks_of_base, logs, d) / n**SIZE_POWER
+            totals = np.where(clusters.by_draw(shares)[:, None] > 0, totals, stand_in)
+        return -np.log(totals).mean(axis=0)
 
 
-def reference_clusters(predictive: Predictive, fitted: Points) -> list[list[ReferenceCluster]]:
-    """The clusters of two or more of the `fitted` points, for each draw that the score uses."""
-    n = len(fitted)
-    by_draw = []
-    for draw in predictive.draws[::DRAW_STRIDE]:
-        clusters = []
-        for law, members in zip(draw.posteriors, draw.members, strict=True):
-            if len(members) > 1:
-                log_peak = law.log_predictive(fitted[members]).max()
-                clusters.append(ReferenceCluster(len(members) / n, law, log_peak))
-        by_draw.append(clusters)
-    if all(by_draw):
-        return by_draw
-    log_peak = predictive.base.log_predictive(fitted).max()
-    stand_in = ReferenceCluster(1 / n, predictive.base, log_peak)
-    return [clusters or [stand_in] for clusters in by_draw]
-
-
-def score(by_draw: Sequence[Sequence[ReferenceCluster]], points: Points) -> Float[np.ndarray, " n"]:
-    """The outlier score of each point, from the reference clusters of each draw."""
-    total = np.zeros(len(points))
-    for clusters in by_draw:
-        total -= np.log(sum(cluster.closeness(points) for cluster in clusters))
-    return total / len(by_draw)
+def _closeness(
+    log_peaks: Float[np.ndarray, " laws"], log_densities: Float[np.ndarray, "*stack m"], d: int
+) -> Float[np.ndarray, "laws m"]:
+    """1 / (1 + D_j(y) / d)^2."""
+    # The floor keeps the score of an impossible point finite.
+    distance = 2 * np.fmax(log_peaks[:, None] - np.fmax(log_densities, LOWEST_LOG_DENSITY), 0)
+    return 1 / (1 + distance / d) ** DISTANCE_POWER

@@ -1,19 +1,17 @@
-"""The Gibbs sampler of the paper's Algorithm 2, for any Gibbs-type family.
+"""One iteration of the Gibbs sampler of the paper's Algorithm 2, for any Gibbs-type family.
 
-The files, in the order in which a fit goes through them:
-
-    schedule.py         Which iterations are run and kept, and how they are cut into segments.
-    chains.py           Step (i): one chain's start. It also gathers the chain's draws.
-    running.py          Step (ii): takes all the chains through their segments.
-    randomness.py       The random numbers, which are drawn before each segment.
-    iterations.py       One segment as one compiled loop. Each iteration is steps (a) to (d):
-      sweep.py            Step (a): visits each point, and draws its allocation.
+    step.py             The state, and `mixture_step`, which calls the following in turn:
+      measures.py         Not in the paper: the parameters of Q0 and P0, if they are learnt.
+      sweep.py            Step (a) on a CPU: visits each point, and draws its allocation.
+      scan.py             Step (a) on an accelerator, which gives the same chain.
         weights.py          The formula of step (a): the weight of each place for a point.
         allocation.py       The data and the allocation, and how a point is moved.
       auxiliary.py        Step (b), and Neal's Algorithm 8 around step (a), for a user's kernel.
                           A built-in kernel integrates the clusters' parameters out instead.
+      split_merge.py      Not in the paper: moves of whole clusters.
       hyperparameters.py  Steps (c) and (d): the family's parameters, and beta.
-    split_merge.py      Not in the paper: moves of whole clusters, between two segments.
+    loops.py            The two shapes of a loop: skipping on a CPU, and fixed on an accelerator.
+    randomness.py       The random numbers.
 
 The densities p(y | cluster) in the weights come from `cgpy.mixture.components`.
 

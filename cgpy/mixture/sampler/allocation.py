@@ -2,21 +2,25 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int, Shaped
+from jaxtyping import Array, Bool, Float, Int
 
+from cgpy.mixture.components.background import BackgroundDensities
 from cgpy.mixture.components.kernel import Count, Kernel, Statistics, host_array
+from cgpy.mixture.components.learnt import BaseHyperprior
+from cgpy.mixture.sampler.loops import Loops
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import put, take, when
 
 CONTAMINANT = 0
 """The slot, and so the label, of the contaminants."""
 
+PerRow = Float[Array, " rows"]
 Total = TypeVar("Total")
 
 
@@ -45,6 +49,19 @@ class ScaledDensities(NamedTuple):
     contaminant: Float[Array, "*rows"]
     log_scale: Float[Array, "*rows"]
 
+    @classmethod
+    def of(
+        cls,
+        log_base: Float[Array, "*rows"],
+        log_contaminant: Float[Array, "*rows"],
+        exp: Callable[[Array], Array] | None = None,
+    ) -> Self:
+        """From their logs, in NumPy or in JAX as those are."""
+        xp = log_base.__array_namespace__()
+        exp = exp or xp.exp
+        log_scale = xp.maximum(log_base, log_contaminant)
+        return cls(exp(log_base - log_scale), exp(log_contaminant - log_scale), log_scale)
+
     @property
     def lone_cluster_share(self) -> float:
         return 0.0
@@ -62,8 +79,19 @@ class Data(NamedTuple):
     """None for a user's kernel, where `auxiliary.py` estimates them anew for each sweep."""
     log_contaminant: Float[Array, " rows"]
     """log p(y | P0). With a built-in kernel it serves only the reported log likelihood: it is 0
-    outside P0's support, and log p(y | Q0) if the prior has no contaminants."""
+    outside P0's support."""
     kernel: Kernel
+    units: Float[Array, " width"]
+    """The spread of each column, by which the splits and merges tell which points are near."""
+    loops: Loops
+    base_hyperprior: BaseHyperprior | None = None
+    """If Q0 is learnt. The kernel and the densities are then those of its present parameters."""
+    background: BackgroundDensities | None = None
+    """If P0 is learnt."""
+
+    @property
+    def learns_measures(self) -> bool:
+        return self.base_hyperprior is not None or self.background is not None
 
 
 class ClusterTable(NamedTuple):
@@ -124,36 +152,42 @@ class Allocation(NamedTuple):
 
 
 def all_contaminants(data: Data, slots: int) -> Allocation:
-    """The allocation in which every point is a contaminant, as NumPy arrays."""
-    n = int(data.n)
-    only_slot = host_array(np.array([CONTAMINANT], np.int32))
+    """The allocation in which every point is a contaminant, in NumPy or JAX as the data are."""
+    is_point = np.arange(len(data.points)) < data.n
     zero = host_array(np.int32(0))
-    allocation = Allocation(
+    order = host_array(np.arange(slots, dtype=np.int32))
+    return Allocation(
         labels=host_array(np.full(len(data.points), CONTAMINANT, np.int32)),
-        sizes=host_array(np.array([n], np.int32)),
-        statistics=jax.tree.map(lambda leaf: leaf[None], data.kernel.empty),
-        order=only_slot,
-        position=only_slot,
+        sizes=data.n * (order == CONTAMINANT),
+        statistics=jax.tree.map(lambda leaf: leaf[None].repeat(slots, axis=0), data.kernel.empty),
+        order=order,
+        position=order,
         k=zero,
         largest_k=zero,
-        contaminant_log_likelihood=data.log_contaminant[:n].sum(),
+        contaminant_log_likelihood=(is_point * data.log_contaminant).sum(),
     )
-    return with_more_slots(data, allocation, slots)
 
 
-def with_more_slots(data: Data, allocation: Allocation, slots: int) -> Allocation:
-    """The same allocation with `slots` slots in all, as NumPy arrays."""
-    new_slots = np.arange(len(allocation.sizes), slots, dtype=np.int32)
+def with_more_slots(allocation: Allocation, slots: int) -> Allocation:
+    """The same allocation, or the same of each chain of a stack, with `slots` slots, in NumPy."""
+    axis = np.ndim(allocation.k)
+    old_slots = allocation.sizes.shape[axis]
+    # The contaminants' statistics are those of an empty cluster.
+    sources = np.where(np.arange(slots) < old_slots, np.arange(slots), CONTAMINANT)
 
-    def extended(rows: Shaped[Array, "old ..."], filling: np.ndarray) -> Shaped[Array, "new ..."]:
-        new_rows = np.broadcast_to(filling, (len(new_slots), *rows.shape[1:]))
-        return host_array(np.concatenate([rows, new_rows]))
+    def extended(rows: Int[Array, "*chains old"], new: np.ndarray) -> Int[Array, "*chains slots"]:
+        return host_array(
+            np.where(np.arange(slots) < old_slots, np.take(np.asarray(rows), sources, axis), new)
+        )
 
+    numbers = np.arange(slots, dtype=np.int32)
     return allocation._replace(
-        sizes=extended(allocation.sizes, np.zeros_like(new_slots)),
-        statistics=jax.tree.map(extended, allocation.statistics, data.kernel.empty),
-        order=extended(allocation.order, new_slots),
-        position=extended(allocation.position, new_slots),
+        sizes=extended(allocation.sizes, np.zeros_like(numbers)),
+        statistics=jax.tree.map(
+            lambda leaf: np.take(np.asarray(leaf), sources, axis), allocation.statistics
+        ),
+        order=extended(allocation.order, numbers),
+        position=extended(allocation.position, numbers),
     )
 
 
@@ -198,27 +232,51 @@ def swap_slots(slot: Count, new_position: Count, slot_order: SlotOrder) -> SlotO
 
 
 def recompute_statistics(data: Data, allocation: Allocation) -> Allocation:
-    """Recompute the statistics from the labels, which discards the rounding of past moves."""
+    """Compute the statistics from the labels alone, which discards the rounding of past moves."""
+    loops = data.loops
 
     def clear_slot(j: Count, table: ClusterTable) -> ClusterTable:
         return table.written(take(allocation.order, j), 0, data.kernel.empty)
 
-    def add_point(i: Count, table: ClusterTable) -> ClusterTable:
-        return _join_or_leave(data, table, i, take(allocation.labels, i), 1)
+    def add_point(i: Count, sums: tuple[ClusterTable, Scalar]) -> tuple[ClusterTable, Scalar]:
+        table, log_likelihood = sums
+        slot = take(allocation.labels, i)
+        counts = (slot == CONTAMINANT) & (i < data.n)
+        log_likelihood += jnp.where(counts, take(data.log_contaminant, i), 0)
+        return _join_or_leave(data, table, i, slot, 1), log_likelihood
 
-    table = lax.fori_loop(0, allocation.k + 1, clear_slot, allocation.table)
-    table = lax.fori_loop(0, data.n, add_point, table)
-    return allocation._replace(sizes=table.sizes, statistics=table.statistics)
+    slots = len(allocation.sizes)
+    # Under a new base measure the statistics of the empty slots change too.
+    outdated = slots if data.base_hyperprior is not None else allocation.k + 1
+    table = loops.repeat(outdated, slots, clear_slot, allocation.table)
+    table, log_likelihood = loops.repeat(
+        data.n, len(data.points), add_point, (table, jnp.zeros(()))
+    )
+    # A fixed loop has counted the padding as contaminants.
+    padding = len(data.points) - data.n if loops.fixed else 0
+    return allocation._replace(
+        sizes=put(table.sizes, CONTAMINANT, take(table.sizes, CONTAMINANT) - padding),
+        statistics=table.statistics,
+        contaminant_log_likelihood=log_likelihood,
+    )
 
 
 def sum_over_clusters(
-    allocation: Allocation, term: Callable[[Count], Total], start: Total
+    data: Data, allocation: Allocation, term: Callable[[Count], Total], start: Total
 ) -> Total:
     """start + the sum of term(slot) over the slots of the k clusters."""
 
     def add_cluster(j: Count, total: Total) -> Total:
         return jax.tree.map(jnp.add, total, term(take(allocation.order, j)))
 
+    def add_all(total: Array, terms: Array) -> Array:
+        holds_cluster = jnp.arange(len(terms)) < allocation.k
+        return total + jnp.where(
+            jnp.expand_dims(holds_cluster, range(1, terms.ndim)), terms, 0
+        ).sum(0)
+
+    if data.loops.fixed:
+        return jax.tree.map(add_all, start, jax.vmap(term)(allocation.order[1:]))
     return lax.fori_loop(1, allocation.k + 1, add_cluster, start)
 
 
@@ -226,11 +284,10 @@ def log_likelihood(data: Data, allocation: Allocation) -> Scalar:
     """log p(points | allocation). Under a user's kernel it is also given the parameters."""
 
     def log_marginal(slot: Count) -> Scalar:
-        cluster = take(allocation.statistics, slot)
-        size = take(allocation.sizes, slot)
+        size, cluster = allocation.table.read(slot)
         return data.kernel.log_marginal(cluster, size)
 
-    return sum_over_clusters(allocation, log_marginal, allocation.contaminant_log_likelihood)
+    return sum_over_clusters(data, allocation, log_marginal, allocation.contaminant_log_likelihood)
 
 
 def _join_or_leave(

@@ -34,10 +34,11 @@ from cgpy.mixture.components.custom import (
     Unconstrained,
 )
 from cgpy.mixture.components.kernel import Count
-from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, Data, ScaledDensities
-from cgpy.mixture.sampler.randomness import HashSeed, uniform_at
-from cgpy.mixture.sampler.sweep import PerRow, sweep
+from cgpy.mixture.sampler.allocation import CONTAMINANT, Allocation, Data, PerRow, ScaledDensities
+from cgpy.mixture.sampler.randomness import Stream, substream, uniform_at
+from cgpy.mixture.sampler.sweep import sweep
 from cgpy.priors import Prior
+from cgpy.runtime.seeds import jax_key
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 
 AUXILIARIES = 8
@@ -66,34 +67,31 @@ class AuxiliaryDensities(NamedTuple):
 
     def without_lone_cluster(self, alone: Bool[Array, "*rows"]) -> ScaledDensities:
         log_base = jnp.where(alone, self.log_base_without_first, self.log_base)
-        log_scale = jnp.maximum(log_base, self.log_contaminant)
-        base = jnp.exp(log_base - log_scale)
-        contaminant = jnp.exp(self.log_contaminant - log_scale)
-        return ScaledDensities(base, contaminant, log_scale)
+        return ScaledDensities.of(log_base, self.log_contaminant)
 
 
 def sweep_and_update_clusters(
     data: Data,
     prior: Prior,
     allocation: Allocation,
-    outlier_sums: PerRow,
     contaminant_log_kernel: PerRow,
     uniforms: PerRow,
-    seed: HashSeed,
+    seed: Stream,
     is_first_sweep: Bool[Array, ""],
 ) -> tuple[Allocation, PerRow, PerRow]:
-    """Steps (a) and (b). It returns the new `state`, `outlier_sums` and `contaminant_log_kernel`.
+    """Steps (a) and (b). It returns what `sweep` does, and the new `contaminant_log_kernel`.
 
     The last is log k(y; xi) under the parameter xi that each point has, or would have, as a
     contaminant. Nothing else depends on that xi, so it is not kept.
     """
     kernel = _kernel(data)
     rows = jnp.arange(len(data.points))
-    keys = jax.random.split(jax.random.key(seed, impl="threefry2x32"))
+    keys = jax.random.split(jax_key(substream(seed, 0)))
+    choices = substream(seed, 1)
 
     # Each point chooses now which of its parameters it would give to a new cluster.
     draws, logs = _draw_auxiliaries(data, kernel.base, keys[0])
-    chosen = _choose_auxiliary(logs, uniform_at(seed, 2 * rows))
+    chosen = _choose_auxiliary(logs, uniform_at(choices, 2 * rows))
     offered = jax.tree.map(lambda leaf: leaf[rows, chosen], draws)
     offered_z = jax.vmap(partial(custom.unconstrained, kernel.base))(offered)
     densities = AuxiliaryDensities(
@@ -105,20 +103,19 @@ def sweep_and_update_clusters(
         _, logs = _draw_auxiliaries(data, kernel.contaminant, keys[1])
         first = jnp.where(allocation.labels == CONTAMINANT, contaminant_log_kernel, logs[:, 0])
         logs = logs.at[:, 0].set(first)
-        chosen = _choose_auxiliary(logs, uniform_at(seed, 2 * rows + 1))
+        chosen = _choose_auxiliary(logs, uniform_at(choices, 2 * rows + 1))
         contaminant_log_kernel = logs[rows, chosen]
         densities = densities._replace(log_contaminant=_log_sum_over_m(logs))
 
     augmented = data._replace(points=jnp.hstack([data.points, offered_z]), densities=densities)
-    allocation, outlier_sums = fused_if_possible(sweep)(
-        augmented, prior, allocation, outlier_sums, uniforms, is_first_sweep
-    )
+    run_sweep = sweep if data.loops.fixed else fused_if_possible(sweep)
+    allocation, probability = run_sweep(augmented, prior, allocation, uniforms, is_first_sweep)
     is_contaminant = (allocation.labels == CONTAMINANT) & (rows < data.n)
     allocation = allocation._replace(
         contaminant_log_likelihood=jnp.where(is_contaminant, contaminant_log_kernel, 0).sum(),
-        statistics=_update_clusters(data, allocation, seed),
+        statistics=_update_clusters(data, allocation, substream(seed, 2)),
     )
-    return allocation, outlier_sums, contaminant_log_kernel
+    return allocation, probability, contaminant_log_kernel
 
 
 def cluster_parameters(data: Data, allocation: Allocation) -> Parameters:
@@ -174,7 +171,7 @@ class _Evaluated(NamedTuple):
     log_target: PerSlot
 
 
-def _update_clusters(data: Data, allocation: Allocation, seed: HashSeed) -> UncollapsedCluster:
+def _update_clusters(data: Data, allocation: Allocation, seed: Stream) -> UncollapsedCluster:
     """Step (b): a slice-sampling update of each coordinate in turn, in all the clusters at once."""
     kernel = _kernel(data)
     coordinates = len(kernel.interquartile_ranges)
@@ -193,9 +190,7 @@ def _update_clusters(data: Data, allocation: Allocation, seed: HashSeed) -> Unco
 
     def update_coordinate(coordinate: Count, current: _Evaluated) -> _Evaluated:
         def uniforms(index: Count | int) -> PerSlot:
-            # Each call has 2^32 positions of the hash. The first 2^32 chose the auxiliaries.
-            call = 1 + coordinate * (MOST_SHRINKAGES + 2) + index
-            return uniform_at(seed, call * 2**32 + slots)
+            return uniform_at(substream(seed, coordinate * (MOST_SHRINKAGES + 2) + index), slots)
 
         direction = jnp.where(jnp.arange(coordinates) == coordinate, kernel.interquartile_ranges, 0)
         width = SLICE_WIDTH * direction[None, :] / root_sizes[:, None]

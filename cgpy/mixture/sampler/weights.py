@@ -66,22 +66,29 @@ def prior_factors(
     # The bounds keep m and k valid in a role that no point has at present.
     m = jnp.maximum(data.n - allocation.contaminants - jnp.array([0.0, 1.0, 1.0]), 0)
     k = jnp.clip(allocation.k - jnp.array([0.0, 0.0, 1.0]), jnp.minimum(m, 1), m)
+    new, existing = seating_factors(prior, m, k, is_first_sweep)
+    return PriorFactors(
+        counts=jnp.stack([allocation.k, allocation.contaminants]),
+        sigma=jnp.asarray(prior.family.sigma, float),
+        contaminant=jnp.asarray(1.0 - prior.beta, float),
+        new=new,
+        existing=existing,
+    )
+
+
+def seating_factors(
+    prior: Prior,
+    m: Float[Array, "*roles"],
+    k: Float[Array, "*roles"],
+    is_first_sweep: Bool[Array, ""],
+) -> tuple[Float[Array, "*roles"], Float[Array, "*roles"]]:
+    """beta V(m + 1, k + 1) / V(m, k) and beta V(m + 1, k) / V(m, k)."""
     new, existing = prior.family.step_weights(m, k)
     # The first sweep only initialises the chain, and is no exact Gibbs step. It caps
     # theta + k sigma at 1, so that few clusters open: surplus ones are slow to empty.
     new = jnp.where(is_first_sweep & (m > 0), jnp.minimum(new, existing), new)
     existing = jnp.where(m > 0, existing, 0)
-    sigma = prior.family.sigma
-    contaminant = 1.0 - prior.beta
-    new = prior.beta * new
-    existing = prior.beta * existing
-    return PriorFactors(
-        counts=jnp.stack([allocation.k, allocation.contaminants]),
-        sigma=jnp.asarray(sigma, float),
-        contaminant=jnp.asarray(contaminant, float),
-        new=jnp.asarray(new, float),
-        existing=jnp.asarray(existing, float),
-    )
+    return jnp.asarray(prior.beta * new, float), jnp.asarray(prior.beta * existing, float)
 
 
 class PointWeights(NamedTuple):

@@ -19,7 +19,7 @@ from cgpy import (
 )
 from cgpy.mixture import result
 from cgpy.mixture.components import empirical
-from cgpy.mixture.sampler import chains
+from cgpy.mixture.run import starts
 from tests.mixture import exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
@@ -161,7 +161,7 @@ def test_step_b_gives_a_lone_cluster_its_posterior():
 @pytest.mark.slow
 def test_algorithm_8_that_outgrows_its_slots_is_the_same_chain(monkeypatch):
     expected = fitted(CASES["algorithm 8"], 1)
-    monkeypatch.setattr(chains, "FIRST_UNCOLLAPSED_SLOTS", 4)
+    monkeypatch.setattr(starts, "FIRST_SLOTS_IF_ALL_COST", 4)
     found = fitted(CASES["algorithm 8"], 1)
     assert expected.draws["clusters"].max() > 3
     np.testing.assert_array_equal(found.labels, expected.labels)
@@ -169,8 +169,9 @@ def test_algorithm_8_that_outgrows_its_slots_is_the_same_chain(monkeypatch):
 
 
 def predictive_laws():
-    full = exact.BASE._posterior(PLANE[:3])
-    diagonal = CASES["diagonal"].options["base"]._posterior(PLANE[:3])
+    members = PLANE[None, :4], np.array([[True, True, True, False]])
+    full = exact.BASE._posterior(*members)._take(0)
+    diagonal = CASES["diagonal"].options["base"]._posterior(*members)._take(0)
     df, spread = full.nu - 1, np.sqrt((1 + 1 / diagonal.kappa) * diagonal.scale / diagonal.shape)
     yield full, stats.t(df, full.mean[1], np.sqrt(full.scale[1, 1] * (1 + 1 / full.kappa) / df))
     yield diagonal, stats.t(2 * diagonal.shape, diagonal.mean[1], spread[1])
@@ -185,7 +186,7 @@ def test_a_laws_marginal_draws_and_drawn_densities_match_its_predictive(index):
     density = second.pmf if hasattr(second, "pmf") else second.pdf
     np.testing.assert_allclose(np.exp(law._marginal([1]).log_predictive(grid)), density(grid[:, 0]))
 
-    below = law._simulate(4000, generator)[:, 1:] <= grid.T
+    below = law._simulate(np.zeros(4000, int), generator)[:, 1:] <= grid.T
     points = np.array([[0.0, 0], [1, 2]])
     drawn = np.exp([law._log_drawn(points, generator) for _ in range(1500)])
     expected = {"below": second.cdf(grid[:, 0]), "drawn": np.exp(law.log_predictive(points))}

@@ -19,13 +19,16 @@ pytestmark = pytest.mark.filterwarnings(
 PAPER = stats.uniform(), stats.gamma(2, scale=50), stats.uniform()
 
 
-def replicated(prior, points=exact.POINTS, base=exact.BASE, contaminant=exact.CONTAMINANT):
-    options = {"chains": 1, "warmup": 200, "draws": 2000, "seed": 0}
+def replicated(
+    prior, points=exact.POINTS, base=exact.BASE, contaminant=exact.CONTAMINANT, draws=2000
+):
+    options = {"chains": 1, "warmup": 200, "draws": draws, "seed": 0}
     return fit_mixture([points] * 32, prior, base=base, contaminant=contaminant, **options)
 
 
-def faults(prior, *parameters):
-    return exact.disagreements(exact.estimates(replicated(prior)), exact.posterior(*parameters))
+def faults(prior, *parameters, draws=2000):
+    found = exact.estimates(replicated(prior, draws=draws))
+    return exact.disagreements(found, exact.posterior(*parameters))
 
 
 def test_the_enumeration_has_every_allocation_once():
@@ -42,7 +45,8 @@ def test_fixed_hyperparameters(sigma, theta, beta):
 
 
 def test_the_default_hyperpriors():
-    assert faults(None, *PAPER) == []
+    # Some pairs share a cluster once in 10,000 draws, and each replicate should see that.
+    assert faults(None, *PAPER, draws=20_000) == []
 
 
 @pytest.mark.slow
@@ -95,7 +99,7 @@ def test_a_sigma_that_is_computed_from_another_parameter():
 def test_a_sampler_without_the_jacobian_fails(monkeypatch):
     right = hyperparameters._log_density
     # z[1] is log theta, which is its own log Jacobian.
-    monkeypatch.setattr(hyperparameters, "_log_density", lambda m, z, *a: right(m, z, *a) - z[1])
+    monkeypatch.setattr(hyperparameters, "_log_density", lambda *given: right(*given) - given[2][1])
     assert "theta" in faults(None, *PAPER)
 
 

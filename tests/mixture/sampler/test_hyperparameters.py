@@ -1,16 +1,9 @@
-import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
-from scipy import stats
 
 from cgpy import Contaminated, PitmanYor, fit_mixture, load
-from cgpy.mixture.sampler.hyperparameters import (
-    BETA_NORMALS,
-    BETA_UNIFORMS,
-    beta_variate,
-    has_diverged,
-)
+from tests.mixture import exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning", "ignore:most")
 
@@ -18,38 +11,10 @@ POINTS = np.random.default_rng(0).normal(size=(40, 2))
 # Without a warm-up the step size stays near 0.3, which is far too long for so narrow a theta.
 NARROW = Contaminated(PitmanYor(theta=dist.Gamma(120.0, 120.0)))
 
-variates = jax.jit(jax.vmap(beta_variate, (None, 0, 0, None)))
-
-
-@pytest.mark.parametrize("shapes", [(1.0, 1.0), (0.3, 0.5), (130.0, 11.0), (1e5, 1.0)])
-def test_the_conjugate_draw_is_beta(shapes):
-    generator = np.random.default_rng(0)
-    normals = generator.normal(size=(50_000, BETA_NORMALS))
-    uniforms = generator.random((50_000, BETA_UNIFORMS))
-    with jax.enable_x64(True):
-        draws = np.asarray(variates(np.array(shapes), normals, uniforms, -1.0))
-    assert np.mean(draws < 0) < 1e-3
-    assert stats.kstest(draws[draws >= 0], stats.beta(*shapes).cdf).pvalue > 1e-4
-
 
 def run(points=POINTS, prior=NARROW, **options):
-    defaults = {"chains": 2, "warmup": 0, "draws": 120, "seed": 1}
+    defaults = {"base": exact.BASE, "chains": 2, "warmup": 0, "draws": 120, "seed": 1}
     return fit_mixture(points, prior, **defaults | options)
-
-
-@pytest.mark.parametrize(
-    ("energy_error", "diverged"),
-    [
-        (-np.inf, False),
-        (0.0, False),
-        (1000.0, False),
-        (1001.0, True),
-        (np.inf, True),
-        (np.nan, True),
-    ],
-)
-def test_a_divergence_is_an_energy_error_above_1000_or_nan(energy_error, diverged):
-    assert has_diverged(energy_error) == diverged
 
 
 def test_a_diverging_transition_is_recorded_and_rejected_but_is_not_in_the_status():

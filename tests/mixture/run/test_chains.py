@@ -1,10 +1,20 @@
 import re
+import signal
+import threading
+import time
 
 import numpy as np
 import pytest
 
-from cgpy import Contaminated, NormalInverseWishart, PitmanYor, fit_mixture
-from cgpy.mixture.sampler import chains, running, schedule
+from cgpy import (
+    Background,
+    Contaminated,
+    LearntNormalInverseWishart,
+    NormalInverseWishart,
+    PitmanYor,
+    fit_mixture,
+)
+from cgpy.mixture.run import running, schedule, starts
 from cgpy.runtime.batching import use_threads, use_vmap
 from cgpy.runtime.xla import fusion
 from tests.mixture import exact
@@ -12,13 +22,13 @@ from tests.mixture import exact
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning", "ignore:most")
 
 POINTS = np.random.default_rng(0).normal(size=(40, 2))
+BASE = NormalInverseWishart([0, 0], 0.15, 6, 0.9)
 PRIOR = Contaminated(PitmanYor(0.5, 8.0), 0.8)
 
 
 def run(points=POINTS, prior=PRIOR, **options):
-    return fit_mixture(
-        points, prior, **{"chains": 2, "warmup": 30, "draws": 120, "seed": 1} | options
-    )
+    defaults = {"base": BASE, "chains": 2, "warmup": 30, "draws": 120, "seed": 1}
+    return fit_mixture(points, prior, **defaults | options)
 
 
 def assert_same(fit, other, rtol=0.0):
@@ -30,8 +40,8 @@ def assert_same(fit, other, rtol=0.0):
 
 def test_a_chain_that_outgrows_its_slots_is_the_same_chain(monkeypatch):
     expected = run()
-    monkeypatch.setattr(chains, "MOST_FIRST_SLOTS", 16)
-    monkeypatch.setattr(chains, "SLOT_GROWTH", 32)
+    monkeypatch.setattr(starts, "MOST_FIRST_SLOTS", 16)
+    monkeypatch.setattr(running, "SLOT_GROWTH", 32)
     assert expected.draws["clusters"].max() > 16
     assert_same(run(), expected)
 
@@ -63,7 +73,6 @@ def test_no_loop_of_the_sweep_copies_an_array_of_all_the_points(monkeypatch):
 
 
 def test_results_do_not_depend_on_where_segments_end(monkeypatch):
-    monkeypatch.setattr(running, "SEGMENTS_PER_TASK", 1)
     # With nothing to tune, the warm-up only moves the end of the first segment.
     whole, late = run(warmup=0, draws=700), run(warmup=100, draws=200, thin=3)
     np.testing.assert_array_equal(late.labels, whole.labels[:, 102::3])
@@ -79,10 +88,35 @@ def test_results_do_not_depend_on_threads_or_on_the_rest_of_a_batch():
 
 
 @pytest.mark.slow
-def test_the_accelerators_path_gives_the_same_chains():
+@pytest.mark.parametrize("learns", [False, True])
+def test_the_accelerators_path_gives_the_same_chains(learns):
+    # The scan starts with 32 slots, and these chains outgrow them.
+    options = {"prior": Contaminated(PitmanYor(0.5, 500.0), 0.9), "warmup": 5, "draws": 20}
+    if learns:
+        options["prior"] = Contaminated(PitmanYor(0.1))
+        options["base"] = LearntNormalInverseWishart([0, 0], 0.15, 6, 0.9)
+        options["contaminant"] = Background(-3, 3, BASE)
+    sets = [POINTS, POINTS[:35]]
     with use_vmap():
-        batched = run([POINTS, POINTS[:25]], warmup=5, draws=10)
-    assert_same(batched, run([POINTS, POINTS[:25]], warmup=5, draws=10), rtol=1e-9)
+        batched = run(sets, **options)
+    assert learns or batched.draws["clusters"].max() > 32
+    assert_same(batched, run(sets, **options), rtol=1e-8)
+
+
+def test_no_segment_begins_after_an_interrupt():
+    calls = []
+
+    def interrupt(done, total):
+        calls.append(done)
+        if len(calls) == 3:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        run(draws=10, thin=10**6, progress=interrupt)
+    time.sleep(0.5)
+    stopped_at = len(calls)
+    time.sleep(0.5)
+    assert len(calls) == stopped_at < 100
 
 
 def test_similar_data_and_other_settings_do_not_recompile():
