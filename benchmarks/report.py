@@ -3,6 +3,16 @@
 from statistics import geometric_mean
 
 
+def table(rows):
+    """Rows of text, the first of which is the header."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    header, *body = rows
+    rule = ["-" * width for width in widths]
+    return "\n".join(
+        f"| {' | '.join(map(str.ljust, row, widths))} |" for row in (header, rule, *body)
+    )
+
+
 def markdown(job, results):
     ours, *peers = next(iter(results.values()))
     ratio = f"{ours} / peer"
@@ -22,11 +32,7 @@ def markdown(job, results):
                     f"{result.witness:.4g}",
                 ]
             )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    lines = [f"| {' | '.join(map(str.ljust, row, widths))} |" for row in rows]
-
-    lines.append("")
+    lines = [table(rows), ""]
     worst, better = (min, "higher") if job.higher_is_better else (max, "lower")
     scores = {peer: [by_name[peer].score for by_name in results.values()] for peer in peers}
     if len(peers) > 1:

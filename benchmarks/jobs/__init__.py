@@ -1,11 +1,13 @@
 """A new comparison is one module and one entry here; a new peer is one `Contender` of a job."""
 
-from benchmarks.jobs import clusters, species, startup, studies, sweep, validation
+from benchmarks.jobs import batches, clusters, species, startup, studies, sweep, validation
 
 JOBS = {
     "species": species.NUTS,
     "direct": species.DIRECT,
     "quadrature": species.QUADRATURE,
+    "questions": batches.QUESTIONS,
+    "traced": batches.TRACED,
     "size": species.SIZE,
     "cross-validation": validation.SPLITS,
     "sweep": sweep.FIXED,

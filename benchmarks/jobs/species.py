@@ -71,21 +71,27 @@ DIRECT = NUTS._replace(
 )
 
 
-def quadrature(samples, seed, copies=8):
-    """Each sample several times over, for a batch of the size that a study would use."""
-    batch = cgpy.Spectrum.stack(
-        [cgpy.Spectrum.from_frequencies(*case) for case in samples] * copies
-    )
+def quadrature_batches(short):
+    """The samples, and how many times over cgpy fits them: a study's batch, and a small one."""
+    samples = list(cases(SCENARIOS, short).values())
+    found = {"the scenarios, eight times over": (samples, 8)}
+    return found if short else found | {"16 of them": (samples[2:-2:2], 1)}
+
+
+def quadrature(case, seed):
+    samples, copies = case
+    batch = cgpy.Spectrum.stack([cgpy.Spectrum.from_frequencies(*one) for one in samples] * copies)
     return {"sigma": cgpy.fit_species(batch, method="quadrature").mean("sigma")[:, None]}
 
 
-def c_fits(samples, seed):
-    return {"sigma": np.concatenate([c_gibbs(case, seed, 1)["sigma"] for case in samples])}
+def c_fits(case, seed):
+    samples, _ = case
+    return {"sigma": np.concatenate([c_gibbs(one, seed, 1)["sigma"] for one in samples])}
 
 
 QUADRATURE = Job(
     unit="fits/s",
-    cases=lambda short: {"a batch of the scenarios": list(cases(SCENARIOS, short).values())},
+    cases=quadrature_batches,
     contenders=[Contender("cgpy", quadrature), Contender("C", c_fits, yardsticks.installed)],
     score=lambda case, draws, seconds: len(draws["sigma"]) / seconds,
     higher_is_better=True,
