@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Float
 
 from cgpy.errors import InputError, warn
 from cgpy.readers.counting.matrix import Matrix, MatrixBuilder
@@ -29,6 +30,9 @@ from cgpy.spectrum import Spectrum
 # A row with any name is a total if it is the sum of so many others, which is then no accident.
 _FEWEST_PARTS_OF_A_SUM = 3
 _SMALLEST_UNNAMED_SUM = 20
+_FEWEST_TO_COMPARE_SPREADS = 10
+_MOST_SAMPLES_A_SPECIES = 10
+_CLEARLY_MORE = 1.4
 _SEQUENCE_OR_DIGEST = re.compile(r"[ACGTN]{30,}|[0-9a-f]{32,40}")
 _RUN_ACCESSION = re.compile(r"[SED]R[RSX]\d{5,}")
 
@@ -179,8 +183,8 @@ def _detect_sample_axis(matrix: Matrix, table: Table, layout: Layout) -> Axis:
         rows_are_samples = row_evidence > column_evidence
     elif rows < 2 * columns and _only_rows_are_numbered(matrix):
         rows_are_samples = True
-    else:  # There are usually more species than samples.
-        rows_are_samples = rows <= columns
+    else:
+        rows_are_samples = _rows_look_like_samples(matrix)
 
     sizes = {"rows": plural(rows, "row"), "columns": plural(columns, "column")}
     sample_axis: Axis = "rows" if rows_are_samples else "columns"
@@ -192,11 +196,35 @@ def _detect_sample_axis(matrix: Matrix, table: Table, layout: Layout) -> Axis:
     return sample_axis
 
 
+def _rows_look_like_samples(matrix: Matrix) -> bool:
+    """By the counts alone: species differ far more than samples do, and are usually more."""
+    rows, columns = len(matrix.row_names), len(matrix.column_names)
+    shorter, longer = sorted([rows, columns])
+    if shorter >= _FEWEST_TO_COMPARE_SPREADS and longer <= _MOST_SAMPLES_A_SPECIES * shorter:
+        by_row, by_column = _spreads(matrix), _spreads(matrix.transposed())
+        if np.all(by_column > _CLEARLY_MORE * by_row):
+            return True
+        if np.all(by_row > _CLEARLY_MORE * by_column):
+            return False
+    return rows <= columns
+
+
+def _spreads(matrix: Matrix) -> Float[np.ndarray, " 2"]:
+    """The standard deviations of the logs of the rows' totals, and of their cells above zero."""
+    totals = np.bincount(matrix.rows, matrix.counts)
+    filled = np.bincount(matrix.rows)
+    if not filled.any():
+        return np.zeros(2)
+    return np.log([totals[filled > 0], filled[filled > 0]]).std(axis=1)
+
+
 def _evidence_of_samples(names: Sequence[str]) -> int:
     """1 for names such as Site3, -1 for such as OTU_3 or Acer rubrum, and otherwise 0."""
     names = names[:20]
     stems = [name.rstrip("0123456789") for name in names]
-    if len(find_names(stems, SPECIES)) == len(stems) or taxa.mostly(_names_a_species, names):
+    if len(find_names(stems, SPECIES | {"spe", "spec"})) == len(stems) or taxa.mostly(
+        _names_a_species, names
+    ):
         return -1
     all_samples = len(find_names(stems, SAMPLE | PLACE)) == len(stems)
     return int(all_samples or all(map(_RUN_ACCESSION.match, names)))

@@ -214,6 +214,19 @@ FORMATS = (
         "MetaPhlAn estimates those with -t rel_ab_w_read_stats."
     ),
     Format(
+        "mothur's consensus taxonomy",
+        "its file in phyloseq's inst/extdata",
+        header="otu size taxonomy",
+        species="otu",
+        counts="size",
+    ),
+    Format(
+        "mothur's list",
+        "its file in phyloseq's inst/extdata",
+        start=r"(label\tnum\w+\t.*\n)?(unique|0\.\d+)\t\d+\t([^\t\n,]+\t)*[^\t\n,_]*_[^\t\n,]*,",
+        refusal="It is mothur's list of the sequences in each OTU: give the file of make.shared.",
+    ),
+    Format(
         "Picard's duplicate sets",
         "the files of MarkDuplicates in MultiQC's test data",
         start=r"## (htsjdk|net\.sf\.picard|METRICS CLASS|HISTOGRAM)",

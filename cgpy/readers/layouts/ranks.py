@@ -2,7 +2,7 @@
 
 from cgpy.errors import InputError
 from cgpy.readers.layouts.layout import Layout
-from cgpy.readers.layouts.roles import Role, Roles
+from cgpy.readers.layouts.roles import Indices, Role, Roles
 from cgpy.readers.text import taxa
 
 _NAMES_OF_A_RANK_COLUMN = {"rank", "taxrank", "taxonomylvl", "taxonomylevel"}
@@ -17,7 +17,7 @@ def at_rank(layout: Layout, roles: Roles) -> Layout:
         return layout
 
     # Where each rank has its rows, as in Kraken's report, a count includes those of lower ranks.
-    for column in roles.named(_NAMES_OF_A_RANK_COLUMN) if layout.values else ():
+    for column in _rank_columns(roles) if layout.values else ():
         ranks = {taxa.rank_called(cell) for cell in roles.values(column)}
         if layout.rank or (ranks - {None} and (rank or len(ranks) > 1)):
             return layout._replace(rank=rank or "species", rank_column=column, keys_have_rank=True)
@@ -49,6 +49,20 @@ def at_rank(layout: Layout, roles: Roles) -> Layout:
     if not layout.keys and layout.kind != "table":
         raise InputError(f"It does not name its taxa, so it cannot be counted by {rank}.")
     return layout
+
+
+def _rank_columns(roles: Roles) -> Indices:
+    """The columns that could give each row's rank, by their names or by words such as "genus"."""
+    spelt_out = (
+        column
+        for column in roles.having(Role.TEXT)
+        if taxa.mostly(_is_name_of_a_rank, roles.values(column))
+    )
+    return roles.named(_NAMES_OF_A_RANK_COLUMN) or tuple(spelt_out)
+
+
+def _is_name_of_a_rank(cell: str) -> bool:
+    return len(cell) > 1 and taxa.rank_called(cell) is not None
 
 
 def _has_prefixes(roles: Roles, column: int) -> bool:

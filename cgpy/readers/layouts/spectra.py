@@ -6,7 +6,7 @@ from itertools import pairwise
 from cgpy.errors import InputError
 from cgpy.readers.layouts.layout import Layout
 from cgpy.readers.layouts.roles import Role, Roles
-from cgpy.readers.layouts.values import are_serial
+from cgpy.readers.layouts.values import are_serial, as_numbers
 from cgpy.readers.text.names import FREQUENCY, Meaning
 from cgpy.readers.text.numerals import parse_number
 
@@ -14,6 +14,7 @@ from cgpy.readers.text.numerals import parse_number
 _FEWEST_PAIRS_TO_SUSPECT = 4
 _FEWEST_PAIRS_TO_BE_SURE = 7
 _FEWEST_SINGLETONS_OF_A_RANKED_LIST = 5
+_WIDE_GAP = 10
 
 
 def given_spectrum(roles: Roles) -> Layout:
@@ -79,7 +80,8 @@ def two_numeric_columns(roles: Roles, left: int, right: int) -> Layout:
     right_may_count = right_role in (Role.COUNT, Role.TOTAL, Role.NUMBERS, Role.UNLIKE_COUNTS)
     if told_counts or (right_may_count and (left_is_species or left_role is Role.IDENTIFIER)):
         return Layout("counts", keys=(left,), values=(right,))
-    if left_rises and left_role is not Role.SPECIES and not _is_ranked_list(roles, left, right):
+    is_list = _is_ranked_list(roles, left, right) or _is_crowded_between_gaps(roles, left, right)
+    if left_rises and left_role is not Role.SPECIES and not is_list:
         guess = (
             "Took the two columns as a frequency and the number of species seen that often; "
             'if they are a species and its count, use kind="counts".'
@@ -101,6 +103,22 @@ def _is_ranked_list(roles: Roles, left: int, right: int) -> bool:
     is_serial = are_serial(roles.table.preview_column(left))
     ends_in_ones = counts.count(1) >= _FEWEST_SINGLETONS_OF_A_RANKED_LIST
     return is_serial and ends_in_ones and counts == sorted(counts, reverse=True)
+
+
+def _is_crowded_between_gaps(roles: Roles, left: int, right: int) -> bool:
+    """Whether most numbers that follow a wide gap have several species, as sorted taxids would.
+
+    In a spectrum, a frequency that is far from any other is seldom that of more than one species.
+    """
+    numbers = as_numbers(roles.table.preview_column(left))
+    counts = as_numbers(roles.table.preview_column(right))
+    after_gaps = [
+        count
+        for (previous, number), count in zip(pairwise(numbers), counts[1:], strict=True)
+        if number - previous > _WIDE_GAP and count
+    ]
+    crowded = sum(count > 1 for count in after_gaps)
+    return crowded >= _FEWEST_PAIRS_TO_BE_SURE and 2 * crowded > len(after_gaps)
 
 
 def spectra_side_by_side(roles: Roles) -> Layout | None:

@@ -29,6 +29,8 @@ def table_layout(roles: Roles) -> Layout:
         raise InputError("A mothur shared file must start with label, Group and numOtus.")
     table = roles.table
     keys = roles.given_keys or row_name_columns(roles)
+    if not table.has_header and not roles.given_kind:
+        _refuse_records_without_header(roles, keys)
     if keys and table.dialect.header is None and not table.has_header:
         raise InputError(
             "The first row could be data or numbers that name the columns: "
@@ -47,6 +49,17 @@ def table_layout(roles: Roles) -> Layout:
         values = _without_other_counts(roles, values)
         _question_odd_names(roles, values)
     return Layout("table", keys, tuple(values))
+
+
+def _refuse_records_without_header(roles: Roles, keys: Indices) -> None:
+    """Refuse rows such as "17, north, 3", in which the first cell repeats and text follows it."""
+    texts = [column for column in roles.having(Role.TEXT) if column not in keys]
+    if texts and roles.share_distinct(roles.columns[:1]) < 1:
+        raise InputError(
+            f"It has no header, and text in column {texts[0] + 1}. Say by their numbers which "
+            "columns hold the species (column=N), the counts (count=N) and any samples (group=N); "
+            'or that it is a table of samples and species (kind="table").'
+        )
 
 
 def row_name_columns(roles: Roles) -> Indices:

@@ -103,6 +103,7 @@ _TOTAL += "|yhteensä|итого|всего|сумма|合计|总计|合計"
 TOTAL_STEMS = ["tota", "sum", "som", "gesamt", "razem", "celkem", "yhteensä", "итого", "всего"]
 TOTAL_STEMS += ["сумма", "计", "計"]
 _OF_TOTAL = "of|per|all|no|n|number|count|abundance|individu|ind|read|specie|taxa|g[eé]n[eé]ral"
+_BEFORE_A_SUM = vocabulary("row col column grand overall group")
 # The name of a row or a column of totals: "Total", "Subtotal", "Total reads" or "Plot 3 total".
 _NAME_OF_TOTAL = re.compile(
     rf"(.+ |grand|sub-?|(row|col|column|grand)[_.]?)?({_TOTAL})([ _.]+({_OF_TOTAL})\w*\b.*)?[:.]?",
@@ -168,7 +169,13 @@ def describes_a_site(name: str) -> bool:
 
 def is_total(name: str) -> bool:
     """Whether a row or a column is named as a total."""
-    return len(name) < _LONGEST_NAME and bool(_NAME_OF_TOTAL.fullmatch(name))
+    if len(name) >= _LONGEST_NAME or not _NAME_OF_TOTAL.fullmatch(name):
+        return False
+    # The short words also end names, such as "choy sum", so the word before must bear them out.
+    before, last = ["", "", *name.casefold().split()][-2:]
+    if last in ("sum", "suma", "soma") and len(before) > 1 and before.isalpha():
+        return not _forms(plain(before)).isdisjoint(HEADER_WORDS | PLACE | _BEFORE_A_SUM)
+    return True
 
 
 @lru_cache(2**10)
