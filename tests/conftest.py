@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import tempfile
 from pathlib import Path
 
@@ -23,6 +24,8 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """Share compiled code: workers and subprocesses find the folder in their environment."""
+    # A shell's background job ignores Ctrl-C, and the tests that send it would wait for ever.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     if CACHE not in os.environ:
         folder = os.environ[CACHE] = tempfile.mkdtemp(prefix="cgpy-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
