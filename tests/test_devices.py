@@ -12,7 +12,6 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from cgpy.runtime import batching
 from tests.lowering import cpu_only
 
 ROOT = Path(__file__).parents[1]
@@ -110,12 +109,3 @@ def test_a_fit_goes_to_the_devices_that_were_chosen(sharded):
 @pytest.mark.slow
 def test_a_study_has_a_worker_on_each_device(sharded):
     assert sharded["study"] == {"same": True, "devices": [0, 1, 2]}
-
-
-@pytest.mark.parametrize(("text", "cores"), [("150000 100000\n", 2), ("max 100000\n", None)])
-def test_a_containers_quota_limits_the_cores(tmp_path, text, cores):
-    (tmp_path / "cpu.max").write_text(text)
-    assert (batching._quota(tmp_path / "cpu.max"), batching._quota(tmp_path / "no")) == (
-        cores,
-        None,
-    )

@@ -1,13 +1,10 @@
 """One kernel over many rows: a thread for each core on the CPU, `vmap` on accelerators."""
 
-import math
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
-from pathlib import Path
 from threading import Event, current_thread, main_thread
 from typing import Any, TypeVar
 
@@ -18,6 +15,7 @@ from jax import lax
 from jax.tree_util import PyTreeDef
 from jaxtyping import Array, PyTree
 
+from cgpy.runtime.host.limits import usable_cores
 from cgpy.runtime.padding import ceiling_division, pad_rows, padded_size
 from cgpy.runtime.placement import chosen_devices, current_devices, row_sharding, use_device
 from cgpy.runtime.precision import in_float64
@@ -31,7 +29,6 @@ _ROWS_PER_DEVICE = 1024
 _forced_vmap: ContextVar[bool] = ContextVar("forced_vmap", default=False)
 _thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
 _cancelled: ContextVar[Event | None] = ContextVar("cancelled", default=None)
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 def vectorized() -> bool:
@@ -60,20 +57,7 @@ def use_threads(count: int) -> AbstractContextManager[None]:
 
 def thread_count() -> int:
     """The limit in force, or else the cores that this process may use."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    allowed = min(cores, _quota(_CPU_QUOTA) or cores)
-    return _thread_limit.get() or allowed
-
-
-@cache
-def _quota(path: Path) -> int | None:
-    """The cores' worth of time that a container may use, however many cores it can see."""
-    try:
-        allowed, period = map(int, path.read_text().split())
-    except (OSError, ValueError):
-        return None
-    return math.ceil(allowed / period)
+    return _thread_limit.get() or usable_cores()
 
 
 def thread_map(

@@ -8,6 +8,17 @@ from cgpy.errors import InputError
 LARGEST_EXACT_FLOAT = 2**53
 """Beyond this, float64 no longer holds every whole number."""
 
+MOST_REPETITIONS = 10**8
+"""More draws, chains or replicates than this are a slip of the finger."""
+
+
+def repetitions(name: str, value: object, minimum: int = 0) -> int:
+    """The option called `name`, which counts iterations or replicates, as an int."""
+    count = whole_number(name, value, minimum)
+    if count > MOST_REPETITIONS:
+        raise InputError(f"{name} can be at most {MOST_REPETITIONS:,}; got {count:,}")
+    return count
+
 
 def whole_number(name: str, value: object, minimum: int = 0) -> int:
     """The option called `name` as an int. 1e6 is accepted, and 2.5 raises `InputError`."""

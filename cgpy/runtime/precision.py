@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PyTree
 
+from cgpy.runtime.host.forking import refuse_forked_process
 from cgpy.runtime.padding import pad_rows, padded_size
 from cgpy.runtime.xla.tracing import is_traced, outside_any_trace
 
@@ -26,6 +27,8 @@ _LARGEST_CHUNK = 256
 @contextmanager
 def in_float64() -> Iterator[None]:
     """A context in which JAX computes in float64, and mixes dtypes as it does by default."""
+    # Every concrete computation passes through here.
+    refuse_forked_process()
     with jax.enable_x64(True), jax.numpy_dtype_promotion("standard"):
         yield
 

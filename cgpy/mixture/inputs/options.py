@@ -19,7 +19,7 @@ from cgpy.mixture.inputs.presets import Preset, named_preset
 from cgpy.mixture.run.schedule import Schedule
 from cgpy.mixture.sampler.hyperparameters import HyperparameterModel
 from cgpy.priors import Contaminated, PitmanYor, Prior
-from cgpy.runtime.checks import whole_number
+from cgpy.runtime.checks import repetitions
 
 KernelChoice = str | KernelFunction
 """The name of a built-in kernel, or a user's own."""
@@ -69,11 +69,11 @@ class SamplingOptions(NamedTuple):
         split_merge: bool | None,
         has_default_base: bool,
     ) -> Self:
-        chains = whole_number("chains", chains, 1)
-        warmup = whole_number("warmup", warmup)
+        chains = repetitions("chains", chains, 1)
+        warmup = repetitions("warmup", warmup)
         thins_by_size = has_default_base and draws is None and thin is None
-        draws = DEFAULT_DRAWS if draws is None else whole_number("draws", draws, 1)
-        thin = 1 if thin is None else whole_number("thin", thin, 1)
+        draws = DEFAULT_DRAWS if draws is None else repetitions("draws", draws, 1)
+        thin = 1 if thin is None else repetitions("thin", thin, 1)
         if split_merge not in (None, True, False):
             raise InputError(f"split_merge must be None, True or False; got {split_merge!r}")
         return cls(chains, warmup, draws, None if thins_by_size else thin, split_merge)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import UInt32
 
 from cgpy.errors import InputError
-from cgpy.runtime.checks import whole_number
+from cgpy.runtime.checks import repetitions, whole_number
 from cgpy.runtime.seeds import Seed, resolve_seed
 from cgpy.runtime.xla.tracing import is_traced
 
@@ -45,7 +45,7 @@ def plan_replicates(inputs: object, seed: Seed, replicates: int | None) -> Repli
 def replicate_shape(inputs: object, replicates: int | None) -> tuple[int, ...]:
     """() for one sample, or the length of a batch: as asked, or that of the array-valued inputs."""
     shape = np.broadcast_shapes(*map(np.shape, jax.tree.leaves(inputs)))
-    wanted = shape if replicates is None else (whole_number("replicates", replicates, 1),)
+    wanted = shape if replicates is None else (repetitions("replicates", replicates, 1),)
     if len(shape) > 1 or shape not in ((), (1,), wanted):
         raise InputError(f"a batch has one axis of replicates, which shape {shape} does not fit")
     return wanted

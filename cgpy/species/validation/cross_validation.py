@@ -12,7 +12,7 @@ from cgpy.inference.status import OK, warn_unless_ok
 from cgpy.priors import Contaminated, PitmanYor, Prior
 from cgpy.results.estimate import Estimate
 from cgpy.results.storage.encoding import Saveable
-from cgpy.runtime.checks import whole_number
+from cgpy.runtime.checks import repetitions
 from cgpy.runtime.progress import Progress, progress_callback
 from cgpy.runtime.seeds import Seed, resolve_seed, substream
 from cgpy.runtime.types import Numbers
@@ -143,7 +143,7 @@ def cross_validate(
     training_size = _training_size(n, fraction)
     m = n - training_size
     models_by_name = _models_by_name(models)
-    recorded_seed, keys = resolve_seed(seed, whole_number("splits", splits, 1))
+    recorded_seed, keys = resolve_seed(seed, repetitions("splits", splits, 1))
 
     predictions = {}
     status = {}

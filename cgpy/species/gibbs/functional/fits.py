@@ -15,7 +15,7 @@ from cgpy.inference.starts import search_plans
 from cgpy.inference.status import Code, first_code
 from cgpy.priors import Prior
 from cgpy.priors.formulas.singletons import Sizes
-from cgpy.runtime.checks import whole_number
+from cgpy.runtime.checks import repetitions
 from cgpy.runtime.precision import standard_promotion
 from cgpy.runtime.xla.tracing import is_traced
 from cgpy.species.gibbs.functional.results import IntegratedPosterior, SampledPosterior
@@ -117,7 +117,7 @@ def species_nuts(
         >>> print(posterior.status, 30 < posterior.mean("theta") < 40)
         0 True
     """
-    length = ChainLength(whole_number("warmup", warmup), whole_number("draws", draws, 1))
+    length = ChainLength(repetitions("warmup", warmup), repetitions("draws", draws, 1))
     model, statistics, whole_range = _prepared(sample, prior)
     sample_under = partial(_one_chain, key, statistics, length)
     values, diverging, has_density = with_its_sum(sample_under, model, whole_range)
