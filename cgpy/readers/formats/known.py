@@ -94,6 +94,10 @@ _IMMUNOSEQ = Format(
     sample="samplename",
 )
 _METAPHLAN = Format("MetaPhlAn", "metaphlan/metaphlan.py", header="cladename relativeabundance")
+_ONLY_SHARES = (
+    "It is a MetaPhlAn profile of relative abundances, and raw counts are needed. "
+    "MetaPhlAn estimates those with -t rel_ab_w_read_stats."
+)
 _EBIRD = Format(
     "eBird",
     "the files of auk, and a download of My eBird Data",
@@ -209,9 +213,12 @@ FORMATS = (
         counts="estimatednumberofreadsfromtheclade",
         note="Took MetaPhlAn's estimated reads, which are scaled up from marker genes.",
     ),
-    _METAPHLAN._replace(
-        refusal="It is a MetaPhlAn profile of relative abundances, and raw counts are needed. "
-        "MetaPhlAn estimates those with -t rel_ab_w_read_stats."
+    _METAPHLAN._replace(refusal=_ONLY_SHARES),
+    Format(
+        "MetaPhlAn 2",
+        "its file in the tests of Pavian",
+        header="sampleid metaphlan2analysis",
+        refusal=_ONLY_SHARES,
     ),
     Format(
         "mothur's consensus taxonomy",

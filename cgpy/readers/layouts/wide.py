@@ -5,7 +5,7 @@ around them have their say: a name may fit the pattern of the others, or break i
 """
 
 from collections import Counter
-from itertools import compress
+from itertools import compress, permutations
 
 from cgpy.errors import InputError, warn
 from cgpy.readers.layouts.layout import Layout
@@ -19,6 +19,8 @@ from cgpy.readers.wording import listed
 _MARGIN = 4
 _FEWEST_ALIKE = 5
 _FEWEST_ROWS_TO_MISS_A_ZERO = 4
+_FEWEST_ROWS_TO_SEE_NESTING = 15
+_MOST_NESTED_COLUMNS = 4
 _COUNTING = (Meaning.COUNT, Meaning.NUMBER, Meaning.NUMBER_OF_OTHER)
 
 
@@ -48,6 +50,8 @@ def table_layout(roles: Roles) -> Layout:
         values = sorted(values + _counts_despite_their_names(roles, keys, values))
         values = _without_other_counts(roles, values)
         _question_odd_names(roles, values)
+        if not roles.given_kind:
+            _refuse_nested_counts(roles, values)
     return Layout("table", keys, tuple(values))
 
 
@@ -177,6 +181,29 @@ def _question_odd_names(roles: Roles, columns: list[int]) -> None:
             f"(ignore={argument}) or hold counts (keep={argument}): say which."
         )
     warn(f"Took {names} as counts too; if that describes the rows, use ignore={argument}.")
+
+
+def _refuse_nested_counts(roles: Roles, columns: list[int]) -> None:
+    """Refuse two columns that count the same things, such as a clade's reads and its own.
+
+    One is then never above the other, and often equal to it, which two samples are not.
+    """
+    table = roles.table
+    if len(columns) > _MOST_NESTED_COLUMNS:
+        return
+    numbers = {column: as_numbers(table.preview_column(column)) for column in columns}
+    for whole, part in permutations(columns, 2):
+        pairs = [pair for pair in zip(numbers[whole], numbers[part], strict=True) if any(pair)]
+        equal = sum(a == b for a, b in pairs)
+        is_nested = all(a >= b for a, b in pairs) and len(pairs) / 5 <= equal < len(pairs)
+        if is_nested and len(pairs) >= _FEWEST_ROWS_TO_SEE_NESTING:
+            if len(columns) > 2 and _is_sum(roles, whole, columns):
+                continue
+            raise InputError(
+                f"{table.names[part]!r} is never above {table.names[whole]!r}, as if it were a "
+                f"part of it. Say which to count (count={table.as_argument(whole)} or "
+                f'count={table.as_argument(part)}), or that they are samples (kind="table").'
+            )
 
 
 def _is_sum(roles: Roles, total: int, columns: list[int]) -> bool:

@@ -170,3 +170,21 @@ def test_advice_in_a_refusal_gives_the_figures_of_its_reading(write, content, an
     for options, answer in zip(advice_in(str(error.value)), answers, strict=True):
         sample, _ = read_with_notes(path, **options)
         assert answer in (None, counts_of(sample)), options
+
+
+def test_a_part_of_the_counts_is_not_another_sample_and_each_answer_works(write):
+    reads = list(range(40, 20, -1))
+    own = [count if count % 3 else count // 2 for count in reads]
+    rows = [f"taxon {chr(65 + row)},{reads[row]},{own[row]}" for row in range(20)]
+    path = write("|".join(["name,clade,stay", *rows]))
+    with pytest.raises(InputError, match="'stay' is never above 'clade'") as error:
+        read_counts(path)
+    found = [counts_of(read_with_notes(path, **x)[0]) for x in advice_in(str(error.value))]
+    own.sort(reverse=True)
+    assert found == [reads, own, [reads, own]]
+
+
+def test_a_profile_of_metaphlan_2_is_refused_for_its_shares(write):
+    path = write(b"#SampleID\tMetaphlan2_Analysis\nk__A\t100.0\nk__A|p__B\t92.5\nk__A|p__C\t7.5\n")
+    with pytest.raises(InputError, match="relative abundances"):
+        read_counts(path)
