@@ -23,7 +23,7 @@ from .priors import (
     PitmanYor,
     parameter,
 )
-from .readers import read_counts, read_points
+from .readers import PointsFile, read_counts, read_points
 from .results.estimate import Estimate
 from .runtime.cache import enable_cache
 from .species import SpeciesFit, fit_species
@@ -59,6 +59,7 @@ __all__ = [
     "NormalizedInverseGaussian",
     "NormalizedStable",
     "PitmanYor",
+    "PointsFile",
     "PoissonGamma",
     "PrecisionWarning",
     "SpeciesFit",

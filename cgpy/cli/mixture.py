@@ -15,7 +15,7 @@ from cgpy.cli.reports import MixtureReport, PointFigures
 from cgpy.cli.words.mixture import describe
 from cgpy.errors import InputError
 from cgpy.mixture import MixtureFit, fit_mixture
-from cgpy.readers.points import parse_points
+from cgpy.readers.points import read_points
 from cgpy.readers.text.source import name_of
 
 
@@ -36,8 +36,9 @@ class _PointsWithColumnNames:
 
 def analyse(file: str, reading: Keywords, fitting: Keywords, family: str, plain: bool) -> Answer:
     """Read a file with the options `reading`, and fit it with the options `fitting`."""
-    values, columns, row_numbers = parse_points(file, **reading)
-    points = _PointsWithColumnNames(values, columns)
+    content = read_points(file, details=True, **reading)
+    row_numbers = content.rows
+    points = _PointsWithColumnNames(content.points, content.columns)
     prior = named_prior(family, plain or fitting.get("preset") == "plain")
     try:
         fit = fit_mixture(points, prior, progress=sys.stderr.isatty(), **fitting)

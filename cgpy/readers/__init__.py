@@ -6,8 +6,8 @@ A table takes this way, whichever of the two functions reads it:
     containers/   the same cells from a workbook or a Darwin Core archive
     layouts/      the rows as a table with a header, without titles and comments
 
-`points.py` then chooses the columns of measurements and reads their numbers. `counts.py` hands each
-of its files to `one_file.py`, which goes on:
+`points.py` then chooses the columns and reads their numbers, by way of measurements/. `counts.py`
+hands each of its files to `one_file.py`, which goes on:
 
     formats/      if the file is some program's, the columns that `formats/known.py` names; or else
     layouts/      the role of each column, and the layout that those roles point to
@@ -22,6 +22,6 @@ all are `options` (the caller's arguments, checked), `limits` (the largest file)
 """
 
 from cgpy.readers.counts import read_counts
-from cgpy.readers.points import read_points
+from cgpy.readers.points import PointsFile, read_points
 
-__all__ = ["read_counts", "read_points"]
+__all__ = ["PointsFile", "read_counts", "read_points"]

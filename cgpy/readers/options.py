@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Literal, get_args
 
 from cgpy.errors import InputError
@@ -113,6 +113,44 @@ class Choices(_Options):
         """The names in `keep`, in lower case. Text is one name, or a list with commas."""
         names = [self.keep, *self.keep.split(",")] if isinstance(self.keep, str) else self.keep
         return {name.strip().casefold() for name in names or ()} - {""}
+
+
+@dataclass
+class PointChoices:
+    """Which points to take from a file: see `read_points`. `errors` is None if none are wanted."""
+
+    columns: Columns | None
+    ignore: Columns | None
+    drop_missing: bool
+    keep_missing: bool
+    sentinels: bool | Sequence[float]
+    errors: bool | Columns | None
+
+    def __post_init__(self) -> None:
+        check_flag("drop_missing", self.drop_missing)
+        check_flag("keep_missing", self.keep_missing)
+        if self.drop_missing and self.keep_missing:
+            raise InputError("Use drop_missing=True or keep_missing=True, not both.")
+        if self.errors is False:
+            self.errors = None
+        is_list = isinstance(self.sentinels, list | tuple)
+        is_list = is_list and all(isinstance(x, Real) for x in self.given_sentinels or ())
+        if not (is_list or isinstance(self.sentinels, bool)):
+            raise InputError(
+                f"sentinels must be True, False or a list of numbers, not {self.sentinels!r}."
+            )
+
+    @property
+    def allows_gaps(self) -> bool:
+        """Whether a missing cell is no error."""
+        return self.drop_missing or self.keep_missing
+
+    @property
+    def given_sentinels(self) -> Sequence[float] | None:
+        """The numbers that stand for a missing value, or None if they are to be detected."""
+        if isinstance(self.sentinels, bool):
+            return None if self.sentinels else ()
+        return self.sentinels
 
 
 def check_flag(option: str, value: object) -> None:

@@ -1,55 +1,105 @@
 """Files of measurements into an array of points."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from cgpy.errors import InputError, warn
-from cgpy.readers import limits
 from cgpy.readers.containers.tabular import read_cells
 from cgpy.readers.layouts.table import Table
-from cgpy.readers.options import Columns, Dialect, check_flag
-from cgpy.readers.text.names import words_of
-from cgpy.readers.text.numerals import is_number, is_text, parse_number, parse_plain_numbers
+from cgpy.readers.measurements import covariances, roles
+from cgpy.readers.measurements.covariances import ErrorSources
+from cgpy.readers.measurements.error_columns import ErrorColumns
+from cgpy.readers.measurements.numbers import WAYS_WITH_GAPS, read_numbers
+from cgpy.readers.measurements.sentinels import find_sentinels
+from cgpy.readers.options import Columns, Dialect, PointChoices, check_flag
+from cgpy.readers.text.numerals import is_number
 from cgpy.readers.text.source import Source, open_stream
-from cgpy.readers.wording import listed, plural, quoted
-
-# The last words of the names of columns whose numbers may not be measurements.
-_IDENTIFIER_WORDS = {"id", "index", "row", "rownames", "no", "number", "key"}
-_LABEL_WORDS = {"label", "class", "cluster", "group", "category", "target", "species", "status"}
-_LABEL_WORDS |= {"type", "outlier", "anomaly", "member", "membership"}
-
-# In fewer rows, numbers may count up or add up by chance.
-_FEWEST_ROWS_FOR_A_PATTERN = 5
+from cgpy.readers.wording import listed, plural
 
 
-class PointsFile(NamedTuple):
-    """The data set in a file.
+@dataclass(frozen=True, eq=False)
+class PointsFile:
+    """The data set in a file, as `read_points` returns it with `details=True`.
 
     Attributes:
-        points: A row for each point.
+        points: A row for each point, of shape (n, d). With `keep_missing=True`, a gap is NaN.
         columns: The name of each coordinate.
         rows: Each point's row in the file: from 1, after the header, counting dropped rows too.
+        identifiers: Each point's identifier as the exact text of its cell, or None if no column
+            identifies the rows.
+        identifier_name: The name of that column, or None.
+        errors: None unless asked for. Otherwise the sds of the measurement errors, of shape
+            (n, d); or their covariances, of shape (n, d, d), if the file has correlations. The
+            error of a gap is 0.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import cgpy
+        >>> path = Path("stars.csv")
+        >>> _ = path.write_text("id,Plx,e_Plx\\n007,1.5,0.1\\n008,2.5,0.2\\n")
+        >>> file = cgpy.read_points(path, columns="Plx", errors=True, details=True)
+        >>> print(file.identifiers, file.errors.tolist())
+        ['007', '008'] [[0.1], [0.2]]
     """
 
     points: Float[np.ndarray, "n d"]
     columns: list[str]
     rows: Int[np.ndarray, " n"]
+    identifiers: list[str] | None = None
+    identifier_name: str | None = None
+    errors: Float[np.ndarray, "n d"] | Float[np.ndarray, "n d d"] | None = None
+
+
+class _Keywords(TypedDict, total=False):
+    """The keywords of `read_points` that do not change the type of its result."""
+
+    columns: Columns | None
+    ignore: Columns | None
+    drop_missing: bool
+    keep_missing: bool
+    sentinels: bool | Sequence[float]
+    errors: bool | Columns | None
+    header: bool | None
+    skip: int | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | int | None
+
+
+@overload
+def read_points(
+    path: Source, *, details: Literal[False] = False, **keywords: Unpack[_Keywords]
+) -> Float[np.ndarray, "n d"]: ...
+
+
+@overload
+def read_points(
+    path: Source, *, details: Literal[True], **keywords: Unpack[_Keywords]
+) -> PointsFile: ...
 
 
 def read_points(
     path: Source,
     *,
     columns: Columns | None = None,
+    ignore: Columns | None = None,
     drop_missing: bool = False,
+    keep_missing: bool = False,
+    sentinels: bool | Sequence[float] = True,
+    errors: bool | Columns | None = None,
+    details: bool = False,
     header: bool | None = None,
     skip: int | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
-) -> Float[np.ndarray, "n d"]:
+) -> Float[np.ndarray, "n d"] | PointsFile:
     """Read a data set of points from a table that has one point a row.
 
     The format is detected from the file's content, whatever its name, and so is every option that
@@ -58,9 +108,19 @@ def read_points(
     Args:
         path: Delimited text or .xlsx, perhaps compressed; or "-" for standard input.
         columns: The columns to use, by name or by number from 1. By default, all that hold
-            numbers and are not identifiers or labels.
-        drop_missing: Whether to leave out the rows in which a used cell is not a finite number.
-            By default such a row is an error.
+            numbers and are not identifiers, labels, coded categories, years, clocks or errors.
+        ignore: Columns to leave out, for any use.
+        drop_missing: Whether to leave out the rows in which a used cell is missing: not a finite
+            number, a sentinel, or without its error. By default such a row is an error.
+        keep_missing: Whether to keep those rows instead, with NaN for each missing cell. Only
+            rows with no value at all are then left out.
+        sentinels: The numbers that stand for a missing value. True finds the customary ones, such
+            as -999, where they lie apart from the rest of a column; False takes none.
+        errors: The columns with the sds of the measurement errors, one for each used column and in
+            their order, with "" for none. True finds them by names such as e_x or x_error.
+            Columns such as x_y_corr then give correlations. It needs `details=True`.
+        details: Whether to return a `PointsFile`, which also has the names of the columns, the
+            rows' numbers and identifiers, and the errors.
         header: Whether the first row names the columns.
         skip: The number of lines above the table.
         delimiter: "comma", "semicolon", "tab", "pipe", "space", or "none" for one column.
@@ -69,11 +129,11 @@ def read_points(
         sheet: The sheet of a workbook, by name or by number from 1.
 
     Returns:
-        The n points in d dimensions, as a float64 array of shape (n, d).
+        The n points in d dimensions, as a float64 array of shape (n, d); or a `PointsFile`.
 
     Raises:
         InputError: If the file cannot be read, if it can be read in two ways (the message names
-            the option that decides), or if a cell is not a finite number and is not dropped.
+            the option that decides), or if a cell is missing and is neither dropped nor kept.
         ImportError: If a workbook needs openpyxl, and it is not installed.
 
     Example:
@@ -85,72 +145,130 @@ def read_points(
         [[1.5, 2.0], [-3.0, 0.25]]
     """
     dialect = Dialect(header, skip, delimiter, decimal, encoding, sheet)
-    return _read_file(path, columns, drop_missing, dialect).points
-
-
-def parse_points(
-    path: Source, *, columns: Columns | None = None, drop_missing: bool = False, **dialect: Any
-) -> PointsFile:
-    """As `read_points`, but also with the names of the columns and the numbers of the rows."""
-    return _read_file(path, columns, drop_missing, Dialect(**dialect))
-
-
-def _read_file(
-    path: Source, columns: Columns | None, drop_missing: bool, dialect: Dialect
-) -> PointsFile:
-    check_flag("drop_missing", drop_missing)
+    choices = PointChoices(columns, ignore, drop_missing, keep_missing, sentinels, errors)
+    check_flag("details", details)
+    if choices.errors is not None and not details:
+        raise InputError("errors needs details=True, for the errors come in a PointsFile.")
     with open_stream(path) as stream:
         table = Table(read_cells(stream, dialect), dialect)
         if dialect.header is None:
             _refuse_unclear_header(table)
-        used = _measurement_columns(table) if columns is None else table.find_columns(columns)
-        names = [table.names[column] for column in used]
-        points = _read_numbers(table, used, drop_missing)
-        is_complete = np.isfinite(points).all(axis=1)
-        if not is_complete.any():
-            raise InputError(f"No row has a finite number in each of {listed(names)}.")
-
-    points = points[is_complete]
-    rows = np.flatnonzero(is_complete) + 1
-    dropped = (np.flatnonzero(~is_complete) + 1).tolist()
-    if dropped:
-        warn(f"Left out {plural(len(dropped), 'row')} with a missing value: {listed(dropped)}.")
+        file = _read_table(table, choices, details)
     if table.blank_rows:
         warn(f"Left out {plural(table.blank_rows, 'blank line')}; row numbers do not count them.")
-    if _ends_with_sum(points):
-        warn(f"Row {rows[-1]} is the sum of those above it; if it is a total, delete it.")
-    return PointsFile(points, names, rows)
+    if _ends_with_sum(file.points):
+        warn(f"Row {file.rows[-1]} is the sum of those above it; if it is a total, delete it.")
+    return file if details else file.points
 
 
-def _read_numbers(table: Table, used: list[int], allow_missing: bool) -> Float[np.ndarray, "n d"]:
-    """The used columns of every row, with NaN for any cell that is not a number."""
-    reader = table.number_reader(used, are_counts=False)
-    chunks = []
-    rows_read = 0
-    for chunk in table.chunks():
-        numbers = reader.read_columns(chunk, used)
-        if not allow_missing and not np.isfinite(numbers).all():
-            row_in_chunk, coordinate = np.argwhere(~np.isfinite(numbers))[0]
-            row_number = rows_read + row_in_chunk + 1
-            line, cells = chunk[row_in_chunk]
-            column = used[coordinate]
-            hint = reader.decimal_hint(cells[column])
-            if row_number == 1 and all(is_text(cells[index]) for index in used):
-                hint = f" If it is the header, use skip={line - 1}."
-            raise InputError(
-                f"Row {row_number} (line {line}), column {table.names[column]!r}, is "
-                f"{quoted(cells[column])}, not a finite number; "
-                f"drop_missing=True leaves such rows out.{hint}"
-            )
-        chunks.append(numbers)
-        rows_read += len(numbers)
-        limits.check("coordinates of points", rows_read * len(used))
-    return np.concatenate(chunks)
+def _read_table(table: Table, choices: PointChoices, details: bool) -> PointsFile:
+    used, sources, unused = _choose_columns(table, choices)
+    identifier = roles.identifier_column(table, unused) if details else None
+    columns = [*used, *sources.columns]
+    names = [table.names[column] for column in columns]
+    d = len(used)
+    values, identifiers = read_numbers(table, columns, d, identifier, choices)
+
+    is_sentinel = find_sentinels(values, names, choices.given_sentinels)
+    if is_sentinel[:, :d].any() and not choices.allows_gaps:
+        row, column = np.argwhere(is_sentinel[:, :d])[0]
+        raise InputError(
+            f"Row {row + 1}, column {names[column]!r}, is {values[row, column]:.7g}, which stands "
+            f"for a missing value (if not, use sentinels=False); {WAYS_WITH_GAPS}."
+        )
+    values[is_sentinel] = np.nan
+    points, sd_columns, correlations = np.split(values, [d, d + len(sources.sds)], axis=1)
+    sds = np.zeros(points.shape)
+    sds[:, list(sources.sds)] = sd_columns
+    points[_lack_their_error(points, sds, names, choices)] = np.nan
+    sds[np.isnan(points)] = 0
+
+    kept = np.flatnonzero(_rows_to_keep(points, names[:d], choices))
+    errors = None
+    if choices.errors is not None:
+        pairs = list(sources.correlations)
+        errors = covariances.sds_or_covariances(sds[kept], correlations[kept], pairs, kept + 1)
+    return PointsFile(
+        points=points[kept],
+        columns=names[:d],
+        rows=kept + 1,
+        identifiers=None if identifiers is None else [identifiers[row] for row in kept],
+        identifier_name=None if identifier is None else table.names[identifier],
+        errors=errors,
+    )
+
+
+def _choose_columns(
+    table: Table, choices: PointChoices
+) -> tuple[list[int], ErrorSources, list[int]]:
+    """The columns of the coordinates, those of their errors, and the others but the ignored."""
+    ignored = set() if choices.ignore is None else set(table.find_columns(choices.ignore))
+    chosen = None if choices.columns is None else table.find_columns(choices.columns)
+    given_sds = None
+    if choices.errors is not None and choices.errors is not True:
+        given_sds = covariances.given_sd_columns(table, choices.errors)
+    if not ignored.isdisjoint([*(chosen or ()), *(given_sds or ())]):
+        raise InputError("A column that is ignored cannot be among columns or errors too.")
+    free = [x for x in range(table.width) if x not in ignored and x not in (given_sds or ())]
+    if not free:
+        raise InputError("No column is left for the points.")
+
+    relations = ErrorColumns(table.names if table.has_header else [], ignored)
+    left_out = {} if chosen else roles.other_than_measurements(table, free, relations)
+    used = chosen or [column for column in free if column not in left_out]
+    sources = ErrorSources({}, {})
+    if used and choices.errors is not None:
+        sources = covariances.error_sources(table, used, relations, given_sds)
+    if not chosen:
+        roles.report(table, used, {x: left_out[x] for x in left_out if x not in sources.columns})
+    if choices.errors is None:
+        covariances.offer_errors(table, used, relations)
+    return used, sources, sorted(set(free) - {*used, *sources.columns})
+
+
+def _lack_their_error(
+    points: Float[np.ndarray, "n d"],
+    sds: Float[np.ndarray, "n d"],
+    names: list[str],
+    choices: PointChoices,
+) -> Bool[np.ndarray, "n d"]:
+    """The cells that have a value, but a missing or negative sd; with a note, or an error."""
+    is_lacking = np.isfinite(points) & ~(sds >= 0)
+    if is_lacking.any():
+        row, column = np.argwhere(is_lacking)[0]
+        fault = "missing" if np.isnan(sds[row, column]) else f"negative ({sds[row, column]:g})"
+        first = f"row {row + 1}, the error of {names[column]!r} is {fault}"
+        if not choices.allows_gaps:
+            raise InputError(f"In {first}, so the value cannot be used; {WAYS_WITH_GAPS}.")
+        warn(
+            f"Took {plural(int(is_lacking.sum()), 'value')} "
+            f"without an error as missing: in {first}."
+        )
+    return is_lacking
+
+
+def _rows_to_keep(
+    points: Float[np.ndarray, "n d"], names: list[str], choices: PointChoices
+) -> Bool[np.ndarray, " n"]:
+    """The rows without a gap or, if gaps are kept, those with any value; with a note."""
+    is_present = np.isfinite(points)
+    for column in np.flatnonzero(~is_present.any(axis=0)):
+        raise InputError(f"No row has a finite number in {names[column]!r}: leave that column out.")
+    is_kept = is_present.any(axis=1) if choices.keep_missing else is_present.all(axis=1)
+    if not is_kept.any():
+        raise InputError(
+            f"No row has a finite number in each of {listed(names)}; see keep_missing=True."
+        )
+    dropped = (np.flatnonzero(~is_kept) + 1).tolist()
+    if dropped:
+        lacking = "no value" if choices.keep_missing else "a missing value"
+        warn(f"Left out {plural(len(dropped), 'row')} with {lacking}: {listed(dropped)}.")
+    return is_kept
 
 
 def _ends_with_sum(points: Float[np.ndarray, "n d"]) -> bool:
     """Whether the last point is the sum of the others, and not just zero."""
-    if len(points) < _FEWEST_ROWS_FOR_A_PATTERN or not points[-1].any():
+    if len(points) < roles.FEWEST_ROWS_FOR_A_PATTERN or not points[-1].any():
         return False
     with np.errstate(over="ignore", invalid="ignore"):
         return np.allclose(points[:-1].sum(axis=0), points[-1], rtol=1e-9, atol=0)
@@ -171,64 +289,3 @@ def _refuse_unclear_header(table: Table) -> None:
             "The first row could be a point or the names of the columns: "
             "say which with header=True or header=False."
         )
-
-
-def _measurement_columns(table: Table) -> list[int]:
-    """The columns to use by default, with a warning of the others."""
-    used = []
-    left_out = []
-    for column, name in enumerate(table.names):
-        reason = _reason_to_leave_out(table, column)
-        if reason is None:
-            used.append(column)
-        else:
-            left_out.append(f"{name or '(unnamed)'} ({reason})")
-    if not used:
-        raise InputError(f"No column holds measurements: {listed(left_out)}. See columns=NAMES.")
-    if left_out:
-        kept = listed([table.names[column] for column in used])
-        warn(f"Used {kept}; left out {listed(left_out)}. Choose others with columns=NAMES.")
-    unnamed = [column + 1 for column in used if not table.names[column]]
-    if unnamed:
-        warn(f"Used column {listed(unnamed)}, which has no name; see columns=NAMES.")
-    return used
-
-
-def _reason_to_leave_out(table: Table, column: int) -> str | None:
-    """What a column is, if it is not a measurement."""
-    cells = table.preview_column(column)
-    if not table.is_numeric[column]:
-        return "text" if any(map(is_text, cells)) else "empty"
-    name = table.names[column]
-    words = words_of(name)
-    last_word = words[-1] if words else ""
-    values = _finite_values(cells)
-    are_whole = np.all(values == np.rint(values))
-
-    is_saved_index = name in ("", "#") or name.startswith("Unnamed: ")
-    numbers_the_rows = table.width > 1 and _counts_up(values)
-    if are_whole and (last_word in _IDENTIFIER_WORDS or is_saved_index or numbers_the_rows):
-        return "an identifier"
-    if last_word in _LABEL_WORDS:
-        are_probabilities = np.all((values >= 0) & (values <= 1))
-        if are_whole or are_probabilities:
-            return "a label"
-    return None
-
-
-def _finite_values(cells: list[str]) -> Float[np.ndarray, " values"]:
-    """The finite numbers among cells, read roughly: any comma is taken as a decimal mark."""
-    plain_numbers = parse_plain_numbers(cells)
-    if plain_numbers is not None:
-        values = np.array(plain_numbers, float)
-    else:
-        marks = ["," if "," in cell else "." for cell in cells]
-        values = np.array(list(map(parse_number, cells, marks)), float)
-    return values[np.isfinite(values)]
-
-
-def _counts_up(values: Float[np.ndarray, " values"]) -> bool:
-    """Whether the values are 0, 1, 2, ... or 1, 2, 3, ..."""
-    if len(values) < _FEWEST_ROWS_FOR_A_PATTERN or values[0] not in (0, 1):
-        return False
-    return bool(np.all(values[1:] == values[:-1] + 1))

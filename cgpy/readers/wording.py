@@ -5,9 +5,11 @@ from collections.abc import Sequence
 _LONGEST_EXCERPT = 40
 
 
-def listed(items: Sequence[object], most: int = 12) -> str:
-    """The first `most` items with commas between them, and the number of the others."""
-    shown = ", ".join(str(item)[: _LONGEST_EXCERPT + 2] or "(unnamed)" for item in items[:most])
+def listed(
+    items: Sequence[object], most: int = 12, width: int | None = _LONGEST_EXCERPT + 2
+) -> str:
+    """The first `most` items, cut to `width` and joined by commas, and the number of the others."""
+    shown = ", ".join(str(item)[:width] or "(unnamed)" for item in items[:most])
     if len(items) <= most:
         return shown
     return f"{shown} and {len(items) - most:,} more"

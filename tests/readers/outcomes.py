@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from cgpy import read_counts
+from cgpy import read_counts, read_points
 from cgpy.errors import collected
 
 _ARGUMENT = r'\w+=(?:"[^"]+"|True|False|\d+)'
@@ -15,6 +15,12 @@ def read_with_notes(path, **options):
     with collected() as notes:
         sample = read_counts(path, **options)
     return sample, " ".join(notes)
+
+
+def points_with_notes(path, **options):
+    with collected() as notes:
+        file = read_points(path, details=True, **options)
+    return file, " ".join(notes)
 
 
 def counts_of(sample):

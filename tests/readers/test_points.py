@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cgpy import DataWarning, InputError, read_points
-from cgpy.readers.points import parse_points
+from tests.readers.outcomes import points_with_notes
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -69,7 +69,7 @@ def test_a_no_break_space_does_not_split_a_number(write):
 def test_rows_count_from_the_header_whatever_stands_around_the_table(write):
     path = write("Stars,,|,,|name,x,y|,[km],-|a,1.5,2|b,,1|c,-3,4e9|Total,-1.5,4e9")
     with pytest.warns(DataWarning) as notes:
-        file = parse_points(path, drop_missing=True)
+        file = read_points(path, drop_missing=True, details=True)
     assert (file.points.tolist(), file.rows.tolist()) == (POINTS, [1, 3])
     assert len(notes) == len(["title", "units", "name", "total", "missing"])
 
@@ -86,7 +86,7 @@ def test_a_bad_cell_is_placed_or_dropped(write, cell):
     with pytest.raises(InputError, match=r"Row 2 \(line 3\), column 'y'.*drop_missing=True"):
         read_points(path)
     with pytest.warns(DataWarning, match="1 row with a missing value: 2"):
-        file = parse_points(path, drop_missing=True)
+        file = read_points(path, drop_missing=True, details=True)
     assert (file.points.tolist(), file.rows.tolist(), file.columns) == (POINTS, [1, 3], ["x", "y"])
 
 
@@ -117,10 +117,22 @@ def test_unusable_files_are_refused(write, content, options, message):
 def test_real_files_match_pandas_without_their_labels(shared):
     paths = sorted((shared / "data" / "points").glob("*.csv"))
     assert paths
-    labels = ["outlier", "p_member", "status", "label", "species", "island", "sex"]
+    labels = ["outlier", "p_member", "status", "label", "species", "island", "sex", "year"]
     for path in paths:
         frame = pd.read_csv(path, dtype=str)
         expected = frame.drop(columns=labels, errors="ignore").map(float)
+        expected = expected.drop(columns=expected.filter(regex="^e_").columns)
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             points = read_points(path, drop_missing=expected.isna().any(axis=None))
         np.testing.assert_array_equal(points, expected.dropna(), err_msg=path.name)
+
+
+def test_gaps_are_kept_but_not_a_row_of_nothing_else(write):
+    path = write("name,x,y|a,1.5,|b,NA,|c,<0.1,2|d,inf,3|e,1,4|f,2,5")
+    file, notes = points_with_notes(path, keep_missing=True)
+    np.testing.assert_array_equal(file.points[:3], [[1.5, np.nan], [np.nan, 2], [np.nan, 3]])
+    assert (file.rows.tolist(), file.identifiers) == ([1, 3, 4, 5, 6], list("acdef"))
+    assert "1 row with no value: 2" in notes
+    assert "is '<0.1': took it, and any other text, as missing" in notes
+    with pytest.raises(InputError, match="not both"):
+        read_points(path, keep_missing=True, drop_missing=True)

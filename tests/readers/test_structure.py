@@ -9,7 +9,7 @@ LEVELS = [
     ["text"],
     ["containers"],
     ["layouts"],
-    ["counting"],
+    ["counting", "measurements"],
     ["formats", "reading"],
     ["one_file"],
     ["counts", "points", "__init__"],
