@@ -30,3 +30,8 @@ def test_a_file_is_read_right_or_refused_with_the_cause(case):
     figures = [np.sum(sample.n), np.ravel(sample.k)[0], np.ravel(sample.m1)[0], np.size(sample.n)]
     assert figures == [int(case[name]) for name in ("n", "k", "m1", "samples")]
     assert (sample.units is not None) == (case["says"] == "incidence")
+
+
+def test_a_known_spectrum_is_not_read_as_labels():
+    with pytest.raises(InputError, match="'kind' does not apply"):
+        read_counts(FOLDER / "lib1.markdup_metrics.txt", kind="labels")

@@ -65,6 +65,8 @@ def _layout(known: Format, roles: Roles, columns: dict[str, int]) -> Layout | No
         return None
     if known.individual and has_chosen:
         individual = ()
+    if known.kind == "spectrum" and roles.given_kind != "spectrum":
+        roles.choices.refuse("kind", reading="a spectrum of this program")
     if roles.given_kind == "labels":
         values = ()
     if not keys and not values:
