@@ -6,6 +6,8 @@ from cgpy.errors import InputError
 LIMITS = {
     "bytes when unpacked": 20 * 10**9,
     "bytes of a workbook's sheet, BIOM 1 or Matrix Market": 10**9,
+    "bytes of a table that astropy reads": 2 * 10**9,
+    "cells of a Parquet file": 10**9,
     "characters on a line": 128 * 10**6,
     "columns": 2 * 10**6,
     "samples": 10**6,

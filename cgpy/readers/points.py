@@ -106,7 +106,8 @@ def read_points(
     is not given. Whatever is left out gives a `DataWarning`.
 
     Args:
-        path: Delimited text or .xlsx, perhaps compressed; or "-" for standard input.
+        path: Delimited text, .xlsx, FITS, VOTable, ECSV, a table of VizieR, FCS, Parquet or .npy,
+            perhaps compressed; or "-" for standard input.
         columns: The columns to use, by name or by number from 1. By default, all that hold
             numbers and are not identifiers, labels, coded categories, years, clocks or errors.
         ignore: Columns to leave out, for any use.
@@ -126,7 +127,7 @@ def read_points(
         delimiter: "comma", "semicolon", "tab", "pipe", "space", or "none" for one column.
         decimal: The decimal mark, "point" or "comma". The other may set off thousands.
         encoding: The text's encoding, such as "cp1251".
-        sheet: The sheet of a workbook, by name or by number from 1.
+        sheet: The sheet of a workbook, or table of FITS or VOTable, by name or by number from 1.
 
     Returns:
         The n points in d dimensions, as a float64 array of shape (n, d); or a `PointsFile`.
@@ -134,7 +135,7 @@ def read_points(
     Raises:
         InputError: If the file cannot be read, if it can be read in two ways (the message names
             the option that decides), or if a cell is missing and is neither dropped nor kept.
-        ImportError: If a workbook needs openpyxl, and it is not installed.
+        ImportError: If the format needs an extra that is not installed.
 
     Example:
         >>> from pathlib import Path
@@ -151,10 +152,10 @@ def read_points(
         raise InputError("errors needs details=True, for the errors come in a PointsFile.")
     with open_stream(path) as stream:
         table = Table(read_cells(stream, dialect), dialect)
-        if dialect.header is None:
+        if dialect.header is None and table.arrays is None:
             _refuse_unclear_header(table)
         file = _read_table(table, choices, details)
-    if table.blank_rows:
+    if table.blank_rows and table.arrays is None:
         warn(f"Left out {plural(table.blank_rows, 'blank line')}; row numbers do not count them.")
     if _ends_with_sum(file.points):
         warn(f"Row {file.rows[-1]} is the sum of those above it; if it is a total, delete it.")
@@ -179,7 +180,7 @@ def _read_table(table: Table, choices: PointChoices, details: bool) -> PointsFil
     values[is_sentinel] = np.nan
     points, sd_columns, correlations = np.split(values, [d, d + len(sources.sds)], axis=1)
     sds = np.zeros(points.shape)
-    sds[:, list(sources.sds)] = sd_columns
+    sds[:, list(sources.sds)] = sd_columns * covariances.unit_factors(table, used, sources)
     points[_lack_their_error(points, sds, names, choices)] = np.nan
     sds[np.isnan(points)] = 0
 

@@ -1,7 +1,9 @@
 """Whatever a user passes as points: its shape, its column names and its cells.
 
 That may be nested lists, a dense, masked or sparse array, or a table such as a pandas DataFrame.
-Tables are known by their attributes, so that those of other libraries work too.
+Tables are known by their attributes, so that those of other libraries work too. Those that
+NumPy does not convert to a matrix, or only without their masks, are taken column by column:
+astropy's tables, structured arrays, and the frames of Polars and Arrow.
 """
 
 import os
@@ -10,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Shaped
+from numpy.typing import DTypeLike
 from scipy.sparse import issparse
 
 from cgpy.errors import InputError
@@ -22,6 +25,50 @@ class Cells(NamedTuple):
     values: Float[np.ndarray, "n d"]
 
 
+class _ByColumn:
+    """Named columns of a table that gives each as `table[name]`, as one that NumPy can convert."""
+
+    def __init__(self, table: Any, columns: Sequence[str]):
+        self._table = table
+        self.columns = tuple(columns)
+        # One row of a table is a vector.
+        rows = np.shape(table[columns[0]])[:1] if columns else (0,)
+        self.shape = (*rows, len(columns))
+
+    def __getitem__(self, columns: Sequence[str]) -> "_ByColumn":
+        return _ByColumn(self._table, columns)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        columns = [self._column(name) for name in self.columns]
+        return np.stack(columns, -1, dtype=dtype) if columns else np.empty(self.shape)
+
+    def _column(self, name: str) -> np.ndarray:
+        column = self._table[name]
+        cells = np.asarray(getattr(column, "unmasked", column))
+        if cells.shape != self.shape[:-1]:
+            raise InputError(f"column {name!r} has several values in a row: split it into columns")
+        if cells.dtype.kind in "cmM":
+            raise InputError(f"column {name!r} must be real numbers, not {cells.dtype}")
+        cells = cells.astype(float if cells.dtype.kind in "biuf" else object)
+        return np.where(np.asarray(getattr(column, "mask", False)), np.nan, cells)
+
+
+def _as_table(points: Any) -> Any:
+    """A table that must be taken column by column as a `_ByColumn`; anything else as it is."""
+    if hasattr(points, "axes"):
+        # A pandas table has an attribute for each of its columns, so any of those below could be.
+        return points
+    if hasattr(points, "collect_schema") and not hasattr(points, "shape"):
+        raise InputError("the points are a lazy frame: pass points.collect()")
+    names = (
+        getattr(points, "colnames", None)
+        or getattr(getattr(points, "dtype", None), "names", None)
+        or getattr(points, "column_names", None)
+        or (points.columns if hasattr(points, "get_column") else None)
+    )
+    return _ByColumn(points, names) if names else points
+
+
 def read_cells(points: object) -> Cells:
     """The cells of one data set. A vector is one column."""
     if isinstance(points, str | os.PathLike):
@@ -32,7 +79,9 @@ def read_cells(points: object) -> Cells:
             "for a dict of columns, pass pandas.DataFrame(points)"
         )
     try:
-        cells = _dense_array(points)
+        cells = _dense_array(_as_table(points))
+    except InputError:
+        raise
     except ValueError:
         raise InputError(
             "the rows have different lengths; for a batch, give a list or a dict of arrays"
@@ -59,7 +108,7 @@ def read_cells(points: object) -> Cells:
 def shape_of(item: object) -> tuple[int, ...]:
     """The shape; for nested lists, which may be ragged, that which their first entries imply."""
     if not isinstance(item, list | tuple):
-        return tuple(getattr(item, "shape", ()))
+        return tuple(getattr(_as_table(item), "shape", ()))
     if not item:
         return (0,)
     return (len(item), *shape_of(item[0]))
@@ -67,6 +116,7 @@ def shape_of(item: object) -> tuple[int, ...]:
 
 def column_names(points: object) -> tuple[str, ...] | None:
     """The names of a table's columns, as text; None for anything but a table."""
+    points = _as_table(points)
     if not hasattr(points, "columns"):
         return None
     return tuple(map(str, points.columns))
@@ -82,6 +132,7 @@ def series_name(points: object) -> tuple[str] | None:
 
 def select_columns(points: Any, names: Sequence[str] | None) -> object:
     """The named columns of a table, or of one of its rows, in order; anything else as it is."""
+    points = _as_table(points)
     if not names:
         return points
     labels = getattr(points, "columns", None)

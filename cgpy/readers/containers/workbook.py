@@ -1,12 +1,13 @@
 """One sheet of an .xlsx workbook, given or detected, as rows of cells."""
 
 import re
+from collections.abc import Sequence
 from itertools import islice
 
 from cgpy.errors import InputError, warn
 from cgpy.readers.containers.xlsx import Sheet, Workbook
 from cgpy.readers.options import Dialect
-from cgpy.readers.text.cells import SHEET, Cells, Rows
+from cgpy.readers.text.cells import SHEET, Cells, Rows, as_cell
 from cgpy.readers.text.source import Stream
 from cgpy.readers.wording import listed
 
@@ -22,20 +23,18 @@ def read_sheet(stream: Stream, dialect: Dialect) -> Cells:
     if dialect.sheet is None:
         sheet = _likeliest_sheet(workbook)
     else:
-        sheet = _find_sheet(workbook.sheets, dialect.sheet)
+        sheet = workbook.sheets[find_sheet([x.title for x in workbook.sheets], dialect.sheet)]
     rows = islice(_rows_as_text(workbook, sheet), dialect.skip or 0, None)
     return Cells(rows, SHEET, origin=f"sheet {sheet.title!r}")
 
 
-def _find_sheet(sheets: list[Sheet], wanted: str | int) -> Sheet:
-    """The sheet with that title in any letter case, or else with that number from 1."""
-    if isinstance(wanted, str):
-        for sheet in sheets:
-            if sheet.title.casefold() == wanted.casefold():
-                return sheet
-    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(sheets):
-        return sheets[int(wanted) - 1]
-    titles = [sheet.title for sheet in sheets]
+def find_sheet(titles: Sequence[str], wanted: str | int) -> int:
+    """The position of the sheet with that title in any letter case, or else that number from 1."""
+    folded = [title.casefold() for title in titles]
+    if isinstance(wanted, str) and wanted.casefold() in folded:
+        return folded.index(wanted.casefold())
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(titles):
+        return int(wanted) - 1
     raise InputError(f"No sheet is {wanted!r}; they are {listed(titles)}.")
 
 
@@ -65,15 +64,4 @@ def _count_first_cells(workbook: Workbook, sheet: Sheet) -> int:
 
 def _rows_as_text(workbook: Workbook, sheet: Sheet) -> Rows:
     for line, values in enumerate(workbook.rows(sheet), 1):
-        yield line, [_as_text(value) for value in values]
-
-
-def _as_text(value: object) -> str:
-    """A value as it would stand in a text file, so that both kinds of file are read alike."""
-    if value is None:
-        return ""
-    if not isinstance(value, float):
-        return str(value)
-    # A fourth decimal shows that the point in 1.234 does not set off thousands.
-    unambiguous = re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))
-    return unambiguous.removesuffix(".0")
+        yield line, [as_cell(value) for value in values]

@@ -12,6 +12,7 @@ from cgpy.readers.layouts.alignment import RowAligner
 from cgpy.readers.layouts.preamble import Row, without_preamble
 from cgpy.readers.options import Column, Columns, Dialect
 from cgpy.readers.text.cells import SHEET, Cells, Chunk, NumberedRow, Rows
+from cgpy.readers.text.lines import is_comment
 from cgpy.readers.text.names import is_total
 from cgpy.readers.text.numerals import NumberReader, is_text, mostly_numbers
 from cgpy.readers.wording import listed
@@ -48,6 +49,7 @@ class Table:
         names: The columns' names, or without a header their numbers from 1.
         preview: The first rows below any header.
         is_numeric: For each column, whether the preview has mostly numbers in it.
+        origin, arrays, units: As in `Cells`.
     """
 
     def __init__(self, cells: Cells, dialect: Dialect, kept: Collection[str] = ()):
@@ -55,6 +57,9 @@ class Table:
         self._kept = kept
         self._delimiter = cells.delimiter
         self._later_rows = cells.rows
+        self.origin = cells.origin
+        self.arrays = cells.arrays
+        self.units = cells.units or {}
 
         first_rows, blanks_above_line = _take_first_rows(cells)
         if cells.names:
@@ -202,6 +207,7 @@ def _take_first_rows(cells: Cells) -> tuple[list[Row], dict[int, int]]:
     blanks_above_line = {}
     blanks = 0
     cells_taken = 0
+    comments = 0
     for line, raw_cells in cells.rows:
         stripped = [cell.strip() for cell in raw_cells]
         if not any(stripped):
@@ -211,7 +217,9 @@ def _take_first_rows(cells: Cells) -> tuple[list[Row], dict[int, int]]:
         blanks = 0
         rows.append(Row(line, stripped))
         cells_taken += len(stripped)
-        if len(rows) >= _MOST_PREVIEW_ROWS:
+        # However long the comments above a table, its first rows are wanted.
+        comments += comments == len(rows) - 1 and is_comment(stripped[0])
+        if len(rows) - comments >= _MOST_PREVIEW_ROWS:
             break
         if cells_taken > _MOST_PREVIEW_CELLS and len(rows) >= _FEWEST_PREVIEW_ROWS:
             break

@@ -15,6 +15,7 @@ from cgpy.readers.measurements.error_columns import ErrorColumns
 from cgpy.readers.options import Columns
 from cgpy.readers.text.names import plain
 from cgpy.readers.wording import listed, plural
+from cgpy.runtime.extras import require
 
 _GAIA_POSITION_ERRORS = {"raerror", "decerror", "eraicrs", "edeicrs"}
 _ROUNDING = 1e-9
@@ -77,6 +78,33 @@ def offer_errors(table: Table, used: list[int], relations: ErrorColumns) -> None
         warn(f"To take the measurement errors in {names} into account, use errors=True.")
 
 
+def unit_factors(table: Table, used: list[int], sources: ErrorSources) -> list[float]:
+    """What to multiply each column of sds by, to have it in the unit of its coordinate."""
+    factors = []
+    for coordinate, column in sources.sds.items():
+        name, measured = table.names[column], table.names[used[coordinate]]
+        unit, wanted = table.units.get(name), table.units.get(measured)
+        factors.append(1.0)
+        if not unit or not wanted:
+            if plain(name) in _GAIA_POSITION_ERRORS:
+                warn(
+                    f"Took {name!r} to be in the unit of {measured!r}, but Gaia gives it in "
+                    "milliarcseconds and positions in degrees. If so, convert it or leave it out."
+                )
+        elif unit != wanted:
+            units = require("astropy.units", "astropy")
+            try:
+                factors[-1] = units.Unit(unit).to(wanted)
+            except (ValueError, TypeError):
+                raise InputError(
+                    f"{name!r} is in {unit!r}, so it cannot be the error of {measured!r}, which is "
+                    f"in {wanted!r}. Leave it out with ignore=NAMES."
+                ) from None
+            if factors[-1] != 1:
+                warn(f"Converted {name!r} from {unit} to {wanted}, the unit of {measured!r}.")
+    return factors
+
+
 def sds_or_covariances(
     sds: Float[np.ndarray, "n d"],
     correlations: Float[np.ndarray, "n pairs"],
@@ -126,10 +154,4 @@ def _sd_columns_by_name(table: Table, used: list[int], relations: ErrorColumns) 
         )
     if exact:
         warn(f"Found no errors of {listed(exact)}, and took them as 0; see errors=NAMES.")
-    in_mas = [names[x] for x in found if x is not None and plain(names[x]) in _GAIA_POSITION_ERRORS]
-    if in_mas:
-        warn(
-            f"Took {listed(in_mas)} to be in the unit of the positions, but Gaia gives them in "
-            "milliarcseconds and the positions in degrees. If so, leave them out with ignore=NAMES."
-        )
     return found

@@ -27,7 +27,7 @@ _LABEL = vocabulary("""
     label class cluster group category target species status type outlier anomaly member membership
 """)
 _CODE = vocabulary("""
-    code coded flag flags cat sex gender race ethnicity region site plot station batch block
+    code coded flag flags flg cat sex gender race ethnicity region site plot station batch block
     treatment condition cohort arm replicate rep plate zip postcode district county country
     geschlecht gruppe sexe groupe sexo grupo sesso
 """)
@@ -126,7 +126,8 @@ def _role(
         return Role.CORRELATION
     if table.width > 1 and _are_years(name, values):
         return Role.YEAR
-    if table.width > 1 and _is_clock(name, values):
+    is_time_channel = table.origin == "FCS" and plain(name) in ("time", "hdrt")
+    if is_time_channel or (table.width > 1 and _is_clock(name, values)):
         return Role.CLOCK
     if _are_identifiers(table, name, values):
         return Role.IDENTIFIER

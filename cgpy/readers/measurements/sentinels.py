@@ -13,13 +13,13 @@ from cgpy.readers.wording import listed, plural
 
 # A single one of these may as well be an outlier, which is what a fit is to find.
 _SHORT = [-9, -9.9, -9.99, 9.99, 99, 99.9, 999]
-_NINES = [10**whole - 10.0**-decimals for whole in range(1, 10) for decimals in range(6)]
+_NINES = [
+    float(f"{'9' * whole}.{'9' * decimals}") for whole in range(1, 11) for decimals in range(7)
+]
 _LONG = [sign * x for x in _NINES for sign in (1, -1) if x > 9.9 and sign * x not in _SHORT]
-# The ends of integer and float32 types, and the fill values of well logs, netCDF and FITS.
+# The ends of integer and float32 types, and the fill values of well logs, netCDF and others.
 _LONG += [-(2**15), -(2**31), 2**31 - 1, 3.4028235e38, -3.4028235e38]
 _LONG += [-999.25, 9.96921e36, 1e20, -1e20, 1e30, -1e30]
-# In single precision 99.999 is 99.99900055, so numbers are compared in that.
-_CUSTOMARY = np.array(_SHORT + _LONG, np.float32)
 _FEWEST_OTHER_VALUES = 3
 
 
@@ -27,33 +27,38 @@ def find_sentinels(
     values: Float[np.ndarray, "n d"], names: Sequence[str], given: Sequence[float] | None
 ) -> Bool[np.ndarray, "n d"]:
     """The cells that hold one of the `given` numbers, or if None a customary one; with a note."""
-    with np.errstate(over="ignore"):
-        rounded = values.astype(np.float32)
     if given is not None:
-        exact = np.array(given, float)
-        with np.errstate(over="ignore"):
-            found = np.isin(values, exact) | np.isin(values, exact.astype(np.float32))
+        found = _are_among(values, given)
     else:
-        is_customary = np.isin(rounded, _CUSTOMARY)
+        is_customary = _are_among(values, _SHORT + _LONG)
         found = np.zeros(values.shape, bool)
         for column in np.flatnonzero(is_customary.any(axis=0)):
             found[:, column] = _lie_apart(values[:, column], is_customary[:, column])
-        for number in np.unique(rounded[found & np.isin(rounded, np.array(_SHORT, np.float32))]):
-            cells = found & (rounded == number)
+        for number in np.unique(values[found & _are_among(values, _SHORT)]):
+            cells = found & (values == number)
             if np.count_nonzero(cells.any(axis=1)) == 1:
                 found &= ~cells
                 warn(
                     f"Took the {number:g} in {_columns_with(cells, names)} as a value; if it "
                     f"stands for a missing one, use sentinels=[{number:g}]."
                 )
-    for number in np.unique(rounded[found]):
-        cells = found & (rounded == number)
+    for number in np.unique(values[found]):
+        cells = found & (values == number)
         escape = "; if it is a value, use sentinels=False" if given is None else ""
         warn(
-            f"Took {values[cells][0]:.7g} as missing, in {plural(int(cells.sum()), 'cell')} of "
+            f"Took {number:.7g} as missing, in {plural(int(cells.sum()), 'cell')} of "
             f"{_columns_with(cells, names)}{escape}."
         )
     return found
+
+
+def _are_among(
+    values: Float[np.ndarray, "n d"], numbers: Sequence[float]
+) -> Bool[np.ndarray, "n d"]:
+    """Also as single precision stores a number, unless that loses it: 999.99999 becomes 1000."""
+    with np.errstate(over="ignore"):
+        singles = [float(np.float32(x)) for x in numbers if float(str(np.float32(x))) == x]
+    return np.isin(values, [*numbers, *singles])
 
 
 def _lie_apart(

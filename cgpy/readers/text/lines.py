@@ -54,10 +54,12 @@ def decode(stream: Stream, encoding: str | None, skip: int | None = None) -> Tex
     skipped = sum(1 for _ in zip(range(skip or 0), lines, strict=False))
     head: list[str] = []
     characters = 0
+    comments = 0
     for line in lines:
         head.append(line)
         characters += len(line)
-        if len(head) >= _MOST_HEAD_LINES:
+        comments += is_comment(line)
+        if len(head) - comments >= _MOST_HEAD_LINES:
             break
         if characters > _CHUNK_CHARACTERS and len(head) >= _FEWEST_HEAD_LINES:
             break

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 Source = str | os.PathLike[str]
+FileFormat = Literal[
+    "text", "xlsx", "hdf5", "darwin core", "Parquet", "NumPy", "FCS", "FITS", "VOTable"
+]
 
 _HEAD_BYTES = 2**16
 _DEEPEST_NESTING = 3
@@ -33,15 +36,22 @@ _DECOMPRESSORS: dict[bytes, Callable] = {
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
 }
+_READ_BY_SEEKING: dict[bytes, FileFormat] = {
+    rb"\x89HDF": "hdf5",
+    rb"PAR1\x15": "Parquet",
+    rb"\x93NUMPY": "NumPy",
+    rb"FCS\d\.\d {4}[ \d]{16}": "FCS",
+    rb"SIMPLE  = +T": "FITS",
+    # In UTF-16, a zero stands beside each letter.
+    rb"(?s)[^!-~]*<(.*<)?\0?(\w+:)?V\0?O\0?T\0?A\0?B\0?L\0?E\b": "VOTable",
+}
 _UNSUPPORTED = {
     rb"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook",
-    rb"PAR1\x15": "a Parquet file",
     rb"%PDF-": "a PDF document",
     rb"RD[XA]\d\n|X\n\0\0": "an R data file",
     rb"(?is)\s*<(!doctype|html|\?xml)": "a web page or XML",
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
     rb"SQLite format 3\0": "an SQLite database",
-    rb"\x93NUMPY": "a NumPy array",
     rb"\{\\rtf1": "a document in rich text",
 }
 _NOT_TABLES = {
@@ -55,7 +65,6 @@ _NOT_TABLES = {
     rb"\s*\[\s*\{\s*\"": "a list in JSON",
 }
 _ZIP_SIGNATURES = (b"PK\3\4", b"PK\5\6")
-_HDF5_SIGNATURE = b"\x89HDF"
 
 
 class Stream(NamedTuple):
@@ -68,7 +77,7 @@ class Stream(NamedTuple):
         holds_presences: Whether the archive around it says that its numbers are not counts.
     """
 
-    format: Literal["text", "xlsx", "hdf5", "darwin core"]
+    format: FileFormat
     file: IO[bytes]
     head: bytes
     holds_presences: bool = False
@@ -143,22 +152,17 @@ def _unpack(file: IO[bytes], open_files: ExitStack, depth: int = 0) -> Stream:
     decompress = _decompressor(head)
     if decompress is not None:
         return _unpack(open_files.enter_context(decompress(rewound)), open_files, depth + 1)
-    for signature, description in _UNSUPPORTED.items():
-        if re.match(signature, head):
-            raise InputError(f"It is {description}: save the table as CSV or .xlsx.")
-    for signature, description in _NOT_TABLES.items():
-        if re.match(signature, head):
-            raise InputError(f"It is {description}, not a table.")
-    if not head.startswith((*_ZIP_SIGNATURES, _HDF5_SIGNATURE)):
+    known = [name for signature, name in _READ_BY_SEEKING.items() if re.match(signature, head)]
+    if not known and not head.startswith(_ZIP_SIGNATURES):
+        _refuse_other_formats(head)
         return Stream("text", rewound, head)
 
-    # Zip and HDF5 files are read by seeking.
     if not is_on_disk:
         file = open_files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(rewound, file)
     file.seek(0)
-    if head.startswith(_HDF5_SIGNATURE):
-        return Stream("hdf5", file, head)
+    if known:
+        return Stream(known[0], file, head)
     try:
         archive = open_files.enter_context(zipfile.ZipFile(file))
         if "xl/workbook.xml" in archive.namelist():
@@ -173,6 +177,15 @@ def _unpack(file: IO[bytes], open_files: ExitStack, depth: int = 0) -> Stream:
     except (RuntimeError, UnicodeError):
         raise InputError(archives.UNUSUAL) from None
     return _unpack(data_file, open_files, depth + 1)._replace(holds_presences=holds_presences)
+
+
+def _refuse_other_formats(head: bytes) -> None:
+    for signature, description in _UNSUPPORTED.items():
+        if re.match(signature, head):
+            raise InputError(f"It is {description}: save the table as CSV or .xlsx.")
+    for signature, description in _NOT_TABLES.items():
+        if re.match(signature, head):
+            raise InputError(f"It is {description}, not a table.")
 
 
 def _decompressor(head: bytes) -> Callable[[IO[bytes]], IO[bytes]] | None:

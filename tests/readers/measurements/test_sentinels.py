@@ -26,7 +26,8 @@ def test_a_sentinel_is_a_missing_value_unless_the_caller_says(write, odd):
 
 
 @pytest.mark.parametrize(
-    "values", [[60, 99, 99, 85, 97], [-999, -1200, 40, 800], [*VALUES, -998], [0, 99, 0, 99]]
+    "values",
+    [[60, 99, 99, 85, 97], [-999, -1200, 40, 800], [*VALUES, -998, 1000, 1e9], [0, 99, 0, 99]],
 )
 def test_nines_among_their_like_are_values(write, values):
     file, notes = points_with_notes(with_x(write, values))
