@@ -35,3 +35,27 @@ def test_a_file_is_read_right_or_refused_with_the_cause(case):
 def test_a_known_spectrum_is_not_read_as_labels():
     with pytest.raises(InputError, match="'kind' does not apply"):
         read_counts(FOLDER / "lib1.markdup_metrics.txt", kind="labels")
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("uniques.fasta", "\n", " \n"),
+        ("amplicons.fq", "\n", " \n"),
+        ("MyEBirdData.csv", "\n", ",\n"),
+        ("sightings_dwc_terms.csv", "individualCount", "INDIVIDUALCOUNT"),
+        ("stems_from_r.csv", '"","species"', 'Stems of 2021,,\n,,\n"","species"'),
+    ],
+)
+def test_a_file_that_is_saved_a_little_otherwise_gives_the_same(write, name, old, new):
+    text = (FOLDER / name).read_text("utf-8")
+    assert old in text
+    changed, _ = read_with_notes(write(text.replace(old, new).encode()))
+    assert changed == read_with_notes(FOLDER / name)[0]
+
+
+def test_a_header_of_two_rows_is_joined_above_a_row_of_units(write):
+    path = write(
+        "Site,Acer,,Pinus,|,sp. 1,sp. 2,sp. 1,sp. 2|,-,-,-,-|a,1,2,3,4|b,5,0,1,1|c,0,1,2,2"
+    )
+    assert read_with_notes(path)[0].k.tolist() == [4, 3, 3]

@@ -29,8 +29,9 @@ _TEXT_FORMATS = {
         r"(\|[ -]*(?i:char|double|int|long|float|real|date|[cdilfr])[ -]*)+\|",
     ),
 }
-_VIZIER_LINE = re.compile(r"#\s+VizieR Astronomical Server|#RESOURCE=|#Column\t")
-_RULE = re.compile(r"-+((?P<delimiter>[\t;|,])-+)*\s*")
+_VIZIER_LINE = re.compile(r'"?#(\s+VizieR Astronomical Server|RESOURCE=|Column\t)')
+_DELIMITER = re.compile(r"[\t;|,]")
+_DASHES = re.compile(r'\s*"?-+"?\s*')
 # astropy would open the address or the file that such an element names. An entity could hide one.
 _OUTSIDE_DATA = re.compile(rb"<(\w+:)?(STREAM|PARQUET)\b[^<]*href\s*=\s*[\"']|<!(ENTITY|ATTLIST)")
 
@@ -101,23 +102,23 @@ def _read_by_astropy(text: Text, name: str, what: str) -> Cells:
 
 def _read_vizier(text: Text) -> Cells:
     """Comments, the names, the units, a rule of dashes and the rows; astropy has no such reader."""
-    lines = ("\n" if line.startswith("#") else line for line in text.lines)
+    lines = ("\n" if line.startswith(("#", '"#')) else line for line in text.lines)
     above = []
     for line in lines:
-        if rule := _RULE.fullmatch(line):
+        if _is_rule(_DELIMITER.split(line)):
             break
         above.append(line)
     else:
         raise InputError(
             "It starts as a table of VizieR, but has no rule of dashes above its rows."
         )
-    delimiter = rule["delimiter"] or "\t"
-    header = [line for line in above[-2:] if line != "\n"]
+    delimiter = [*_DELIMITER.findall(line), "\t"][0]
+    header = [cells for _, cells in splitters.as_csv(above[-2:], delimiter) if cells]
     if not header:
         raise InputError("It starts as a table of VizieR, but does not name its columns.")
-    names = [name.strip() for name in header[0].split(delimiter)]
-    units = dict(zip(names, map(str.strip, header[-1].split(delimiter)), strict=False))
-    rows = _until_next_table(splitters.at_every(delimiter, lines), len(above) + 1)
+    names = [name.strip() for name in header[0]]
+    units = dict(zip(names, map(str.strip, header[-1]), strict=False))
+    rows = _until_next_table(splitters.as_csv(lines, delimiter), len(above) + 1)
     return Cells(rows, delimiter, "VizieR", names, units=units if len(header) > 1 else None)
 
 
@@ -129,10 +130,14 @@ def _until_next_table(rows: Rows, lines_above: int) -> Rows:
         ahead = list(islice(filter(_has_cells, rows), 3))
         if not ahead:
             return
-        if any(all(re.fullmatch(r"-+\s*", cell) for cell in cells) for _, cells in ahead[1:]):
+        if any(_is_rule(cells) for _, cells in ahead[1:]):
             warn("Read the first of several tables; save each to a file of its own.")
             return
         yield from ((lines_above + line, cells) for line, cells in ahead)
+
+
+def _is_rule(cells: list[str]) -> bool:
+    return 2 * sum(bool(_DASHES.fullmatch(cell)) for cell in cells) > len(cells)
 
 
 def _has_cells(row: NumberedRow) -> bool:

@@ -64,7 +64,7 @@ class Format(NamedTuple):
 _FASTA = Format(
     "FASTA",
     "the manuals of VSEARCH and swarm",
-    start=r">.*\n[A-Za-z*.-]+\n",
+    start=r">.*\n[A-Za-z*.-]+[ \t]*\n",
     parse=sequences.fasta_cells,
     species="sequence",
     note="Took each record as an observation, and each distinct sequence as a species.",
@@ -75,7 +75,7 @@ _FASTA = Format(
 )
 _FASTQ = _FASTA._replace(
     name="FASTQ",
-    start=r"@.*\n[A-Za-z.-]+\n\+",
+    start=r"@.*\n[A-Za-z.-]+[ \t]*\n\+",
     parse=sequences.fastq_cells,
     note="Took each FASTQ read as an observation, and each distinct sequence as a species.",
 )

@@ -44,7 +44,8 @@ class RowAligner:
             if 1 < len(cells) <= self._kept_columns[-1] and not is_comment(cells[0])
         ]
         is_habit = len(short_rows) > 1 or len(short_rows) == len(first_rows) - 1
-        self._has_short_rows = is_habit and delimiter != " " and all(map(is_text, first_cells[1:]))
+        is_header = all(is_text(first_cells[column]) for column in self._kept_columns if column)
+        self._has_short_rows = is_habit and delimiter != " " and is_header
         if self._has_short_rows and short_rows:
             warn("Some rows are shorter than the header: took their last cells as blank.")
 

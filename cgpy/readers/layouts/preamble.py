@@ -83,6 +83,9 @@ def _with_header_joined(rows: list[Row], start: int) -> tuple[list[Row], int]:
         if top < 0 or top + 2 >= len(rows) or _follows_blank_line(rows, top + 1):
             continue
         upper, lower, data = (row.cells for row in rows[top : top + 3])
+        if not any(map(is_number, data)) and top + 3 < len(rows):
+            # That was a row of units.
+            data = rows[top + 3].cells
         if not len(upper) == len(lower) == len(data) or _count_filled(rows[top]) < 2:
             continue
         numeric = [column for column in range(1, len(data)) if is_number(data[column])]
@@ -168,6 +171,8 @@ def _score_headers(
         if len(cells) < body.width:
             continue
         named = sum(is_text(cells[column]) for column in body.numeric_columns)
+        has_blank_corner = not cells[0] and all(map(is_text, cells[1:]))
+        named += has_blank_corner and 0 in body.numeric_columns
         if 2 * named > len(body.numeric_columns) and not body.could_include(rows[index]):
             follows_blank_line = _follows_blank_line(rows, index)
             scores[index] = _HeaderScore(has_header_word(cells), named, follows_blank_line)

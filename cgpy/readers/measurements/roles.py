@@ -14,7 +14,7 @@ from cgpy.errors import InputError, warn
 from cgpy.readers.layouts.table import Table
 from cgpy.readers.measurements.error_columns import ErrorColumns
 from cgpy.readers.text.names import COUNT, plain, vocabulary, words_of
-from cgpy.readers.text.numerals import is_missing, is_text, parse_number, parse_plain_numbers
+from cgpy.readers.text.numerals import NumberReader, is_missing, is_text
 from cgpy.readers.wording import listed
 
 # Most of these are looked for as the last word of a name.
@@ -37,6 +37,7 @@ _CLOCK = vocabulary("time times clock elapsed frame mjd jd bjd hjd zeit temps ti
 _TIMESTAMP = vocabulary("timestamp datetime date")
 _ERROR = vocabulary("err error uncertainty")
 _AMOUNT = COUNT | vocabulary("number num per score age")
+_DRESSED_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-|[<>$€£] ?[\d.,]+|-?[\d.,]+(\s[^\d\s]\S{0,5}|%)")
 _SAVED_INDEX = re.compile(r"|#|Unnamed: .*|__index_level_\d+__")
 
 FEWEST_ROWS_FOR_A_PATTERN = 5
@@ -51,6 +52,7 @@ class Role(Enum):
 
     MEASUREMENT = "a measurement"
     TEXT = "text"
+    UNREADABLE = "numbers with units or signs that must first be removed"
     EMPTY = "empty"
     IDENTIFIER = "an identifier"
     LABEL = "a label"
@@ -66,8 +68,13 @@ def other_than_measurements(
     table: Table, columns: list[int], errors: ErrorColumns
 ) -> dict[int, Role]:
     """Those of `columns` that are not used by default, each with its role."""
-    values = {column: _first_values(table, column) for column in columns}
-    roles = {column: _role(table, column, values[column], errors) for column in columns}
+    values = _first_values(table, columns)
+    roles = {
+        column: _role_of_numbers(table, column, values[column], errors)
+        if column in values
+        else _role_of_text(table.preview_column(column))
+        for column in columns
+    }
     measured = [column for column in columns if roles[column] is Role.MEASUREMENT]
     # Where no column has fractions, small whole numbers are rather counts or ratings.
     if not all(_are_whole(values[column]) for column in measured):
@@ -93,6 +100,7 @@ def report(table: Table, used: list[int], left_out: dict[int, Role]) -> None:
 
 def identifier_column(table: Table, columns: list[int]) -> int | None:
     """The best of `columns` to know the rows by: one named as an id, or else names or numbers."""
+    values = _first_values(table, columns)
     ranked = []
     for column in columns:
         cells = table.preview_column(column)
@@ -101,7 +109,7 @@ def identifier_column(table: Table, columns: list[int]) -> int | None:
             continue
         name = table.names[column]
         is_numeric = table.is_numeric[column]
-        if is_numeric and not _are_identifiers(table, name, _first_values(table, column)):
+        if is_numeric and not _are_identifiers(table, name, values[column]):
             continue
         says_id = plain(name).endswith("id") or _last_word(name) in ("source", "identifier")
         says_name = _last_word(name) in _INDIVIDUAL
@@ -110,11 +118,9 @@ def identifier_column(table: Table, columns: list[int]) -> int | None:
     return min(ranked)[-1] if ranked else None
 
 
-def _role(
+def _role_of_numbers(
     table: Table, column: int, values: Float[np.ndarray, " values"], errors: ErrorColumns
 ) -> Role:
-    if not table.is_numeric[column]:
-        return Role.TEXT if any(map(is_text, table.preview_column(column))) else Role.EMPTY
     if not len(values):
         return Role.MEASUREMENT
     name = table.names[column] if table.has_header else "column"
@@ -195,13 +201,21 @@ def _are_whole(values: Float[np.ndarray, " values"]) -> bool:
     return bool(np.all(values == np.rint(values)))
 
 
-def _first_values(table: Table, column: int) -> Float[np.ndarray, " values"]:
-    """The first finite numbers of a column, read roughly: the last mark is the decimal one."""
-    cells = table.preview_column(column) if table.is_numeric[column] else []
-    plain_numbers = parse_plain_numbers(cells)
-    if plain_numbers is not None:
-        values = np.array(plain_numbers, float)
-    else:
-        marks = ["," if cell.rfind(",") > cell.rfind(".") else "." for cell in cells]
-        values = np.array(list(map(parse_number, cells, marks)), float)
-    return values[np.isfinite(values)]
+def _first_values(table: Table, columns: list[int]) -> dict[int, Float[np.ndarray, " values"]]:
+    """The first finite numbers of each of the columns that hold numbers."""
+    numeric = [column for column in columns if table.is_numeric[column]]
+    try:
+        reader = table.number_reader(numeric, are_counts=False)
+    except InputError:
+        # The decimal mark is unclear, which matters only if such a column comes to be used.
+        reader = NumberReader((), ".", "", are_counts=False)
+    rows = table.preview[: len(table.preview_column(0))]
+    values = reader.read_columns(list(rows), numeric).T
+    return {x: column[np.isfinite(column)] for x, column in zip(numeric, values, strict=True)}
+
+
+def _role_of_text(cells: list[str]) -> Role:
+    texts = list(filter(is_text, cells))
+    if not texts:
+        return Role.EMPTY
+    return Role.UNREADABLE if all(map(_DRESSED_NUMBER.fullmatch, texts)) else Role.TEXT

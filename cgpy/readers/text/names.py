@@ -51,7 +51,7 @@ PLACE = vocabulary("""
 """)
 COUNT = vocabulary("""
     count abundance abund n reads individuals frequency freq f total occurrences quantity qty vm
-    specimens tally
+    specimens tally individualcount readcount
     anzahl individuen häufigkeit abundanz effectif abondance individus fréquence abundancia
     cantidad conteo individuos frecuencia recuento quantidade contagem frequência abbondanza
     conteggio individui frequenza aantal antal antall liczba liczebność počet yksilömäärä

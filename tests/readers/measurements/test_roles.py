@@ -65,6 +65,13 @@ def test_a_measurement_with_a_like_name_is_used(write, name, values):
     assert (file.columns, notes) == ([name, "x", "y"], "")
 
 
+def test_roles_are_judged_with_the_decimal_mark_of_the_file(write):
+    rows = [f"1.{row:03};{row},5;{row},5 mm" for row in range(1, 12)]
+    file, notes = points_with_notes(write("|".join(["bird;x;wing", *rows])))
+    assert file.columns == ["x"]
+    assert "bird (an identifier), wing (numbers with units" in notes
+
+
 def test_small_counts_among_counts_are_used(write):
     counts = RNG.poisson([0.5, 9, 30], (N, 3))
     path = write(pd.DataFrame(counts, columns=list("abc")).to_csv(index=False))
