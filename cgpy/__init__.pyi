@@ -27,9 +27,11 @@ from .readers import PointsFile, read_counts, read_points
 from .results.estimate import Estimate
 from .runtime.cache import enable_cache
 from .species import SpeciesFit, fit_species
-from .species.accumulation import accumulation_curve
-from .species.classical import chao1, good_turing_coverage
+from .species.classical import chao1, chao2, good_turing_coverage
 from .species.distribution import SpectrumDistribution
+from .species.diversity.curve import accumulation_curve
+from .species.diversity.estimates import diversity
+from .species.diversity.groups import compare
 from .species.gibbs.evidence import contamination_evidence
 from .species.gibbs.modes import empirical_bayes, posterior_mode
 from .species.rare.fit import extrapolate, fit_rare_species
@@ -69,8 +71,11 @@ __all__ = [
     "StudyResult",
     "accumulation_curve",
     "chao1",
+    "chao2",
+    "compare",
     "contamination_evidence",
     "cross_validate",
+    "diversity",
     "empirical_bayes",
     "enable_cache",
     "extrapolate",

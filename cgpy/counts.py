@@ -190,7 +190,7 @@ def _look_like_proportions(numbers: Float[np.ndarray, "..."]) -> bool:
     return any(np.allclose(numbers.sum(axis), 100, atol=0.1) for axis in (0, -1))
 
 
-def _is_missing(label: object) -> bool:
+def is_missing(label: object) -> bool:
     """Whether a label is None, blank or a NaN of any kind. The text "NA" is a name."""
     if label is None:
         return True
@@ -207,7 +207,7 @@ def _sum_by_label(labels: Iterable[Hashable], counts: Counts) -> Counts:
     missing_row = -1
     row_of_label: dict[Hashable, int] = {}
     rows = [
-        missing_row if _is_missing(label) else row_of_label.setdefault(label, len(row_of_label))
+        missing_row if is_missing(label) else row_of_label.setdefault(label, len(row_of_label))
         for label in labels
     ]
     if len(row_of_label) == len(rows):

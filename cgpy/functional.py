@@ -9,11 +9,13 @@ from cgpy.inference.status import Code
 from cgpy.mixture.functional import mixture_init
 from cgpy.mixture.sampler.step import mixture_step
 from cgpy.priors.simulate.spectra import simulate
+from cgpy.species.diversity.functional import diversity
 from cgpy.species.gibbs.functional.fits import species_nuts, species_posterior
 from cgpy.species.rare.functional import extrapolate
 
 __all__ = [
     "Code",
+    "diversity",
     "extrapolate",
     "mixture_init",
     "mixture_step",

@@ -29,6 +29,8 @@ _STORED: dict[str, type] = {
     "PointFit": species.PointFit,
     "RareSpeciesFit": species.RareSpeciesFit,
     "SpeciesFit": species.SpeciesFit,
+    "WholeSpectrumFit": species.WholeSpectrumFit,
+    "GroupComparison": species.GroupComparison,
     "MixtureFit": mixture.MixtureFit,
     "Background": mixture.Background,
     "LearntNormalInverseGamma": mixture.LearntNormalInverseGamma,

@@ -294,7 +294,8 @@ def require_spectrum(sample: object, *, allow_incidence: bool = False) -> None:
     if sample.units is not None and not allow_incidence:
         raise InputError(
             "this needs counts of individuals, but the sample is incidence data, in which a "
-            "species is counted at most once in each sampling unit: use cgpy.extrapolate"
+            "species is counted at most once in each sampling unit: use cgpy.extrapolate, "
+            "cgpy.diversity or cgpy.chao2"
         )
 
 

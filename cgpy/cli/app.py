@@ -44,6 +44,12 @@ def _root(
 def species(
     files: options.Files,
     predict: options.Predict = None,
+    errors: options.Errors = None,
+    min_frequency: options.MinFrequency = None,
+    error_rate: options.ErrorRate = None,
+    compare: options.Compare = None,
+    by: options.By = None,
+    coverage: options.Coverage = None,
     kind: options.Kind = None,
     samples: options.Samples = None,
     column: options.Column = None,
@@ -77,11 +83,13 @@ def species(
     save: options.Save = None,
     no_cache: options.NoCache = False,
 ) -> None:
-    """Estimate structural singletons and unseen species from counts.
+    """Estimate spurious species, unseen species and diversity from counts.
 
     \b
     Examples:
       cgpy species counts.csv --predict 1000 --predict 1e6
+      cgpy species reads.csv --errors recurring
+      cgpy species otus.csv --compare samples.csv --by site --plot sites.png
       cgpy species otus.csv --samples columns --csv > samples.csv
       cgpy species counts.csv --plot counts.png --save counts.cgpy
       cgpy species survey.xlsx --column taxon --count stems --group plot
@@ -90,7 +98,14 @@ def species(
     """
     if dry_run and (plot or save):
         raise typer.BadParameter("--dry-run fits nothing, so there is nothing to plot or save.")
-    output = Output(files, json=json, csv=csv, plot=plot, save=save)
+    if compare is None and (by is not None or coverage is not None):
+        raise typer.BadParameter("--by and --coverage go with --compare.")
+    if compare is not None and predict:
+        raise typer.BadParameter("give --compare or --predict, not both.")
+    rate = None if error_rate is None else options.parse_range(error_rate)
+    output = Output(
+        [*files, compare] if compare else files, json=json, csv=csv, plot=plot, save=save
+    )
     reading = given(
         kind=kind,
         samples=samples,
@@ -121,7 +136,11 @@ def species(
     from cgpy.cli.species import analyse
 
     fitting = given(method=method, chains=chains, warmup=warmup, draws=draws, seed=seed)
-    output.publish(lambda: analyse(files, reading, fitting, family, plain, predict or []))
+    extension = given(errors=errors, min_frequency=min_frequency, error_rate=rate)
+    comparing = given(file=compare, by=by, coverage=coverage)
+    output.publish(
+        lambda: analyse(files, reading, fitting, family, plain, predict or [], extension, comparing)
+    )
 
 
 @app.command()

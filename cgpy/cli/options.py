@@ -29,6 +29,15 @@ def parse_size(text: str) -> int:
     return int(value)
 
 
+def parse_range(text: str) -> tuple[float, float]:
+    """Two numbers with a comma between them."""
+    try:
+        low, high = map(float, text.split(","))
+    except ValueError:
+        raise BadParameter(f"{text!r} is not a range such as 0.01,0.05.") from None
+    return low, high
+
+
 def parse_bytes(text: str) -> int:
     """The bytes in a size such as 500M, 1.5 GB or 2GiB."""
     match = re.fullmatch(r"(?P<amount>\d+\.?\d*) ?(?P<unit>[kmg])(i?b)?", text.lower())
@@ -117,6 +126,17 @@ Family = Annotated[
 Method = Annotated[
     Literal["quadrature", "nuts", "gibbs"], Option(help="How to find the posterior.")
 ]
+Errors = Annotated[
+    Literal["singletons", "recurring", "none"] | None,
+    Option(help="Errors are seen once (the default), can recur, or are known to be absent."),
+]
+MinFrequency = Annotated[
+    int | None, Option(min=1, metavar="N", help="Species seen fewer times are missing or doubtful.")
+]
+ErrorRate = Annotated[
+    str | None,
+    Option(metavar="LOW,HIGH", help="The share of observations that are errors, if you know it."),
+]
 Kernel = Annotated[
     Literal["full", "diagonal", "poisson"] | None,
     Option(help="A cluster's law: Gaussian with a full or a diagonal covariance, or counts."),
@@ -136,6 +156,13 @@ Seed = Annotated[int | None, Option(min=0, metavar="N", help="Repeats a run; fre
 Predict = Annotated[
     list[int] | None,
     Option(parser=parse_size, metavar="M", help="Predict new species in M more observations."),
+]
+Compare = Annotated[
+    str | None, Option(metavar="FILE", help="Compare the groups in this table of the samples.")
+]
+By = Annotated[str | None, Option(metavar="NAME", help="The column of that table to group by.")]
+Coverage = Annotated[
+    float | None, Option(metavar="SHARE", help="The coverage at which to compare, such as 0.95.")
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Csv = Annotated[bool, Option("--csv", help="Print CSV: a row for each sample or point.")]

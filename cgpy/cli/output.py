@@ -18,8 +18,7 @@ from cgpy.errors import ConvergenceWarning, DataWarning, InputError, PrecisionWa
 from cgpy.runtime.extras import require
 
 if TYPE_CHECKING:
-    from cgpy.mixture import MixtureFit
-    from cgpy.species import SpeciesFit
+    from cgpy.plots.overviews import Drawable
 
 Row = Mapping[str, object]
 """One row of a table, by the names of the columns."""
@@ -43,7 +42,7 @@ class Answer(NamedTuple):
     report: Mapping[str, object]
     words: Callable[[], Iterable[str]]
     rows: Callable[[], Sequence[Row]]
-    fit: "SpeciesFit | MixtureFit | None" = None
+    fit: "Drawable | None" = None
     status: str = "ok"
 
 
@@ -136,7 +135,7 @@ def _check_writable(path: Path, in_use: list[Path]) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _write_overview(fit: "SpeciesFit | MixtureFit", path: Path) -> None:
+def _write_overview(fit: "Drawable", path: Path) -> None:
     from cgpy.plots import overview
 
     figure = overview(fit, figure=require("matplotlib.figure", "plots").Figure())

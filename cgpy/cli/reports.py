@@ -1,7 +1,7 @@
 """The figures that each command reports. `--json` prints them with these keys, in this order."""
 
 from collections.abc import Mapping
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -34,6 +34,7 @@ class RareFigures(TypedDict):
     new_species_if_doubled: Interval
     new_species: dict[str, Interval]
     misfit: str | None
+    diversity: dict[str, Interval]
 
 
 class SampleFigures(TypedDict):
@@ -44,6 +45,7 @@ class SampleFigures(TypedDict):
         status: "ok", or the first thing that went wrong in any of the sample's fits.
         new_species: By the number of further observations, as text.
         misfit: How the paper's model misses the rare frequencies, or None if it fits them.
+        filtered: Whether the singletons seem to have been removed.
     """
 
     name: str | None
@@ -59,6 +61,7 @@ class SampleFigures(TypedDict):
     chao1: Interval
     rare: RareFigures
     misfit: str | None
+    filtered: bool
 
 
 class SpeciesReport(Model):
@@ -68,6 +71,60 @@ class SpeciesReport(Model):
     read_as: str
     method: str
     samples: list[SampleFigures]
+
+
+class RareSampleFigures(TypedDict):
+    """One sample under the rare-species model alone.
+
+    Attributes:
+        units: The sampling units of incidence data, and otherwise None.
+        cannot_tell: Whether the spectrum leaves errors and rare genuine species hard to part.
+        spurious_probability: By frequency, the chance that a species seen so often is spurious.
+        diversity: The Hill numbers "q0", "q1" and "q2" of the genuine species.
+        chao: Chao1, or for incidence data Chao2.
+    """
+
+    name: str | None
+    n: int
+    k: int
+    m1: int
+    units: int | None
+    status: str
+    misfit: str | None
+    filtered: bool
+    cannot_tell: bool
+    genuine_species: Interval
+    spurious_species: Interval
+    missing_species: Interval | None
+    spurious_probability: dict[str, Interval]
+    diversity: dict[str, Interval]
+    coverage: Interval
+    new_species_if_doubled: Interval
+    new_species: dict[str, Interval]
+    chao: Interval
+
+
+class RareReport(TypedDict):
+    """What `cgpy species` reports where the paper's model does not apply."""
+
+    file: str
+    read_as: str
+    errors: str
+    min_frequency: int
+    level: float
+    samples: list[RareSampleFigures]
+
+
+class ComparisonReport(TypedDict):
+    """What `cgpy species --compare` reports: the tables of a `GroupComparison`, by row."""
+
+    file: str
+    read_as: str
+    errors: str
+    coverage: float
+    level: float
+    differences: list[dict[str, Any]]
+    samples: list[dict[str, Any]]
 
 
 class PointFigures(TypedDict):

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cgpy.cli import mixture, species
+from cgpy.cli import mixture
+from cgpy.cli.answers import both_models, comparison, rare_model
 from cgpy.cli.output import Answer, Row
 from cgpy.cli.terminal import number, table
 from cgpy.errors import DataWarning, InputError, warn
@@ -12,7 +13,7 @@ from cgpy.inference.status import OK, warn_unless_ok
 from cgpy.loading import load
 from cgpy.mixture import MixtureFit
 from cgpy.results.fit import Fit
-from cgpy.species import SpeciesFit
+from cgpy.species import GroupComparison, RareSpeciesFit, SpeciesFit
 
 if TYPE_CHECKING:
     from cgpy.studies import StudyResult
@@ -23,16 +24,20 @@ def answer(path: Path, sizes: list[int], wants_plot: bool) -> Answer:
     path = path.expanduser()
     result = _read_study(path) if path.is_dir() else load(path)
     if isinstance(result, SpeciesFit):
-        return species.answer(result, str(path), read_as="a saved fit", sizes=sizes)
+        return both_models.answer(result, str(path), "a saved fit", sizes)
+    if isinstance(result, RareSpeciesFit) and rare_model.stands_alone(result):
+        return rare_model.answer(result, str(path), "a saved fit", sizes)
 
     kind = type(result).__name__
-    mixture_fit = result if isinstance(result, MixtureFit) else None
     if sizes:
         raise InputError(f"--predict needs a saved SpeciesFit, and {path} holds a {kind}")
-    if wants_plot and mixture_fit is None:
-        raise InputError(f"--plot needs a SpeciesFit or a MixtureFit, and {path} holds a {kind}")
-    if mixture_fit is not None and not mixture_fit.batch_shape:
-        return mixture.answer(mixture_fit, str(path))
+    if isinstance(result, GroupComparison):
+        return comparison.answer(result, str(path), "a saved comparison")
+    drawable = result if isinstance(result, MixtureFit | RareSpeciesFit) else None
+    if wants_plot and drawable is None:
+        raise InputError(f"--plot needs a fit or a comparison, and {path} holds a {kind}")
+    if isinstance(result, MixtureFit) and not result.batch_shape:
+        return mixture.answer(result, str(path))
 
     # What is left is another fit, a cross-validation or a study. Each has a summary.
     if isinstance(result, Fit):
@@ -42,7 +47,7 @@ def answer(path: Path, sizes: list[int], wants_plot: bool) -> Answer:
         report={"file": str(path), "kind": kind, "summary": rows},
         words=lambda: _describe(path, kind, rows),
         rows=lambda: rows,
-        fit=mixture_fit,
+        fit=drawable,
     )
 
 

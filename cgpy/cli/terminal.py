@@ -12,7 +12,7 @@ import typer
 # A keyword argument of the library that is also an option, as in kind="labels" or header=False.
 _KEYWORD_ARGUMENT = re.compile(
     r"\b(?P<name>kind|samples|columns?|count|group|ignore|ignore_case|label|pool|drop_missing"
-    r"|keep|rank|incidence|units"
+    r"|keep|rank|incidence|units|errors|min_frequency|by"
     r'|header|skip|delimiter|decimal|encoding|sheet|method|kernel|preset)=(?P<value>"[^"]+"|\w+)'
     r"(,(?= group=))?"
 )

@@ -56,15 +56,17 @@ def warn_unless_ok(
     status: Status, names: Sequence[str] | None = None, category: type[Warning] = ConvergenceWarning
 ) -> None:
     """Issue one warning if any status is not "ok". For a batch it quotes the first such status."""
+    if trouble := describe_trouble(status, names):
+        warn(trouble, category)
+
+
+def describe_trouble(status: Status, names: Sequence[str] | None = None) -> str:
+    """The first status that is not "ok", and for a batch whose it is; empty if there is none."""
     if np.ndim(status) == 0:
-        if status != OK:
-            warn(str(status), category)
-        return
+        return "" if status == OK else str(status)
     failed = [position for position, sentence in enumerate(status) if sentence != OK]
-    if failed:
-        first = failed[0]
-        label = repr(names[first]) if names else first
-        warn(
-            f"{len(failed)} of {len(status)} samples need a look; sample {label}: {status[first]}",
-            category,
-        )
+    if not failed:
+        return ""
+    first = failed[0]
+    label = repr(names[first]) if names else first
+    return f"{len(failed)} of {len(status)} samples need a look; sample {label}: {status[first]}"

@@ -4,6 +4,7 @@ Each draws on `ax`, or on a new figure, and returns the axes; `overview` fills a
 Names from your data stay plain text: a `$` in one starts no formula.
 """
 
+from cgpy.plots.comparisons import comparison
 from cgpy.plots.counts import accumulation, spectrum
 from cgpy.plots.draws import posterior, trace
 from cgpy.plots.models import cross_validation, prior_curves
@@ -13,6 +14,7 @@ from cgpy.plots.points import clusters, similarity
 __all__ = [
     "accumulation",
     "clusters",
+    "comparison",
     "cross_validation",
     "overview",
     "posterior",

@@ -9,8 +9,8 @@ from cgpy.errors import InputError
 from cgpy.plots import canvas
 from cgpy.plots.canvas import BLACK, CONTAMINANT_COLOUR, LegendEntry
 from cgpy.runtime.checks import whole_number
-from cgpy.species import RareSpeciesFit, SpeciesFit
-from cgpy.species.accumulation import accumulation_curve
+from cgpy.species import RareSpeciesFit, SpeciesFit, WholeSpectrumFit
+from cgpy.species.diversity.curve import accumulation_curve
 from cgpy.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -18,13 +18,15 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
+DIVERSITY_LABELS = {0: "species", 1: "effective species (q = 1)", 2: "effective species (q = 2)"}
+
 
 def spectrum(
     fit: SpeciesFit | RareSpeciesFit, *, level: float = 0.9, ax: "Axes | None" = None
 ) -> "Axes":
     """Plot the numbers of species seen 1 to 10 times, against those that the fit expects.
 
-    The bars are the data, with the posterior mean of the structural singletons marked on the first.
+    The bars are the data, with the posterior mean of the spurious species marked on each.
     The dots and intervals are those of `fit.check()`, so a bar outside its interval is a misfit.
     The scale is the square root, on which Poisson noise has one size at every height.
 
@@ -53,18 +55,25 @@ def spectrum(
     check = fit.check(level=level)
     r = check.frequency
     expected = check.expected
-    structural = float(fit.structural_singletons().mean)
-    ordinary = check.observed - np.where(r == 1, structural, 0)
+    spurious = np.nan_to_num(_spurious_species(fit, r))
+    ordinary = check.observed - spurious
 
     ax = canvas.prepare_axes(ax)
     bars = ax.bar(r, ordinary, color=canvas.colour(0), alpha=0.45)
     entries = [LegendEntry(bars, "observed")]
-    if structural > 0:
-        bar = ax.bar(1, structural, bottom=ordinary[0], color=CONTAMINANT_COLOUR, alpha=0.85)
-        decimals = 0 if structural >= 10 else 1
-        m1 = check.observed[0]
-        name = f"structural singletons: about {structural:,.{decimals}f} of {m1:,.0f}"
-        entries.append(LegendEntry(bar, name))
+    if (has_any := spurious > 0).any():
+        marked = ax.bar(
+            r[has_any],
+            spurious[has_any],
+            bottom=ordinary[has_any],
+            color=CONTAMINANT_COLOUR,
+            alpha=0.85,
+        )
+        total = spurious.sum()
+        kind = "spurious" if has_any[1:].any() else "structural singletons"
+        among = check.observed[has_any].sum()
+        name = f"{kind}: about {total:,.{0 if total >= 10 else 1}f} of {among:,.0f}"
+        entries.append(LegendEntry(marked, name))
     intervals = ax.vlines(r, expected.lower, expected.upper, color=BLACK, linewidth=1.2)
     [dots] = ax.plot(r, expected.mean, "o", color=BLACK, markersize=4)
     entries.append(LegendEntry((intervals, dots), f"fitted, with {canvas.percent(level)} interval"))
@@ -74,6 +83,14 @@ def spectrum(
     ax.set(xticks=r, ylim=(0, top), xlabel="times seen", ylabel="species (square-root scale)")
     canvas.legend(ax, entries, loc="upper right")
     return ax
+
+
+def _spurious_species(fit: SpeciesFit | RareSpeciesFit, r: np.ndarray) -> np.ndarray:
+    """Their posterior mean at each frequency, or 0 where the fit has no verdict."""
+    if not isinstance(fit, WholeSpectrumFit):
+        return np.where(r == 1, fit.structural_singletons().mean, 0)
+    is_trusted = r >= fit.min_frequency
+    return is_trusted * fit.spurious_species(np.maximum(r, fit.min_frequency)).mean
 
 
 def _use_square_root_scale(ax: "Axes", top: float) -> None:
@@ -105,6 +122,7 @@ def accumulation(
     size: int | None = None,
     *,
     by: str = "size",
+    q: int = 0,
     level: float = 0.9,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -112,9 +130,12 @@ def accumulation(
 
     Args:
         sample: One sample, or a batch for a curve each (and a legend, up to 8). A fit stands for
-            its sample. By size, the `SpeciesFit` of one sample also adds its own prediction.
-        size: The number of observations at which the curves end; by default twice each sample's.
+            its sample, but one with `errors` or `min_frequency` for its genuine species. By size,
+            the `SpeciesFit` of one sample also adds its own prediction.
+        size: The number of observations or sampling units at which the curves end; by default
+            twice each sample's.
         by: The horizontal axis: "size", or "coverage" to compare samples of unequal effort.
+        q: The order of the Hill number: 0 for the number of species, 1 or 2.
         level: The probability of each band.
         ax: The axes to draw on; by default those of a new figure.
 
@@ -138,12 +159,22 @@ def accumulation(
     if size is not None:
         size = whole_number("size", size, 1)
     data = sample if isinstance(sample, Spectrum) else sample.sample
-    samples = list(data) if data.batch_shape else [data]
+    if np.ndim(q):
+        raise InputError(f"a plot has room for one order q; got {q!r}")
+    source: Spectrum | RareSpeciesFit = data
+    if isinstance(sample, RareSpeciesFit) and (
+        isinstance(sample, WholeSpectrumFit) or sample.errors != "singletons"
+    ):
+        source = sample
+    efforts = np.ravel(data.n if data.units is None else data.units * (data.n > 0))
+    if isinstance(source, WholeSpectrumFit):
+        efforts = np.ravel(np.nan_to_num(source.points["size"]))
     tables = {}
-    for position, one in enumerate(samples):
-        n = int(one.n)
+    for position, n in enumerate(efforts.astype(int).tolist()):
         if n:
-            tables[position] = accumulation_curve(one, _curve_sizes(n, size or 2 * n), level=level)
+            one = source[position] if data.batch_shape else source
+            sizes = _curve_sizes(n, size or 2 * n)
+            tables[position] = accumulation_curve(one, sizes, q=q, level=level)
     if not tables:
         raise InputError("there are no observations to plot")
 
@@ -155,16 +186,18 @@ def accumulation(
         names = data.names or range(len(data))
         entries = [LegendEntry(curve.rarefied, names[i]) for i, curve in curves.items()]
     else:
-        n = int(data.n)
+        n = int(efforts[0])
         last = size or 2 * n
         entries = _entries_of_one_curve(curves[0], n, last, level)
-        if isinstance(sample, SpeciesFit) and by == "size" and last > n:
+        if isinstance(sample, SpeciesFit) and by == "size" and q == 0 and last > n:
             entries.append(_draw_prediction(ax, sample, last, level))
     # With more curves than colours, a legend could not tell them apart.
     if len(entries) <= len(canvas.COLOURS):
         canvas.legend(ax, entries, loc="best")
 
-    ax.set(xlabel="observations" if by == "size" else "coverage", ylabel="species")
+    effort = "observations" if data.units is None else "sampling units"
+    label = DIVERSITY_LABELS[q] if source is data else f"genuine {DIVERSITY_LABELS[q]}"
+    ax.set(xlabel=effort if by == "size" else "coverage", ylabel=label)
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
     if by == "size":

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 from cgpy.mixture import MixtureFit
 from cgpy.plots import canvas
+from cgpy.plots.comparisons import comparison
 from cgpy.plots.counts import accumulation, spectrum
 from cgpy.plots.draws import MOST_NAMED, posterior, trace, varying_quantities
 from cgpy.plots.points import clusters, similarity
-from cgpy.species import SpeciesFit
+from cgpy.species import GroupComparison, RareSpeciesFit, SpeciesFit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,18 +20,23 @@ if TYPE_CHECKING:
 Panels = dict[str, Callable[..., "Axes"]]
 """By title, plots that lack only their `ax`."""
 
+Drawable = SpeciesFit | RareSpeciesFit | MixtureFit | GroupComparison
+
 _MOST_NAMES_IN_LOW_PANEL = 20
+_ORDERS = {0: "Richness", 1: "Shannon diversity", 2: "Simpson diversity"}
 
 
-def overview(fit: SpeciesFit | MixtureFit, *, figure: "Figure | None" = None) -> "Figure":
+def overview(fit: Drawable, *, figure: "Figure | None" = None) -> "Figure":
     """Draw up to four plots of a fit in one figure.
 
     A species fit gets `spectrum`, `accumulation`, a `posterior` and a `trace`; after quadrature,
     which has no chains, the last is a second `posterior`. A mixture gets `clusters`, `similarity`,
     a `posterior` and a `trace`. A batch gets `posterior` plots, and for species `accumulation`.
+    A rare-species fit gets `spectrum` and a curve for each order, and a comparison a plot for each.
 
     Args:
-        fit: A fit from `fit_species` or `fit_mixture`, of one data set or a batch.
+        fit: A fit from `fit_species`, `fit_rare_species` or `fit_mixture`, of one data set or a
+            batch; or the result of `compare`.
         figure: An empty matplotlib figure, which is resized and filled; by default a new one.
 
     Returns:
@@ -52,9 +58,15 @@ def overview(fit: SpeciesFit | MixtureFit, *, figure: "Figure | None" = None) ->
         Posterior of structural singletons
         Posterior of sigma
     """
-    canvas.require_type(fit, SpeciesFit, MixtureFit)
+    canvas.require_type(fit, SpeciesFit, MixtureFit, RareSpeciesFit, GroupComparison)
     panel_height = 4.0
-    if fit.batch_shape:
+    panels: Panels
+    if isinstance(fit, GroupComparison):
+        panels = {_ORDERS[q]: partial(comparison, fit, q) for q in fit.q}
+    elif isinstance(fit, RareSpeciesFit):
+        panels = {} if fit.batch_shape else {"The rare species": partial(spectrum, fit)}
+        panels |= {title: partial(accumulation, fit, q=q) for q, title in _ORDERS.items()}
+    elif fit.batch_shape:
         panels = _batch_panels(fit)
         if _MOST_NAMES_IN_LOW_PANEL < len(fit) <= MOST_NAMED:
             panel_height = 5.5

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 
+from cgpy.errors import warn
 from cgpy.inference.status import Status
 from cgpy.results import display
 from cgpy.results.display import Summaries
@@ -65,6 +66,11 @@ class Fit(Saveable, ABC):
         """How the model misses the data, if the fit can tell; otherwise empty."""
         return ""
 
+    def _warn_of_misfit(self) -> None:
+        """Every answer of a model that misses the data comes with this warning."""
+        if self._misfit:
+            warn(self._misfit)
+
     @property
     def batch_shape(self) -> tuple[int, ...]:
         """() for the fit of one data set, and (data sets,) for that of a batch."""
@@ -114,6 +120,7 @@ class Fit(Saveable, ABC):
 
         tail_probabilities(level)
         summaries = self._summaries(level)
+        self._warn_of_misfit()
         index = pd.Index(list(summaries), name="quantity")
         if self.batch_shape:
             samples = self.names or range(len(self))

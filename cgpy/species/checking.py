@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from cgpy.inference.status import OK, Status
 from cgpy.results.estimate import Estimate
@@ -69,12 +69,17 @@ def with_verdicts(
     p_values: Float[np.ndarray, "*batch"],
     alarm: float,
     advice: str,
+    fitted: Bool[np.ndarray, "... frequencies"] | bool = True,
 ) -> SpectrumCheck:
-    """The check of each sample. The verdict of a p-value under `alarm` ends in `advice`."""
+    """The check of each sample. The verdict of a p-value under `alarm` ends in `advice`.
+
+    A verdict blames only a frequency that was `fitted`.
+    """
+    compared = np.where(fitted, observed, np.nan)
     verdicts = np.where(np.isnan(p_values), _NO_FIT, OK).astype(object)
     for index in map(tuple, np.argwhere(p_values < alarm)):
         own = Estimate(*(figures[index] for figures in expected))
-        verdicts[index] = f"{_worst_miss(observed[index], own)}: {advice}"
+        verdicts[index] = f"{_worst_miss(compared[index], own)}: {advice}"
     return SpectrumCheck(
         frequency=np.arange(1, observed.shape[-1] + 1),
         observed=observed,
@@ -87,7 +92,7 @@ def with_verdicts(
 def _worst_miss(observed: Float[np.ndarray, " frequencies"], expected: Estimate) -> str:
     """Describe the count that is furthest from its mean, in widths of its interval."""
     widths = expected.upper - expected.lower + 1
-    worst = np.argmax(np.abs(observed - expected.mean) / widths)
+    worst = np.nanargmax(np.abs(observed - expected.mean) / widths)
     return (
         f"the model misses the rare frequencies (it expects {expected.mean[worst]:,.0f} species "
         f"with frequency {worst + 1}, and there are {observed[worst]:,.0f})"

@@ -148,6 +148,11 @@ def answer(
     return map_first(at_arguments, table, used)
 
 
+def by_name(names: Sequence[str], figures: Estimate) -> dict[str, Estimate]:
+    """Take apart the answer to a question of several quantities."""
+    return {name: Estimate(*(part[..., i] for part in figures)) for i, name in enumerate(names)}
+
+
 def total_size(
     name: str, size: Numbers, samples: Spectrum, per_sample: bool
 ) -> Float[np.ndarray, "..."]:

@@ -9,6 +9,7 @@ from cgpy.inference.status import OK, Status, warn_unless_ok
 from cgpy.priors import Contaminated, PitmanYor, Prior
 from cgpy.priors.parameters import is_fixed
 from cgpy.priors.prior import require_prior
+from cgpy.species.filtering import FILTERED, looks_filtered
 from cgpy.spectrum import Spectrum, require_spectrum
 
 EMPTY = "the sample is empty"
@@ -16,25 +17,28 @@ IMPOSSIBLE = "the sample has probability 0 under this prior"
 MOST_DRAWS = 2**28
 _FEW_OBSERVATIONS = 10
 _FEW_REPEATED = 5
+_FEW_UNITS = 5
 
 Sentences = Shaped[np.ndarray, " samples"]
 """For each sample of a batch, "ok" or a sentence."""
 
 
-def as_batch(sample: Spectrum) -> Spectrum:
+def as_batch(sample: Spectrum, *, allow_incidence: bool = False) -> Spectrum:
     """The samples as a batch of integers; one sample becomes a batch of one."""
-    require_spectrum(sample)
+    require_spectrum(sample, allow_incidence=allow_incidence)
     if sample.batch_shape and sample.frequency.dtype == np.int64:
         return sample
     return Spectrum.stack([sample])
 
 
-def as_traced_sample(sample: Spectrum) -> Spectrum:
+def as_traced_sample(sample: Spectrum, *, allow_incidence: bool = False) -> Spectrum:
     """One sample in JAX's floats, for the functions of `cgpy.functional`."""
-    require_spectrum(sample)
+    require_spectrum(sample, allow_incidence=allow_incidence)
     if sample.batch_shape:
         raise InputError("this function takes one sample: map it over a batch with jax.vmap")
-    return Spectrum(jnp.asarray(sample.frequency, float), jnp.asarray(sample.species, float))
+    units = None if sample.units is None else jnp.asarray(sample.units, float)
+    frequency, species = jnp.asarray(sample.frequency, float), jnp.asarray(sample.species, float)
+    return Spectrum(frequency, species, units=units)
 
 
 def as_prior(prior: Prior | None) -> Prior:
@@ -82,10 +86,13 @@ def weak_data_notes(batch: Spectrum, prior: Prior) -> Sentences:
         "only one species": batch.k == 1,
         "nothing but singletons": (batch.m1 == batch.n) & (batch.n > 1),
     }
+    if batch.units is not None:
+        causes[f"fewer than {_FEW_UNITS} sampling units"] = batch.units < _FEW_UNITS
     for cause, applies in causes.items():
         notes[applies & (batch.n > 0)] = (
             f"with {cause} the data say little: the fit rests on the prior"
         )
+    notes[looks_filtered(batch)] = FILTERED
     return notes
 
 

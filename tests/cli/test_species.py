@@ -56,7 +56,7 @@ def test_the_answer_on_contamination_rests_on_a_model_that_fits(paper, rare, mis
     sample = {"m1": 9, "contamination_probability": paper, "misfit": misfit in ("paper", "both")}
     sample["rare"] = {"contamination_probability": rare, **structural}
     sample["rare"]["misfit"] = misfit in ("rare", "both")
-    assert next(species_words._contamination(sample, True)) == f"Is there contamination? {words}"
+    assert next(species_words._lead(sample)) == f"Is there contamination? {words}"
 
 
 @pytest.mark.slow

@@ -56,6 +56,19 @@ def rare_species():
     return cgpy.fit_rare_species(counts(2))
 
 
+def whole_spectrum():
+    options = {"errors": "recurring", "min_frequency": 2, "error_rate": (0.02, 0.2)}
+    return cgpy.fit_rare_species(counts(7), **options)
+
+
+def rare_incidence():
+    return cgpy.fit_rare_species(cgpy.Spectrum.from_incidence([1, 1, 1, 1, 2, 2, 3, 7, 12], 12))
+
+
+def group_comparison():
+    return cgpy.compare(cgpy.Spectrum.stack(map(counts, range(4))), list("aabb"), [0, 2])
+
+
 def cross_validation():
     return cgpy.cross_validate(counts(3), cgpy.extrapolate, splits=3, seed=0)
 
@@ -84,7 +97,7 @@ def mixture_own_kernel():
 
 KINDS = [species, species_batch, rare_species, cross_validation]
 KINDS += [mixture, mixture_batch, mixture_counts, mixture_own_kernel]
-KINDS += [species_with_stats, point_fit]
+KINDS += [species_with_stats, point_fit, whole_spectrum, rare_incidence, group_comparison]
 
 
 class OwnFamily(cgpy.PitmanYor):
@@ -164,6 +177,10 @@ def answers(fit):
         return {"m": fit.m, "summary": fit.summary().to_numpy().tolist()}
     if isinstance(fit, cgpy.species.PointFit):
         return {"names": list(fit.names), "summary": fit.summary().to_numpy().tolist()}
+    if isinstance(fit, cgpy.species.GroupComparison):
+        return {"coverage": fit.coverage, **fit.summary().to_dict("list")}
+    if isinstance(fit, cgpy.species.WholeSpectrumFit):
+        return {"summary": fit.summary().to_numpy().tolist(), "new_species": fit.predict(500).mean}
     if not hasattr(fit, "draws"):
         return {"contaminated": fit.contamination_probability, "new_species": fit.predict(500).mean}
     found = {"status": fit.status, "seed": fit.seed, "sd": fit.summary()["sd"]}

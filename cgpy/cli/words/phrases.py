@@ -1,11 +1,21 @@
 """The phrases of both models' reports: estimates, the parameters, and whether to trust the run."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 
-from cgpy.cli.reports import LEVEL, Interval, Parameters
+from cgpy.cli.reports import LEVEL, Interval, Parameters, RareSampleFigures, SampleFigures
 from cgpy.cli.terminal import fixed, number, sentence, table
+from cgpy.readers.wording import listed, plural
 
 INTERVAL = f"{LEVEL:.0%} interval"
+MOST_SAMPLES_NAMED = 5
+FILTERED = (
+    "The singletons seem to have been filtered out, as denoisers do.",
+    "So these counts cannot tell whether there was contamination, nor how many species are unseen.",
+    "Use the unfiltered counts, or add --min-frequency 2 to estimate what was removed.",
+)
+HILL_NUMBERS = {"q0": "richness", "q1": "exp(Shannon)", "q2": "1 / Simpson"}
+Samples = Sequence[SampleFigures | RareSampleFigures]
 # A quantity with no more than this sd is a fixed parameter, up to rounding.
 _NEGLIGIBLE_SD = 1e-13
 
@@ -62,3 +72,44 @@ def verdict(status: str, seed: int | tuple[int, ...] | None, subject: str = "The
     if status == "ok":
         return f"{subject} passed its convergence checks{with_seed}."
     return f"Do not rely on this run{with_seed}: {sentence(status)}"
+
+
+def diversity_lines(numbers: Mapping[str, Interval], of_what: str) -> Iterator[str]:
+    """The three Hill numbers of one sample. One that is known exactly has no interval."""
+    yield f"Diversity (Hill numbers) of {of_what}:"
+    rows = [
+        [f"  q = {order.removeprefix('q')}, {name}", hill_number(numbers[order])]
+        for order, name in HILL_NUMBERS.items()
+    ]
+    yield from table(rows)
+
+
+def hill_number(figures: Interval) -> str:
+    if not math.isfinite(figures["mean"]):
+        return "-"
+    mean, lower, upper = (number(figures[part]) for part in ("mean", "lower", "upper"))
+    return mean if lower == upper else f"{mean} ({lower} to {upper})"
+
+
+def filtered_in_batch(samples: Samples) -> Iterator[str]:
+    """The lines that name the samples without their singletons, if there are any."""
+    names = [sample["name"] for sample in samples if sample["filtered"]]
+    if names:
+        yield ""
+        yield (
+            f"In {len(names):,} of {plural(len(samples), 'sample')} "
+            f"({listed(names, MOST_SAMPLES_NAMED)}): {FILTERED[0]}"
+        )
+        yield from FILTERED[1:]
+
+
+def batch_verdicts(samples: Samples, seed: int | tuple[int, ...] | None) -> Iterator[str]:
+    """Which samples' runs not to rely on."""
+    doubtful = [sample for sample in samples if sample["status"] != "ok"]
+    for sample in doubtful[:MOST_SAMPLES_NAMED]:
+        yield f"Do not rely on sample {sample['name']}: {sentence(sample['status'])}"
+    other_names = [sample["name"] for sample in doubtful[MOST_SAMPLES_NAMED:]]
+    if other_names:
+        yield f"Do not rely on {listed(other_names)} either; --csv gives each status."
+    if len(doubtful) < len(samples):
+        yield verdict("ok", seed, "Every other run" if doubtful else "Every run")

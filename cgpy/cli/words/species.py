@@ -4,10 +4,15 @@ import math
 from collections.abc import Iterator
 
 from cgpy.cli.reports import SampleFigures, SpeciesReport
-from cgpy.cli.terminal import fixed, sentence, table
+from cgpy.cli.terminal import fixed, table
 from cgpy.cli.words.phrases import (
+    FILTERED,
     INTERVAL,
+    MOST_SAMPLES_NAMED,
+    batch_verdicts,
     count_with_interval,
+    diversity_lines,
+    filtered_in_batch,
     parameter_table,
     percentage,
     probability,
@@ -18,6 +23,7 @@ from cgpy.species.checking import ALARM
 
 _PAPER = "paper's model"
 _RARE = "rare-species model"
+_RECURRING = "--errors recurring"
 
 _ALMOST_CERTAIN = 0.97
 _PROBABLE = 0.75
@@ -30,7 +36,6 @@ _ANSWERS = {
     0.03: "Probably not",
     0.0: "Almost certainly not",
 }
-_MOST_SAMPLES_NAMED = 5
 # The families and methods whose names in prose differ from those in the options.
 _NAMES_IN_PROSE = {
     "pitman-yor": "Pitman-Yor",
@@ -59,25 +64,52 @@ def _one_sample(report: SpeciesReport, sample: SampleFigures) -> Iterator[str]:
         f"{plural(sample['n'], 'observation')} of {sample['k']:,} species, "
         f"{sample['m1']:,} of them seen only once (singletons)."
     )
-    yield f"Brackets hold {INTERVAL}s."
     yield ""
-    yield from _contamination(sample, report["contaminated"])
+    if sample["filtered"]:
+        yield from FILTERED
+        yield ""
+        yield from diversity_lines(sample["rare"]["diversity"], "the species that are left")
+        return
+    yield from _lead(sample)
+    yield ""
+    yield f"Brackets hold {INTERVAL}s. In detail:"
+    if sample["m1"]:
+        yield from _indented(_contamination_table(sample, report["contaminated"]))
     yield ""
     yield from _more_sampling(sample)
+    yield ""
+    yield from diversity_lines(sample["rare"]["diversity"], f"the genuine species, by the {_RARE}")
     yield ""
     yield _model(report)
     yield from _indented(parameter_table(sample["parameters"], leave_out="structural_singletons"))
     yield ""
-    yield from _which_model_to_prefer(sample)
     yield verdict(sample["status"], _seed_that_matters(report))
 
 
-def _contamination(sample: SampleFigures, contaminated: bool) -> Iterator[str]:
+def _lead(sample: SampleFigures) -> Iterator[str]:
+    """The answers of a model that fits the rare frequencies. Where neither does, there are none."""
+    rare = sample["rare"]
     if sample["m1"] == 0:
         yield "Is there contamination? No: only a singleton can be a contaminant."
+    else:
+        yield f"Is there contamination? {_answer_on_contamination(sample)}."
+    yield from _which_model_to_prefer(sample)
+    if sample["misfit"] and rare["misfit"]:
         return
-    yield f"Is there contamination? {_answer_on_contamination(sample)}."
+    spurious = rare["structural_singletons"]
+    papers = sample["parameters"].get("structural_singletons")
+    is_certain = sample["contamination_probability"] >= _ALMOST_CERTAIN
+    if papers and is_certain and not sample["misfit"]:
+        spurious = papers
+    if sample["m1"]:
+        yield f"Of the singletons, {count_with_interval(spurious)} are errors that never recur."
+    yield f"Sequencing and typing errors do recur: to count those, add {_RECURRING}."
+    if not rare["misfit"]:
+        doubled = count_with_interval(rare["new_species_if_doubled"])
+        yield f"Doubling the sample would find {doubled} new species."
 
+
+def _contamination_table(sample: SampleFigures, contaminated: bool) -> list[str]:
     rows = [["", "probability", "structural (spurious) singletons"]]
     if contaminated:
         structural = count_with_interval(sample["parameters"]["structural_singletons"])
@@ -88,7 +120,7 @@ def _contamination(sample: SampleFigures, contaminated: bool) -> Iterator[str]:
     rare = sample["rare"]
     rare_structural = count_with_interval(rare["structural_singletons"])
     rows.append([_RARE, probability(rare["contamination_probability"]), rare_structural])
-    yield from _indented(table(rows))
+    return table(rows)
 
 
 def _answer_on_contamination(sample: SampleFigures) -> str:
@@ -124,9 +156,6 @@ def _more_sampling(sample: SampleFigures) -> Iterator[str]:
             by_paper = count_with_interval(sample["new_species"][m])
             rows.append([f"{int(m):,}", by_rare, by_paper])
         yield from _indented(table(rows))
-    else:
-        doubled = count_with_interval(rare["new_species_if_doubled"])
-        yield f"Doubling the sample would find {doubled} new species, by the {_RARE}."
     yield (
         f"The species seen make up {percentage(rare['coverage'])} of the population; "
         f"Good-Turing gives {percentage(sample['good_turing_coverage'])}."
@@ -141,8 +170,9 @@ def _which_model_to_prefer(sample: SampleFigures) -> Iterator[str]:
     rare_misfit = sample["rare"]["misfit"]
     if paper_misfit and rare_misfit:
         yield (
-            "Neither model fits the rare frequencies, as happens when rare species were filtered "
-            "out: treat every figure with caution."
+            "Neither model fits the rare frequencies, so trust none of the figures below. Add "
+            f"{_RECURRING} if the same error can be seen twice, or --min-frequency N if the "
+            "rarest species were filtered out."
         )
     elif paper_misfit:
         yield f"Prefer the {_RARE}'s figures here: {paper_misfit.replace('model', _PAPER, 1)}."
@@ -154,6 +184,7 @@ def _batch(report: SpeciesReport) -> Iterator[str]:
     contaminated = report["contaminated"]
     rows = [_batch_row(sample, contaminated) for sample in report["samples"]]
     headings = list(rows[0].keys())
+    yield from filtered_in_batch(report["samples"])
     yield ""
     yield from table([headings, *(list(row.values()) for row in rows)])
     yield ""
@@ -166,7 +197,7 @@ def _batch(report: SpeciesReport) -> Iterator[str]:
     yield f"coverage, new: by the {_RARE}, which is recommended. --csv gives every figure."
     yield ""
     yield from _batch_misfits(report["samples"])
-    yield from _batch_verdicts(report)
+    yield from batch_verdicts(report["samples"], _seed_that_matters(report))
 
 
 def _batch_row(sample: SampleFigures, contaminated: bool) -> dict[str, str]:
@@ -205,20 +236,9 @@ def _batch_misfits(samples: list[SampleFigures]) -> Iterator[str]:
             yield (
                 f"At the {ALARM:.0%} level, the {model} misses the rare frequencies in "
                 f"{len(names):,} of {plural(len(samples), 'sample')}: "
-                f"{listed(names, _MOST_SAMPLES_NAMED)}."
+                f"{listed(names, MOST_SAMPLES_NAMED)}."
             )
-
-
-def _batch_verdicts(report: SpeciesReport) -> Iterator[str]:
-    doubtful = [sample for sample in report["samples"] if sample["status"] != "ok"]
-    for sample in doubtful[:_MOST_SAMPLES_NAMED]:
-        yield f"Do not rely on sample {sample['name']}: {sentence(sample['status'])}"
-    other_names = [sample["name"] for sample in doubtful[_MOST_SAMPLES_NAMED:]]
-    if other_names:
-        yield f"Do not rely on {listed(other_names)} either; --csv gives each status."
-    if len(doubtful) < len(report["samples"]):
-        subject = "Every other run" if doubtful else "Every run"
-        yield verdict("ok", _seed_that_matters(report), subject)
+    yield f"Both models count only errors that never recur. If yours can, add {_RECURRING}."
 
 
 def _model(report: SpeciesReport) -> str:

@@ -6,13 +6,15 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import betaln, expit, logit
 
-from cgpy.errors import InputError
+from cgpy.errors import ConvergenceWarning, DataWarning, InputError, silenced
 from cgpy.inference.status import OK, Status
 from cgpy.priors import Contaminated, Prior
 from cgpy.results.display import tuple_repr
 from cgpy.runtime.placement import place_job
 from cgpy.runtime.precision import double_precision
 from cgpy.runtime.progress import Progress, progress_callback
+from cgpy.species.filtering import looks_filtered
+from cgpy.species.gibbs.fit import fit_species
 from cgpy.species.gibbs.methods.quadrature import QuadraturePosterior
 from cgpy.species.gibbs.model import Model
 from cgpy.species.samples import (
@@ -78,6 +80,8 @@ def contamination_evidence(
 
     Returns:
         The `probability` of contamination, the `log_bayes_factor` in its favour, and a `status`.
+        They come with a warning if the contaminated model misses the rare frequencies, and are NaN
+        if the singletons were filtered out.
 
     Example:
         >>> import cgpy
@@ -94,7 +98,8 @@ def contamination_evidence(
         prior = Contaminated(prior.family)
     with place_job(None, len(batch)), progress_callback(progress, "models") as callback:
         model = Model.of(prior)
-        slab = QuadraturePosterior(batch, model)
+        with silenced(DataWarning, ConvergenceWarning):
+            slab = fit_species(sample, prior, method="quadrature", seed=0)
         callback(1, 2)
         spike_status, log_spike = _without_contamination(batch, model)
         callback(2, 2)
@@ -102,10 +107,14 @@ def contamination_evidence(
     # A bounded family can rule the plain model out, which is an answer and no failure.
     ruled_out = spike_status == IMPOSSIBLE
     log_spike = np.where(ruled_out, -np.inf, log_spike)
-    log_bayes_factor = (slab.integrals.log_mass - log_spike).reshape(sample.batch_shape)[()]
-    only_slab_matters = (slab.status != OK) | ruled_out
-    status = per_sample(sample, np.where(only_slab_matters, slab.status, spike_status))
+    log_slab = np.ravel(np.asarray(slab.log_marginal_likelihood))
+    log_bayes_factor = slab._unless_filtered((log_slab - log_spike).reshape(sample.batch_shape))
+    slab_status = np.ravel(np.asarray(slab.status, object))
+    only_slab_matters = (slab_status != OK) | ruled_out
+    status = per_sample(sample, np.where(only_slab_matters, slab_status, spike_status))
     warn_of_trouble(sample, prior, status)
+    if not looks_filtered(sample).any():
+        slab._warn_of_misfit()
     return Evidence(expit(log_bayes_factor + logit(prior_probability)), log_bayes_factor, status)
 
 

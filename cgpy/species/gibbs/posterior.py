@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Float
 
+from cgpy.inference.status import OK, describe_trouble
 from cgpy.priors import Prior
 from cgpy.priors.formulas.singletons import Sizes
 from cgpy.results.arrays import Arrays, select_arrays
@@ -16,6 +17,7 @@ from cgpy.results.export import Variables
 from cgpy.results.posterior import Posterior
 from cgpy.runtime.selection import Positions
 from cgpy.species.checking import ALARM, SpectrumCheck, rare_counts, with_verdicts
+from cgpy.species.filtering import FILTERED, looks_filtered
 from cgpy.species.gibbs.model import STRUCTURAL
 from cgpy.species.gibbs.predictive import checking
 from cgpy.species.gibbs.predictive.points import (
@@ -30,6 +32,10 @@ from cgpy.spectrum import Spectrum
 
 # Answers use draws thinned to this number, at which the Monte Carlo error is already small.
 MOST_DRAWS = 4096
+_ADVICE = (
+    "use cgpy.extrapolate or cgpy.fit_rare_species, which fit them alone, and give the latter "
+    'errors="recurring" if the same error can be seen twice'
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -75,7 +81,7 @@ class SpeciesPosterior(Posterior):
             expected=ask(checking.replicate_counts, points, self.batch_shape, level=level),
             p_values=self._p_values,
             alarm=ALARM,
-            advice="predict with cgpy.extrapolate, which fits them alone",
+            advice=_ADVICE,
         )
 
     def _weighted_points(self, most: int) -> dict[str, Float[np.ndarray, "samples points"]]:
@@ -111,6 +117,9 @@ class SpeciesPosterior(Posterior):
 
         In a large batch some samples fail by chance, so one must pass Bonferroni's stricter bound.
         """
+        filtering = np.where(looks_filtered(self.sample), FILTERED, OK)[()]
+        if trouble := describe_trouble(filtering, self.names):
+            return trouble
         p_values = self._p_values
         if not np.any(p_values * p_values.size < ALARM):
             return ""
@@ -127,9 +136,15 @@ class SpeciesPosterior(Posterior):
         self, question: Question, *arguments: np.ndarray, level: float, per_sample: bool = False
     ) -> Estimate:
         points = self._species_points()
-        return ask(
+        estimate = ask(
             question, points, self.batch_shape, *arguments, level=level, per_sample=per_sample
         )
+        self._warn_of_misfit()
+        return estimate
+
+    def _unless_filtered(self, figures: Float[Any, "*batch"]) -> Float[Any, "*batch"]:
+        """Counts without their singletons allow no verdict on contamination."""
+        return np.where(looks_filtered(self.sample), np.nan, figures)[()]
 
     def _intervals(self, names: list[str], level: float) -> dict[str, Estimate]:
         if self.lattice is None:
@@ -140,8 +155,14 @@ class SpeciesPosterior(Posterior):
         return {name: Estimate(*(x[..., i][()] for x in figures)) for i, name in enumerate(names)}
 
     def _summaries(self, level: float) -> Summaries:
-        if self.moments is None:
-            return super()._summaries(level)
+        rows = dict(super()._summaries(level) if self.moments is None else self._integrated(level))
+        if STRUCTURAL in rows:
+            rows[STRUCTURAL] = {x: self._unless_filtered(y) for x, y in rows[STRUCTURAL].items()}
+        return rows
+
+    def _integrated(self, level: float) -> Summaries:
+        """The summary after quadrature."""
+        assert self.moments is not None
         rows = {}
         for name, (_, lower, upper) in self._intervals(list(self.moments), level).items():
             mean, sd = np.moveaxis(self.moments[name], -1, 0)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgpy.errors import warn
 from cgpy.priors.families.pitman_yor import PitmanYorForm
 from cgpy.results.estimate import Estimate
 from cgpy.runtime.checks import whole_numbers
@@ -20,7 +19,8 @@ class SpeciesFit(SpeciesPosterior):
     """The posterior of the paper's model for one sample, or for each sample of a batch.
 
     `fit_species` makes it. Every `Estimate` has the batch's shape followed by that of the method's
-    arguments, and NaN for a sample that has no fit.
+    arguments, and NaN for a sample that has no fit. The answers trust the model, so each comes with
+    a warning if `check` fails, or if the singletons seem to have been filtered out.
 
     Attributes:
         draws: The draws of each parameter and of "structural_singletons", the number j of
@@ -60,8 +60,6 @@ class SpeciesFit(SpeciesPosterior):
     ) -> Estimate:
         """Predict the new species in m further observations: the paper's K_m, or its N_{m,r}.
 
-        It trusts the model, so there is a warning when `check` fails.
-
         Args:
             m: The number of further observations, or an array of them.
             frequency: If given, count only the new species that are seen this many times. It
@@ -74,15 +72,11 @@ class SpeciesFit(SpeciesPosterior):
         """
         sizes = whole_numbers("m", m)
         if frequency is None:
-            estimate = self._ask(future.new_species, sizes, level=level, per_sample=per_sample)
-        else:
-            frequencies = whole_numbers("frequency", frequency, 1)
-            estimate = self._ask(
-                future.new_with_frequency, sizes, frequencies, level=level, per_sample=per_sample
-            )
-        if self._misfit:
-            warn(self._misfit)
-        return estimate
+            return self._ask(future.new_species, sizes, level=level, per_sample=per_sample)
+        frequencies = whole_numbers("frequency", frequency, 1)
+        return self._ask(
+            future.new_with_frequency, sizes, frequencies, level=level, per_sample=per_sample
+        )
 
     def new_species_probability(self, *, level: float = 0.9) -> Estimate:
         """Estimate the chance that the next observation is new: the unseen species' share.
@@ -130,10 +124,11 @@ class SpeciesFit(SpeciesPosterior):
             level: The probability of the central interval.
 
         Returns:
-            The posterior mean and interval of j.
+            The posterior mean and interval of j; NaN if the singletons were filtered out.
         """
         interval = self._intervals([STRUCTURAL], level)[STRUCTURAL]
-        return Estimate(self.mean(STRUCTURAL), interval.lower, interval.upper)
+        self._warn_of_misfit()
+        return Estimate(*map(self._unless_filtered, (self.mean(STRUCTURAL), *interval[1:])))
 
     def genuine_species(self, *, level: float = 0.9) -> Estimate:
         """Estimate k - j, the sample's species without the structural singletons.
@@ -205,6 +200,7 @@ class SpeciesFit(SpeciesPosterior):
         targets = whole_numbers("new_species", new_species, 1)
         # Each point has its own m here, so a family without closed forms cannot use its twin.
         has_closed_forms = isinstance(self.prior.family, PitmanYorForm)
+        self._warn_of_misfit()
         points = self._species_points(MOST_DRAWS if has_closed_forms else twin.MOST_POINTS)
         return ask(
             future.further_sample,

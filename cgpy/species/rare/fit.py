@@ -4,21 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 from jaxtyping import Float
+from numpyro.distributions import Distribution
 
-from cgpy.errors import DataWarning
+from cgpy.errors import DataWarning, InputError
 from cgpy.inference.status import OK, Code, warn_unless_ok
 from cgpy.results.estimate import Estimate
 from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.placement import Placement, place_job
 from cgpy.runtime.progress import Progress, ProgressCallback, no_progress, progress_callback
 from cgpy.runtime.types import Numbers
-from cgpy.species.checking import rare_counts
+from cgpy.runtime.xla.leaf_order import Ordered
+from cgpy.species.bins import binned
+from cgpy.species.filtering import FILTERED
 from cgpy.species.questions import for_each_sample, rows_of_arguments
+from cgpy.species.rare import future
 from cgpy.species.rare.functional import FEWEST_EFFECTIVE_POINTS, checked_posterior
-from cgpy.species.rare.model import Counts
+from cgpy.species.rare.model import counts_of
+from cgpy.species.rare.options import DEFAULT, Options, checked_options
 from cgpy.species.rare.result import RareSpeciesFit
 from cgpy.species.rare.settings import current_settings
 from cgpy.species.samples import EMPTY, as_batch, as_prior, per_sample, weak_data_notes
+from cgpy.species.whole import posterior as whole
+from cgpy.species.whole.result import WholeSpectrumFit
 from cgpy.spectrum import Spectrum, require_spectrum
 
 _CHUNK_SIZE = 128
@@ -28,14 +35,25 @@ _SENTENCES = {
     Code.IMPRECISE: f"the posterior has under {FEWEST_EFFECTIVE_POINTS} effective points, "
     "so its figures are rough",
 }
-_CHECK_FAILED = (
-    "the rare frequencies do not have the rare-species model's shape, as happens when rare "
-    "species were filtered out, so its predictions may be poor: see fit_rare_species(...).check()"
-)
+_NOTHING_TRUSTED = "no species was seen min_frequency times or more"
+_WHOLE_SENTENCES = {
+    Code.OK: OK,
+    Code.EMPTY: _NOTHING_TRUSTED,
+    Code.IMPRECISE: "the posterior's points did not settle, so its figures are rough",
+}
+
+Chunk = tuple[RareSpeciesFit, Float[np.ndarray, " samples"]]
+"""The fit of some samples, and the p-value of each one's check."""
 
 
 def fit_rare_species(
-    sample: Spectrum, *, progress: Progress = False, device: Placement = None
+    sample: Spectrum,
+    *,
+    errors: str = "singletons",
+    min_frequency: int = 1,
+    error_rate: tuple[float, float] | Distribution | None = None,
+    progress: Progress = False,
+    device: Placement = None,
 ) -> RareSpeciesFit:
     """Fit the rare-species model, whose predictions `extrapolate` gives.
 
@@ -45,12 +63,22 @@ def fit_rare_species(
 
         n p (1 - w) (1 - sigma)_{r-1} x^(r-1) / r!
 
-    The posterior is averaged over a clean sample (w = 0) and a contaminated one. There is nothing
-    to tune, and no random number is used. A warning says when the data tell little, or do not have
-    the model's shape.
+    With errors that recur, or with `min_frequency`, that shape is stretched over the whole
+    spectrum, and the errors have a spectrum of their own: see `WholeSpectrumFit`. There is nothing
+    to tune and no seed. A warning says when the data tell little, or do not have the model's shape.
 
     Args:
-        sample: One sample, or a batch in which each is fitted by itself.
+        sample: One sample, or a batch in which each is fitted by itself. It may be incidence data,
+            except with errors that recur or with `min_frequency`.
+        errors: "singletons" averages over a clean sample (w = 0) and one with the paper's
+            contaminants, which are only ever seen once. "none" takes every species for genuine.
+            "recurring" is for sequencing, typing and the like, where errors are known to occur and
+            the same one may be seen several times.
+        min_frequency: Species seen fewer times than this, at most 10, were removed or are not to be
+            trusted. They are left out, and the fit estimates the genuine ones.
+        error_rate: With errors that recur, what you know of the share of the observations that
+            belong to spurious species: a range (low, high) that holds it with probability 0.9, or a
+            NumPyro distribution. By default the range is about 0.2% to 70%.
         progress: True to show the samples that are done, or a function of (done, total).
         device: "cpu", "gpu", or one or more of `jax.devices()`. By default that of
             `jax.default_device`; without one, the CPU for a small job and JAX's backend otherwise.
@@ -59,7 +87,8 @@ def fit_rare_species(
         The posterior. An empty sample of a batch has a `status` that says so, and NaN answers.
 
     Raises:
-        InputError: If `sample` is not a `Spectrum`, or is one sample that is empty.
+        InputError: If `sample` is not a `Spectrum`, or is one sample that is empty, or if an
+            option is out of range.
 
     Example:
         >>> import cgpy
@@ -68,9 +97,10 @@ def fit_rare_species(
         >>> print(fit.status, f"{fit.coverage().mean:.1f}")
         ok 0.8
     """
-    samples = len(as_batch(sample))
+    options = checked_options(sample, errors, min_frequency, error_rate)
+    samples = len(as_batch(sample, allow_incidence=True))
     with place_job(device, samples), progress_callback(progress, "samples") as callback:
-        (fit,) = fit_in_chunks_and_warn(sample, chunk_size=None, progress=callback)
+        (fit,) = fit_in_chunks_and_warn(sample, options, chunk_size=None, progress=callback)
     return fit if sample.batch_shape else fit[0]
 
 
@@ -92,7 +122,8 @@ def extrapolate(
 
     Args:
         sample: One sample, or a batch.
-        m: The number of further observations, or an array of them.
+        m: The number of further observations, or an array of them. For incidence data, that of
+            further sampling units.
         frequency: If given, count only the new species that are seen this many times. It
             broadcasts against m.
         level: The probability of the central interval, which includes the randomness of the
@@ -120,7 +151,8 @@ def extrapolate(
     arguments = [whole_numbers("m", m)]
     if frequency is not None:
         arguments.append(whole_numbers("frequency", frequency, 1))
-    require_spectrum(sample)
+    require_spectrum(sample, allow_incidence=True)
+    question = future.new_species if frequency is None else future.new_with_frequency
     rows = rows_of_arguments(arguments, sample.batch_shape, per_sample)
 
     estimates = []
@@ -128,7 +160,7 @@ def extrapolate(
     with place_job(device, len(rows[0])), progress_callback(progress, "samples") as callback:
         for fit in fit_in_chunks_and_warn(sample, progress=callback):
             own = [argument[done : done + len(fit)] for argument in rows]
-            estimates.append(fit.predict(*own, level=level, per_sample=True))
+            estimates.append(fit._quietly_ask(question, *own, level=level, per_sample=True))
             done += len(fit)
     # The first axis is (mean, lower, upper), and the second the samples.
     table = np.concatenate(estimates, axis=1)
@@ -138,49 +170,56 @@ def extrapolate(
 
 
 def fit_in_chunks(
-    batch: Spectrum, chunk_size: int = _CHUNK_SIZE, progress: ProgressCallback = no_progress
-) -> Iterator[tuple[RareSpeciesFit, Float[np.ndarray, " samples"]]]:
-    """Each chunk's fit and the p-values of its check. Memory does not grow with the batch."""
+    batch: Spectrum,
+    options: Options = DEFAULT,
+    chunk_size: int = _CHUNK_SIZE,
+    progress: ProgressCallback = no_progress,
+) -> Iterator[Chunk]:
+    """Fit a batch one chunk at a time, so that memory does not grow with it."""
+    fit_chunk = _fit_whole_spectra if options.needs_whole_spectrum else _fit_rare_classes
     for start in range(0, max(len(batch), 1), chunk_size):
 
         def report(done: int, _: int, done_before: int = start) -> None:
             progress(done_before + done, len(batch))
 
-        yield _fit_chunk(batch[start : start + chunk_size], report)
+        yield fit_chunk(batch[start : start + chunk_size], options, report)
 
 
 def fit_in_chunks_and_warn(
-    sample: Spectrum, chunk_size: int | None = _CHUNK_SIZE, progress: ProgressCallback = no_progress
+    sample: Spectrum,
+    options: Options = DEFAULT,
+    chunk_size: int | None = _CHUNK_SIZE,
+    progress: ProgressCallback = no_progress,
 ) -> Iterator[RareSpeciesFit]:
     """The fit of each chunk, and after the last chunk one warning for each kind of trouble.
 
     A `chunk_size` of None makes one chunk. One sample is fitted as a batch of one, but if it is
     empty that is an error.
     """
-    batch = as_batch(sample)
+    batch = as_batch(sample, allow_incidence=True)
     statuses: list[str] = []
-    fails_check: list[bool] = []
-    for fit, p_values in fit_in_chunks(batch, chunk_size or max(len(batch), 1), progress):
+    doubts: list[str] = []
+    for fit, p_values in fit_in_chunks(batch, options, chunk_size or max(len(batch), 1), progress):
+        if not sample.batch_shape and fit.status[0] in (EMPTY, _NOTHING_TRUSTED):
+            raise InputError(fit.status[0])
         statuses.extend(fit.status)
-        # Bonferroni's bound, since in a large batch some samples would fail by chance.
-        fails_check.extend(p_values * len(batch) < fit._settings.alarm)
+        doubts.extend(fit._doubts(p_values, len(batch)))
         yield fit
 
     # Data that say little under the paper's default prior say little under this model too.
     notes = weak_data_notes(batch, as_prior(None))
-    notes[np.array(fails_check, bool)] = _CHECK_FAILED
-    warn_unless_ok(per_sample(sample, np.array(statuses, object)), sample.names)
+    notes = np.where(
+        (np.array(doubts) != OK) | (notes == FILTERED), np.array(doubts, object), notes
+    )
     warn_unless_ok(per_sample(sample, notes), sample.names, DataWarning)
+    warn_unless_ok(per_sample(sample, np.array(statuses, object)), sample.names)
 
 
-def _fit_chunk(
-    batch: Spectrum, progress: ProgressCallback
-) -> tuple[RareSpeciesFit, Float[np.ndarray, " samples"]]:
-    """The fit, and the p-value of each sample's check."""
+def _fit_rare_classes(batch: Spectrum, options: Options, progress: ProgressCallback) -> Chunk:
     settings = current_settings()
-    counts = Counts(np.asarray(batch.n, float), rare_counts(batch, settings.largest_frequency))
+    shared = np.float64(options.contamination_probability(batch)), settings
     posterior, codes, p_values = for_each_sample(
-        checked_posterior, counts, settings, progress=progress
+        checked_posterior, counts_of(batch, settings), *shared, progress=progress
     )
     fit = RareSpeciesFit(
         sample=batch,
@@ -188,5 +227,27 @@ def _fit_chunk(
         weights=posterior.weights,
         status=np.array([_SENTENCES[code] for code in codes], object),
         settings=settings.to_record(),
+        errors=options.errors,
+    )
+    return fit, p_values
+
+
+def _fit_whole_spectra(batch: Spectrum, options: Options, progress: ProgressCallback) -> Chunk:
+    settings = whole.whole_settings(current_settings())
+    shared = np.bool_(options.errors == "recurring"), Ordered(options.error_rate), settings
+    posterior, codes, p_values = for_each_sample(
+        whole.checked_posterior, binned(batch, options.min_frequency), *shared, progress=progress
+    )
+    status = np.array([_WHOLE_SENTENCES[code] for code in codes], object)
+    status[batch.n == 0] = EMPTY
+    fit = WholeSpectrumFit(
+        sample=batch,
+        points=posterior.points._asdict(),
+        weights=posterior.weights,
+        status=status,
+        settings=settings.to_record(),
+        errors=options.errors,
+        min_frequency=options.min_frequency,
+        error_rate=options.error_rate,
     )
     return fit, p_values

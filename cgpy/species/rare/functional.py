@@ -1,6 +1,6 @@
 """The rare-species model as pure functions of one sample, which `fit.py` maps over a batch."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
@@ -8,25 +8,26 @@ from jaxtyping import Array, Float, Int
 from cgpy.inference.status import Code, first_code
 from cgpy.runtime.checks import tail_probabilities
 from cgpy.runtime.precision import standard_promotion
-from cgpy.runtime.types import Numbers, Scalar
-from cgpy.species.checking import rare_counts
+from cgpy.runtime.types import Numbers, Numeric, Scalar
+from cgpy.species.filtering import looks_filtered
 from cgpy.species.questions import estimate_at
 from cgpy.species.rare import checking, future
-from cgpy.species.rare.importance_sampling import RarePosterior, weighted_posterior
-from cgpy.species.rare.model import Counts
+from cgpy.species.rare.importance_sampling import weighted_posterior
+from cgpy.species.rare.model import Counts, counts_of
+from cgpy.species.rare.options import DEFAULT
 from cgpy.species.rare.settings import Settings, current_settings
 from cgpy.species.samples import as_traced_sample
 from cgpy.spectrum import Spectrum
 
 FEWEST_EFFECTIVE_POINTS = 200
 # Beyond this, the rounding of the log posterior in float32 is over a hundredth.
-_LARGEST_FLOAT32_SAMPLE = 100_000
+LARGEST_FLOAT32_SAMPLE = 100_000
 
 
 class CheckedPosterior(NamedTuple):
     """One sample's posterior, the code of its computation, and the p-value of its check."""
 
-    posterior: RarePosterior
+    posterior: Any
     status: Int[Array, "*samples"]
     p_value: Float[Array, "*samples"]
 
@@ -55,13 +56,16 @@ class Extrapolation(NamedTuple):
     status: Int[Array, ""]
 
 
-def checked_posterior(counts: Counts[Array], settings: Settings) -> CheckedPosterior:
-    posterior = weighted_posterior(counts, settings)
+def checked_posterior(
+    counts: Counts[Array], contamination_probability: Numeric, settings: Settings
+) -> CheckedPosterior:
+    """Fit one sample, which is contaminated with that prior probability."""
+    posterior = weighted_posterior(counts, contamination_probability, settings)
     effective_points: Scalar = 1 / jnp.sum(posterior.weights**2)
     in_float32 = posterior.weights.dtype == jnp.float32
     faults = {
         Code.EMPTY: counts.n == 0,
-        Code.NEEDS_FLOAT64: in_float32 & (counts.n > _LARGEST_FLOAT32_SAMPLE),
+        Code.NEEDS_FLOAT64: in_float32 & (counts.n > LARGEST_FLOAT32_SAMPLE),
         Code.IMPRECISE: ~(effective_points >= FEWEST_EFFECTIVE_POINTS),
     }
     return CheckedPosterior(posterior, first_code(faults), checking.p_value(posterior))
@@ -84,7 +88,8 @@ def extrapolate(
 
     Returns:
         A tuple with the fields `mean`, `lower` and `upper`, shaped like m, and `status`, a `Code`.
-        That is MISFIT for a sample that fails the model's check at the 5% level.
+        That is MISFIT for a sample that fails the model's check at the 5% level, or whose
+        singletons seem to have been filtered out.
 
     Raises:
         InputError: If `sample` is not one `Spectrum`. Its counts never cause an error.
@@ -98,14 +103,20 @@ def extrapolate(
         >>> print(f"{found.mean:.0f} new species, status {found.status}")
         9 new species, status 0
     """
-    sample = as_traced_sample(sample)
+    sample = as_traced_sample(sample, allow_incidence=True)
     settings = current_settings()
-    counts = Counts(sample.n, rare_counts(sample, settings.largest_frequency))
-    posterior, status, p_value = checked_posterior(counts, settings)
+    prior = DEFAULT.contamination_probability(sample)
+    checked = checked_posterior(counts_of(sample, settings), prior, settings)
+    posterior = checked.posterior
     tails = tail_probabilities(level)
     if frequency is None:
         figures = estimate_at(future.new_species, posterior, tails, m)
     else:
         figures = estimate_at(future.new_with_frequency, posterior, tails, m, frequency)
-    misfit = first_code({Code.MISFIT: p_value < settings.alarm})
-    return Extrapolation(*figures, status=jnp.where(status == Code.OK, misfit, status))
+    return Extrapolation(*figures, status=status_with_check(sample, checked))
+
+
+def status_with_check(sample: Spectrum, checked: CheckedPosterior) -> Int[Array, ""]:
+    """The code of the computation; or MISFIT if that went well, but the model does not apply."""
+    misses = (checked.p_value < checked.posterior.settings.alarm) | looks_filtered(sample)
+    return jnp.where(checked.status == Code.OK, first_code({Code.MISFIT: misses}), checked.status)

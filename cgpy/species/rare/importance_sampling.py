@@ -18,6 +18,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from cgpy.numerics.small_matrices import cholesky
+from cgpy.runtime.types import Numeric
 from cgpy.species.rare import model
 from cgpy.species.rare.model import COORDINATES, Coordinates, Counts, Parameters, PerPoint
 from cgpy.species.rare.settings import Settings
@@ -65,14 +66,16 @@ def lattice_axis(axis: int, settings: Settings) -> Float[np.ndarray, " points"]:
     return (stride * np.arange(count) % count + 0.5) / count
 
 
-def weighted_posterior(counts: Counts[Array], settings: Settings) -> RarePosterior:
+def weighted_posterior(
+    counts: Counts[Array], contamination_probability: Numeric, settings: Settings
+) -> RarePosterior:
     """The posterior of one sample, averaged over the hypotheses "clean" and "contaminated"."""
     parameters, log_weights = lax.map(
         lambda contaminated: _posterior_given(contaminated, counts, settings),
         np.array([False, True]),
     )
-    prior = np.array([1 - model.CONTAMINATION_PROBABILITY, model.CONTAMINATION_PROBABILITY])
-    weights = jax.nn.softmax((log_weights + np.log(prior)[:, None]).ravel())
+    prior = jnp.array([1 - contamination_probability, contamination_probability])
+    weights = jax.nn.softmax((log_weights + jnp.log(prior)[:, None]).ravel())
     weights = jnp.where(counts.n > 0, weights, jnp.nan)
     return RarePosterior(counts, jax.tree.map(jnp.ravel, parameters), weights, settings)
 

@@ -6,19 +6,26 @@ seen r times is
     n p                                            for r = 1
     n p (1 - w) (1 - sigma)_{r-1} x^(r-1) / r!     for r >= 2
 
+In incidence data of T sampling units, a species' chance of being in a unit has a Beta law in place
+of the Gamma law of its rate. The factor x that leads from frequency r to r + 1 is then
+
+    x (T - r) / (x (T - r) + (1 - x) (T - 1))
+
 The factor (1 - sigma)_{r-1} is that of a block in a Gibbs-type EPPF. The model is not in the paper:
 docs/prediction.md derives it, and says on which data its priors were chosen.
 """
 
-from typing import Generic, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from cgpy.species.checking import rare_counts
 from cgpy.species.questions import AnyArray
 from cgpy.species.rare.settings import Settings
+from cgpy.spectrum import Spectrum
 
 COORDINATES = 4
 
@@ -48,13 +55,26 @@ CONTAMINATION_PROBABILITY = 0.3
 SHARE_SHAPES = (2.0, 4.0)
 UNEVEN = Community(0.9, log_shape=Logistic(0.0, 0.35), logit_x=Logistic(2.0, 0.7))
 EVEN = Community(0.1, log_shape=Logistic(3.0, 1.0), logit_x=Logistic(-3.0, 1.5))
+# In incidence data, the probability that w is not 0.
+INCIDENCE_CONTAMINATION_PROBABILITY = 0.1
+# Incidence frequencies above 2 are fitted up to this share of the sampling units.
+INCIDENCE_SHARE = 0.3
 
 
 class Counts(NamedTuple, Generic[AnyArray]):
-    """The number of observations, and along the last axis the species seen 1, ..., 10 times."""
+    """A sample's sizes, and along the last axis its species seen 1, ..., 10 times."""
 
     n: AnyArray
+    k: AnyArray
     species: AnyArray
+    units: AnyArray | None
+
+
+def counts_of(sample: Spectrum, settings: Settings) -> Counts:
+    """What the model uses of one sample or a batch, traced or not, in floats."""
+    species = rare_counts(sample, settings.largest_frequency)
+    units = None if sample.units is None else 1.0 * sample.units
+    return Counts(1.0 * sample.n, 1.0 * sample.k, species, units)
 
 
 class Parameters(NamedTuple, Generic[AnyArray]):
@@ -84,16 +104,26 @@ def constrain(z: Coordinates, contaminated: Bool[Array, ""]) -> Parameters[Array
 
 
 def expected_counts(
-    n: AnyArray, parameters: Parameters[AnyArray], settings: Settings
+    counts: Counts[AnyArray], parameters: Parameters[AnyArray], settings: Settings
 ) -> list[AnyArray]:
     """The expected numbers of species seen 1, ..., 10 times: the formula of this module."""
     p, shape, x, w = parameters
-    counts = [n * p]
-    ordinary = n * p * (1 - w)
-    for r in range(2, settings.largest_frequency + 1):
-        ordinary = ordinary * (shape + r - 2) * x / r
-        counts.append(ordinary)
-    return counts
+    means = [counts.n * p]
+    ordinary = counts.n * p * (1 - w)
+    for r in range(1, settings.largest_frequency):
+        ordinary = ordinary * (shape + r - 1) * _step(x, r, counts.units) / (r + 1)
+        means.append(ordinary)
+    return means
+
+
+def is_fitted(r: np.ndarray | int, units: Any) -> Any:
+    """Whether frequency r is in the likelihood.
+
+    In incidence data the common species pile up in nearly all the units, and are left out.
+    """
+    if units is None:
+        return True
+    return (r == 1) | ((r == 2) & (units > 2)) | (r <= INCIDENCE_SHARE * units)
 
 
 def relative_misfit(r: int, settings: Settings) -> float:
@@ -121,7 +151,7 @@ def log_posterior(
     parameters = constrain(z, contaminated)
     frequencies = range(1, settings.largest_frequency + 1)
     m = dict(zip(frequencies, counts.species, strict=True))
-    mean = dict(zip(frequencies, expected_counts(counts.n, parameters, settings), strict=True))
+    mean = dict(zip(frequencies, expected_counts(counts, parameters, settings), strict=True))
 
     # From log(1 - sigma) to the second coordinate is a shear, whose Jacobian is 1.
     log_shape = jnp.log(parameters.shape)
@@ -131,10 +161,11 @@ def log_posterior(
     total = _log_beta_of_logit(logit_p, m[1] + 0.5, counts.n - m[1] + 0.5)
     total += jnp.logaddexp(log_uneven, log_even)
     total += _log_beta_of_logit(logit_w, *SHARE_SHAPES)
-    total += m[2] * jnp.log(mean[2]) - mean[2]
+    total += jnp.where(is_fitted(2, counts.units), m[2] * jnp.log(mean[2]) - mean[2], 0)
     for r in range(3, settings.largest_frequency + 1):
         size = relative_misfit(r, settings) ** -2
-        total += m[r] * jnp.log(mean[r]) - (m[r] + size) * jnp.log1p(mean[r] / size)
+        term = m[r] * jnp.log(mean[r]) - (m[r] + size) * jnp.log1p(mean[r] / size)
+        total += jnp.where(is_fitted(r, counts.units), term, 0)
     return total
 
 
@@ -150,15 +181,23 @@ def first_guess(counts: Counts[Array]) -> tuple[Float[Array, "4"], Float[Array, 
     return center, jnp.sqrt(variance)
 
 
+def _step(x: Any, r: int, units: Any) -> Any:
+    """The factor x from frequency r to r + 1, as incidence data change it."""
+    if units is None:
+        return x
+    left = x * jnp.maximum(units - r, 0)
+    return left / (left + (1 - x) * jnp.maximum(units - 1, 1) + 1e-30)
+
+
 def _log_community_prior(community: Community, log_shape: PerPoint, logit_x: PerPoint) -> PerPoint:
     return (
         np.log(community.probability)
-        + _log_logistic(log_shape, community.log_shape)
-        + _log_logistic(logit_x, community.logit_x)
+        + log_logistic(log_shape, community.log_shape)
+        + log_logistic(logit_x, community.logit_x)
     )
 
 
-def _log_logistic(value: PerPoint, law: Logistic) -> PerPoint:
+def log_logistic(value: PerPoint, law: Logistic) -> PerPoint:
     """The standard logistic is the law of the logit of a uniform variable."""
     return _log_beta_of_logit((value - law.location) / law.scale, 1, 1) - np.log(law.scale)
 

@@ -24,6 +24,7 @@ LATTICE_MULTIPLIER = 1981
 DRIFT_AXIS = 4
 OUTCOME_AXIS = 5
 CHECK_THINNING = 8
+ANCHORED = True
 
 # What the fits that were saved without a record were made with. Never change a value here.
 RELEASED: Mapping[str, float] = MappingProxyType(
@@ -38,6 +39,7 @@ RELEASED: Mapping[str, float] = MappingProxyType(
         "outcome_axis": 5,
         "check_thinning": 8,
         "alarm": 0.05,
+        "anchored": False,
     }
 )
 
@@ -59,6 +61,8 @@ class Settings:
             drift, and for the outcome of a future sample.
         check_thinning: The check's p-value uses one point in this many.
         alarm: A p-value below this fails the check.
+        anchored: Whether predictions start from the singletons that were seen, as Good and
+            Turing's do, and not from the number that the fitted curve expects.
     """
 
     largest_frequency: int
@@ -71,6 +75,7 @@ class Settings:
     outcome_axis: int
     check_thinning: int
     alarm: float
+    anchored: bool
 
     def to_record(self) -> dict[str, float]:
         """Plain numbers by name, which any release can read from a file or pass over."""
@@ -96,4 +101,5 @@ def current_settings() -> Settings:
         outcome_axis=OUTCOME_AXIS,
         check_thinning=CHECK_THINNING,
         alarm=checking.ALARM,
+        anchored=ANCHORED,
     )

@@ -70,7 +70,7 @@ def test_the_posterior_is_that_of_brute_force(sample):
 @pytest.mark.parametrize("shape", [0.3, 1.0, 4.0])
 @double_precision
 def test_the_future_is_the_integral_over_a_singletons_rate(shape):
-    unseen = future.Unseen(1000.0, 90.0, *np.array([[80.0], [20.0], [shape], [0.7], [0.0]]))
+    unseen = future.Unseen(1000.0, 90.0, *np.array([[80.0], [20.0], [shape], [0.7], [0.0]]), 1000.0)
     m, t = 3000, 3.0
 
     def over_rates(function):
@@ -120,6 +120,7 @@ def test_added_singletons_are_found_and_a_clean_sample_is_not_accused():
     assert 5000 < lower[1] < 6000 < upper[1] < 7000
 
 
+@pytest.mark.filterwarnings("ignore::cgpy.DataWarning")
 @pytest.mark.parametrize("name", AWKWARD)
 def test_predictions_rise_between_0_and_m(name):
     fit = quietly(cgpy.fit_rare_species, cgpy.Spectrum.from_frequencies(*AWKWARD[name]))
@@ -130,8 +131,10 @@ def test_predictions_rise_between_0_and_m(name):
     assert np.all(np.diff(estimate) >= 0)
     by_frequency = np.array(fit.predict(1000, [1, 2, 1001]))
     assert np.all((by_frequency >= 0) & (by_frequency <= [1000, 500, 0]))
-    assert np.isfinite(fit.summary()).all(axis=None)
-    assert fit.structural_singletons().upper <= fit.sample.m1
+    is_filtered = name in ("filtered", "identical")
+    assert np.isfinite(fit.summary()).all(axis=None) != is_filtered
+    most = fit.structural_singletons().upper
+    assert np.isnan(most) if is_filtered else most <= fit.sample.m1
 
 
 @pytest.mark.parametrize(

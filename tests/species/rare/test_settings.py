@@ -22,6 +22,7 @@ TUNED = {
     "outcome_axis": 7,
     "check_thinning": 3,
     "alarm": 0.999,
+    "anchored": False,
 }
 
 
@@ -87,7 +88,8 @@ def test_a_new_fit_takes_the_changed_constants_and_keeps_them(tmp_path, monkeypa
 @pytest.mark.parametrize("name", sorted(set(TUNED) - {"lattice_points"}))
 def test_each_recorded_constant_reaches_an_answer(name):
     fit = cgpy.load(FOLDER / "rare_species.cgpy")
-    changed = replace(fit, settings={**fit.settings, name: TUNED[name]})
+    value = not fit.settings.get(name) if name == "anchored" else TUNED[name]
+    changed = replace(fit, settings={**fit.settings, name: value})
     assert repr(answers(changed)) != repr(answers(fit))
 
 
