@@ -3,13 +3,15 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 _silenced: ContextVar[tuple[type[Warning], ...]] = ContextVar("silenced", default=())
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_diverted: ContextVar[tuple[tuple[type[Warning], Callable[[Warning], None]], ...]] = ContextVar(
+    "diverted", default=()
+)
 
 
 class InputError(ValueError):
@@ -93,24 +95,31 @@ def silenced(*categories: type[Warning]) -> Iterator[None]:
 
 
 @contextmanager
+def diverted(category: type[Warning], keep: Callable[[Warning], None]) -> Iterator[None]:
+    """A context in which `warn` gives the warnings of a category to `keep`, and issues none."""
+    token = _diverted.set(((category, keep), *_diverted.get()))
+    try:
+        yield
+    finally:
+        _diverted.reset(token)
+
+
+@contextmanager
 def collected() -> Iterator[list[str]]:
     """A context in which `warn` adds the message of each `DataWarning` to a list instead."""
     messages: list[str] = []
-    token = _collected.set(messages)
-    try:
+    with diverted(DataWarning, lambda warning: messages.append(str(warning))):
         yield messages
-    finally:
-        _collected.reset(token)
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Issue a warning that points at the user's line, however deep in cgpy it arises."""
     if issubclass(category, _silenced.get()):
         return
-    messages = _collected.get()
-    if messages is not None and category is DataWarning:
-        messages.append(message)
-        return
+    for kind, keep in _diverted.get():
+        if issubclass(category, kind):
+            keep(category(message))
+            return
     frame = sys._getframe()
     stack_level = 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):

@@ -79,10 +79,10 @@ def test_every_class_that_can_be_stored_is_known_and_in_a_file():
 
 @pytest.mark.filterwarnings("ignore:2 of 6 replicates failed")
 @pytest.mark.parametrize("study", write.STUDIES)
-def test_a_study_of_the_first_format_gives_its_table_without_computing(study, tmp_path):
+def test_a_saved_study_gives_its_table_without_computing(study, tmp_path):
     saved = write.FOLDER / study.__name__
     folder = shutil.copytree(saved, tmp_path / "study")
-    table = study().run(folder, workers=1, progress=False).table
+    table = study().run(folder, workers=0, progress=False).table
     found = pd.read_csv(io.StringIO(table.to_csv(index=False)))
     pd.testing.assert_frame_equal(found, pd.read_csv(saved.with_suffix(".csv")), check_exact=True)
     assert len([*folder.rglob("*")]) == len([*saved.rglob("*")])
@@ -91,8 +91,8 @@ def test_a_study_of_the_first_format_gives_its_table_without_computing(study, tm
 def test_a_first_release_study_that_hashed_cgpys_own_code_resumes_with_a_note(tmp_path):
     saved = write.FOLDER / "function_setting_study"
     folder = shutil.copytree(saved, tmp_path / "study")
-    with pytest.warns(cgpy.DataWarning, match="the setting estimator .* cannot be compared"):
-        table = write.function_setting_study().run(folder, workers=1, progress=False).table
+    with pytest.warns(cgpy.DataWarning, match="cannot be compared .* the setting estimator"):
+        table = write.function_setting_study().run(folder, workers=0, progress=False).table
     found = pd.read_csv(io.StringIO(table.to_csv(index=False)))
     pd.testing.assert_frame_equal(found, pd.read_csv(saved.with_suffix(".csv")), check_exact=True)
     assert len([*folder.rglob("*")]) == len([*saved.rglob("*")])
@@ -100,13 +100,12 @@ def test_a_first_release_study_that_hashed_cgpys_own_code_resumes_with_a_note(tm
         write.function_setting_study(cgpy.good_turing_coverage).run(folder)
 
 
-def test_a_later_release_reads_a_built_in_study_and_warns_before_adding(tmp_path, monkeypatch):
+def test_a_later_release_reads_a_built_in_study_and_warns_before_adding(tmp_path):
     folder = shutil.copytree(write.FOLDER / "builtin_study", tmp_path / "study")
-    monkeypatch.setattr("cgpy.studies.fingerprint.__version__", "99")
     with warnings.catch_warnings(action="error"):
-        assert len(write.builtin_study().run(folder, workers=1, progress=False).table) == 4
+        assert len(write.builtin_study().run(folder, workers=0, progress=False).table) == 4
         with pytest.raises(cgpy.DataWarning, match=r"cgpy 0\.1\.0 began this study"):
-            write.builtin_study(replicates=3).run(folder, workers=1, progress=False)
+            write.builtin_study(replicates=3).run(folder, workers=0, progress=False)
 
 
 def test_a_reader_says_how_to_open_a_saved_result():

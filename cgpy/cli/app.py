@@ -262,6 +262,9 @@ def study(
     scheduler: options.Scheduler = None,
     memory: options.Memory = None,
     retry_failed: options.RetryFailed = False,
+    timeout: options.Timeout = None,
+    shard: options.Shard = None,
+    join: options.Join = None,
     no_cache: options.NoCache = False,
 ) -> None:
     """Run a simulation study, or go on with one that was stopped.
@@ -270,9 +273,11 @@ def study(
     Examples:
       cgpy study discrete.toml
       cgpy study discrete.toml --replicates 1000 --scheduler tcp://head:8786
+      cgpy study discrete.toml --timeout 600 --shard 3/16
     """
     cache.configure(enabled=not no_cache)
     from cgpy.cli.study import run_study
 
     running = given(workers=workers, client=scheduler, memory=memory, retry_failed=retry_failed)
+    running |= given(timeout=timeout, shard=shard, join=join or None)
     run_study(file, folder or file.with_suffix(".study"), replicates, running)

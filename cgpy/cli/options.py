@@ -177,7 +177,7 @@ Replicates = Annotated[
     int | None, Option(min=1, metavar="N", help="In place of the file's number.")
 ]
 Workers = Annotated[
-    int | None, Option(min=1, metavar="N", help="By default one for each core or GPU.")
+    int | None, Option(min=0, metavar="N", help="By default one for each core or GPU.")
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
@@ -186,6 +186,15 @@ Memory = Annotated[
     int | None, Option(parser=parse_bytes, metavar="SIZE", help="For a worker's chunk, such as 2G.")
 ]
 RetryFailed = Annotated[bool, Option("--retry-failed", help="Compute failed replicates again.")]
+Timeout = Annotated[
+    float | None, Option(metavar="SECONDS", help="Fail a replicate whose call takes longer.")
+]
+Shard = Annotated[
+    str | None, Option(metavar="I/N", help="Compute one of N shares, as in a job array.")
+]
+Join = Annotated[
+    list[Path] | None, Option(metavar="PATH", help="Take in a shard's folder, or a folder of them.")
+]
 
 # For every command.
 NoCache = Annotated[

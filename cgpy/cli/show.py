@@ -9,7 +9,7 @@ from cgpy.cli.answers import both_models, comparison, rare_model
 from cgpy.cli.output import Answer, Row
 from cgpy.cli.terminal import number, table
 from cgpy.errors import DataWarning, InputError, warn
-from cgpy.inference.status import OK, warn_unless_ok
+from cgpy.inference.status import warn_unless_ok
 from cgpy.loading import load
 from cgpy.mixture import MixtureFit
 from cgpy.results.fit import Fit
@@ -52,34 +52,16 @@ def answer(path: Path, sizes: list[int], wants_plot: bool) -> Answer:
 
 
 def _read_study(folder: Path) -> "StudyResult":
-    """The last finished run, from its table.csv: the study's own functions are not at hand."""
-    import pandas as pd
-
+    """The results so far, with a note of what is unfinished and of each kind of trouble."""
     from cgpy.studies import StudyResult
-    from cgpy.studies.store import Store
 
-    if not (folder / "study.json").is_file():
-        raise InputError(f"{folder} is a folder that holds no study")
-    seed = Store(folder).read_specification()["seed"]
-    file = folder / "table.csv"
-    if not file.is_file():
-        raise InputError(f"{folder} has no table.csv yet: `cgpy study` writes it when it finishes")
-    try:
-        # Only an empty cell is missing: "NA" can be a factor's value.
-        rows = pd.read_csv(
-            file, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
-        rows["error"] = rows["error"].fillna("")
-        columns = list(rows.columns)
-        factors = tuple(columns[: columns.index("replicate")])
-    except (ValueError, KeyError):
-        raise InputError(f"{file} is damaged: `cgpy study` writes it again") from None
-    rows = rows.fillna(dict.fromkeys(factors, ""))
-
-    doubtful = int((rows["status"] != OK).sum())
-    if doubtful:
-        warn(f"{doubtful:,} of {len(rows):,} replicates failed or need a look: see {file}")
-    return StudyResult(rows, factors, seed)
+    result = StudyResult.from_folder(folder)
+    if result.unfinished:
+        total = len(result.table) + result.unfinished
+        warn(f"{len(result.table):,} of {total:,} replicates are finished so far")
+    for note in result._notes().values():
+        warn(note)
+    return result
 
 
 def _describe(path: Path, kind: str, rows: Sequence[Row]) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Figures of fits, priors and cross-validations. They need the "plots" extra, matplotlib.
+"""Figures of fits, priors, cross-validations and studies. They need the "plots" extra, matplotlib.
 
 Each draws on `ax`, or on a new figure, and returns the axes; `overview` fills a whole figure.
 Names from your data stay plain text: a `$` in one starts no formula.
@@ -10,6 +10,7 @@ from cgpy.plots.draws import posterior, trace
 from cgpy.plots.models import cross_validation, prior_curves
 from cgpy.plots.overviews import overview
 from cgpy.plots.points import clusters, similarity
+from cgpy.plots.studies import performance, ranks
 
 __all__ = [
     "accumulation",
@@ -17,8 +18,10 @@ __all__ = [
     "comparison",
     "cross_validation",
     "overview",
+    "performance",
     "posterior",
     "prior_curves",
+    "ranks",
     "similarity",
     "spectrum",
     "trace",

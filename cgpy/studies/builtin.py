@@ -13,7 +13,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from cgpy.errors import ConvergenceWarning, DataWarning, InputError, silenced
-from cgpy.runtime.checks import whole_number
+from cgpy.runtime.checks import repetitions, whole_number
+from cgpy.studies.design import Design
 from cgpy.studies.functions import Function, Simulated, batched
 from cgpy.studies.stage import Role
 
@@ -244,6 +245,15 @@ _BUILT_IN: dict[Role, dict[str, Function]] = {
     "simulator": {"species": simulate_species, "outliers": simulate_outliers},
     "analysis": {"species": analyse_species, "mixture": analyse_mixture},
 }
+
+
+def check_sizes(design: Design) -> None:
+    """Refuse, before any work, chains of a length that cannot be meant."""
+    if design.analysis.function in (analyse_species, analyse_mixture):
+        for scenario in design.scenarios:
+            for name, value in design.analysis.arguments(scenario).items():
+                if name in (*_CHAIN_SIZES, "thin") and isinstance(value, int | float):
+                    repetitions(name, max(value, 0))
 
 
 def resolve(role: Role, given: str | Function) -> Function:

@@ -1,40 +1,26 @@
-"""A finished study: its table, and summaries over the replicates."""
+"""A study's results: its table, and summaries over the replicates."""
 
+import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jaxtyping import Float
 
-from cgpy.studies.design import Design
+from cgpy.studies.design import Layout
+from cgpy.studies.folder.store import Store
 from cgpy.studies.run.chunks import COLUMN_SUFFIXES, Rows
+from cgpy.studies.statistics import Statistics, statistics
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_PerReplicate = Float[np.ndarray, " replicates"]
-
-
-class _Moments(NamedTuple):
-    mean: float
-    sd: float
-    standard_error: float
-
-
-class _Statistics(NamedTuple):
-    """The columns of the summary that follow its two counts."""
-
-    mean: float
-    sd: float
-    mc_error: float
-    true: float
-    bias: float
-    bias_error: float
-    rmse: float
-    rmse_error: float
-    coverage: float
-    coverage_error: float
+_TROUBLES = {
+    "failed": "failed",
+    "not_converged": "did not converge or need a look",
+    "warned": "warned",
+    "nan": "gave NaN",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,10 +29,12 @@ class StudyResult:
 
     Attributes:
         table: A row for each replicate of each scenario: the factors, `replicate`, the simulator's
-            `seed`, `status` and `error`; then for each quantity q, `q_estimate` and, where they
-            are known, `q_lower`, `q_upper` and `q_true`.
+            `seed`, `status`, `error` and, if any row warned, `warning`; then for each quantity q,
+            `q_estimate` and, where they are known, `q_lower`, `q_upper` and `q_true`. Each element
+            of a vector is a quantity, such as `q[0]`.
         factors: The names of the grid's factors.
         seed: The study's seed.
+        unfinished: The number of rows that are yet to be computed, and are not in the table.
 
     Example:
         >>> import numpy as np
@@ -66,10 +54,34 @@ class StudyResult:
     table: "pd.DataFrame"
     factors: tuple[str, ...]
     seed: int
+    unfinished: int = 0
+    # Each scenario's levels with a column that it has, even if that holds nothing but NaN.
+    _given: set[tuple[tuple[object, ...], str]] = field(init=False, default_factory=set)
+
+    @classmethod
+    def from_folder(cls, folder: str | os.PathLike[str]) -> "StudyResult":
+        """Read the results so far of a study that is running, has stopped or has finished.
+
+        It computes nothing, changes nothing, and does not need the study's functions.
+
+        Args:
+            folder: The study's folder.
+
+        Returns:
+            The finished rows, among the scenarios and replicates of the folder's last run.
+
+        Raises:
+            InputError: If the folder holds no study.
+        """
+        store = Store(folder)
+        layout = store.read_layout()
+        chunks = list(store.read_new_chunks(layout.scenarios))
+        stored = max((int(rows.replicates.max()) + 1 for rows in chunks), default=0)
+        return assemble(layout._replace(replicates=layout.replicates or stored), chunks)
 
     @property
     def failures(self) -> "pd.DataFrame":
-        """The rows whose simulator or analysis raised an exception; `error` gives the reason."""
+        """The rows whose functions raised, crashed or timed out; `error` gives the reason."""
         return self.table[self.table["error"] != ""]
 
     def summary(self) -> "pd.DataFrame":
@@ -81,125 +93,162 @@ class StudyResult:
 
         Returns:
             A row for each scenario and quantity. `replicates` counts those with an estimate, which
-            the other columns use, and `failed` those that raised an exception. `mean` and `sd`
-            describe the estimates, and `true` is the mean truth. `mc_error` is the Monte Carlo
-            standard error of `mean`, as `bias_error`, `rmse_error` and `coverage_error` are of the
-            three figures above. What needs a truth or an interval is NaN without one.
+            the other columns use. `mean` and `sd` describe the estimates, and `true` is the mean
+            truth. `mc_error` is the Monte Carlo standard error of `mean`, as `bias_error`,
+            `rmse_error` and `coverage_error` are of the three figures above. What needs a truth or
+            an interval is NaN without one. Four columns count replicates in trouble: `failed`;
+            `not_converged`, with a status other than "ok" or a `ConvergenceWarning`; `warned`; and
+            `nan`, which did not fail but have no estimate of this quantity.
         """
         import pandas as pd
 
-        columns = list(self.table.columns)
-        result_columns = columns[columns.index("error") + 1 :]
-        estimate_columns = [column for column in result_columns if column.endswith("_estimate")]
-
+        troubles = self._troubles()
         labels = []
         rows = []
-        for scenario, replicates in self._by_scenario():
-            failed = int((replicates["error"] != "").sum())
-            results = replicates[result_columns]
-            has_any_estimate = results[estimate_columns].notna().to_numpy().any()
-            for column in estimate_columns:
-                quantity = column.removesuffix("_estimate")
-                names = [f"{quantity}_{suffix}" for suffix in COLUMN_SUFFIXES]
-                values = results.reindex(columns=names).to_numpy(float)
-                # A quantity that only other scenarios have gets no row, but no scenario vanishes.
-                if has_any_estimate and np.isnan(values).all():
-                    continue
-                with_estimate = values[results[column].notna().to_numpy()]
+        for scenario, positions, by_quantity in self._by_scenario():
+            failed, not_converged, warned = (flags[positions].sum() for flags in troubles.values())
+            for quantity, values in by_quantity.items():
+                with_estimate = values[~np.isnan(values[:, 0])]
+                count = len(with_estimate)
+                nan = len(positions) - failed - count
                 labels.append((*scenario, quantity))
-                rows.append([len(with_estimate), failed, *_statistics(*with_estimate.T)])
+                rows.append(
+                    [count, failed, *statistics(*with_estimate.T), not_converged, warned, nan]
+                )
 
         levels = [*self.factors, "quantity"]
         index = pd.DataFrame(labels, columns=levels).set_index(levels).index
-        return pd.DataFrame(rows, index, ["replicates", "failed", *_Statistics._fields])
+        failed_name, *other_names = _TROUBLES
+        names = ["replicates", failed_name, *Statistics._fields, *other_names]
+        return pd.DataFrame(rows, index, names)
 
-    def _by_scenario(self) -> Iterator[tuple[tuple[object, ...], "pd.DataFrame"]]:
-        """Each scenario's values of the factors, with its rows of the table."""
-        if self.factors:
-            yield from self.table.groupby(list(self.factors), sort=False)
-        else:
-            yield (), self.table
+    def _notes(self) -> dict[str, str]:
+        """For each kind of trouble that occurred, a sentence with its count and its first case."""
+        troubles = self._troubles()
+        lacking = np.full(len(self.table), "", object)
+        for _, positions, by_quantity in self._by_scenario():
+            for quantity, values in reversed(by_quantity.items()):
+                lacking[positions[np.isnan(values[:, 0])]] = quantity
+        troubles["nan"] = (lacking != "") & ~troubles["failed"]
+
+        status = self.table["status"].to_numpy()
+        warnings = self._warnings().to_numpy()
+        cases = {
+            "failed": ("in", self.table["error"].to_numpy()),
+            "not_converged": ("with", np.where(status == "ok", warnings, status)),
+            "warned": ("with", warnings),
+            "nan": ("for", lacking),
+        }
+        notes = {}
+        for kind, flags in troubles.items():
+            if flags.any():
+                word, texts = cases[kind]
+                count = f"{flags.sum():,} of {len(flags):,} replicates {_TROUBLES[kind]}"
+                notes[kind] = f"{count}, first {word} {texts[flags.argmax()]}"
+        return notes
+
+    def _warnings(self) -> "pd.Series[str]":
+        name = _warning_column(self.factors)
+        return self.table.reindex(columns=[name], fill_value="")[name].fillna("").astype(str)
+
+    def _troubles(self) -> dict[str, np.ndarray]:
+        """For each row, whether it failed, whether it did not converge, and whether it warned."""
+        failed = (self.table["error"] != "").to_numpy(bool)
+        warnings = self._warnings()
+        is_doubtful = (self.table["status"] != "ok") | warnings.str.contains("ConvergenceWarning")
+        return {
+            "failed": failed,
+            "not_converged": is_doubtful.to_numpy(bool) & ~failed,
+            "warned": (warnings != "").to_numpy(bool),
+        }
+
+    def _by_scenario(
+        self,
+    ) -> Iterator[tuple[tuple[object, ...], np.ndarray, dict[str, np.ndarray]]]:
+        """Each scenario's levels, its rows' positions, and each quantity's four columns there."""
+        columns = list(self.table.columns)
+        estimates = [x for x in columns[columns.index("error") + 1 :] if x.endswith("_estimate")]
+        quantities = [column.removesuffix("_estimate") for column in estimates]
+        names = [f"{quantity}_{suffix}" for quantity in quantities for suffix in COLUMN_SUFFIXES]
+        results = self.table.drop(columns=list(self.factors)).reindex(columns=names).to_numpy(float)
+
+        levels = self.table[list(self.factors)].reset_index(drop=True)
+        groups = levels.groupby(list(self.factors), sort=False) if self.factors else [((), levels)]
+        for scenario, rows in groups:
+            positions = rows.index.to_numpy()
+            values = results[positions].reshape(len(rows), len(quantities), len(COLUMN_SUFFIXES))
+            is_given = ~np.isnan(values).all(axis=(0, 2))
+            is_given |= np.array([(scenario, name) in self._given for name in estimates], bool)
+            # A quantity that only other scenarios have gets no row, but no scenario vanishes.
+            if np.isnan(values[..., 0]).all():
+                is_given[:] = True
+            yield (
+                scenario,
+                positions,
+                {quantities[i]: values[:, i] for i in np.flatnonzero(is_given)},
+            )
 
     def __repr__(self) -> str:
-        return f"StudyResult({len(self.table):,} rows, {len(self.failures):,} failed)"
+        unfinished = f", {self.unfinished:,} unfinished" if self.unfinished else ""
+        return f"StudyResult({len(self.table):,} rows, {len(self.failures):,} failed{unfinished})"
 
 
-def _statistics(
-    estimate: _PerReplicate, lower: _PerReplicate, upper: _PerReplicate, true: _PerReplicate
-) -> _Statistics:
-    """The figures of `StudyResult.summary` for one quantity in one scenario.
-
-    Over R replicates, their Monte Carlo standard errors are
-
-        of a mean:        sd / sqrt(R)
-        of the rmse:      (that of the mean squared error) / (2 rmse), by the delta method
-        of the coverage:  sqrt(coverage (1 - coverage) / R)
-    """
-    with np.errstate(all="ignore"):
-        estimates = _moments(estimate)
-        errors = _moments(estimate - true)
-        squared_errors = _moments((estimate - true) ** 2)
-        rmse = np.sqrt(squared_errors.mean)
-        rmse_error = squared_errors.standard_error
-        if rmse != 0:
-            rmse_error /= 2 * rmse
-
-        has_interval_and_truth = ~(np.isnan(lower) | np.isnan(upper) | np.isnan(true))
-        covers = ((lower <= true) & (true <= upper))[has_interval_and_truth]
-        coverage = _moments(covers.astype(float)).mean
-        coverage_error = np.sqrt(coverage * (1 - coverage) / has_interval_and_truth.sum())
-    return _Statistics(
-        mean=estimates.mean,
-        sd=estimates.sd,
-        mc_error=estimates.standard_error,
-        true=_moments(true).mean,
-        bias=errors.mean,
-        bias_error=errors.standard_error,
-        rmse=rmse,
-        rmse_error=rmse_error,
-        coverage=coverage,
-        coverage_error=coverage_error,
-    )
-
-
-def _moments(values: Float[np.ndarray, " values"]) -> _Moments:
-    """The mean, sd and standard error of the values that are not NaN."""
-    values = values[~np.isnan(values)]
-    mean = values.mean() if len(values) > 0 else np.nan
-    sd = values.std(ddof=1) if len(values) > 1 else np.nan
-    return _Moments(mean, sd, sd / np.sqrt(len(values)))
-
-
-def assemble(design: Design, seed: int, replicates: int, chunks: Sequence[Rows]) -> StudyResult:
-    """The table in the grid's order, whatever the order and the sizes of the chunks."""
+def assemble(layout: Layout, chunks: Sequence[Rows]) -> StudyResult:
+    """The finished rows in the grid's order, whatever the order and the sizes of the chunks."""
     import pandas as pd
 
-    row_count = len(design.scenarios) * replicates
-    columns = sorted({column for rows in chunks for column in rows.columns}, key=_column_order)
+    replicates = layout.replicates
+    row_count = len(layout.scenarios) * replicates
+    # A folder can hold more replicates than this run asks for.
+    chunks = [rows.part(rows.replicates < replicates) for rows in chunks]
+    columns = sorted({column for rows in chunks for column in rows.columns}, key=_order)
+    place = {column: position for position, column in enumerate(columns)}
     values = np.full((row_count, len(columns)), np.nan)
-    status = np.full(row_count, None, object)
-    error = np.full(row_count, None, object)
+    status, error, warning = np.full((3, row_count), "", object)
+    is_finished = np.zeros(row_count, bool)
+    is_given = np.zeros((len(layout.scenarios), len(columns)), bool)
     # Successes go in last, so that one replaces the failure of an earlier attempt.
     for taking_failures in (True, False):
         for rows in chunks:
-            has_failed = rows.error != ""
-            # A folder can hold more replicates than this run asks for.
-            taken = (rows.replicates < replicates) & (has_failed == taking_failures)
-            row_positions = rows.scenarios[taken] * replicates + rows.replicates[taken]
-            column_positions = [columns.index(column) for column in rows.columns]
-            status[row_positions] = rows.status[taken]
-            error[row_positions] = rows.error[taken]
-            values[np.ix_(row_positions, column_positions)] = rows.values[taken]
+            taken = (rows.error != "") == taking_failures
+            positions = rows.scenarios[taken] * replicates + rows.replicates[taken]
+            is_finished[positions] = True
+            status[positions] = rows.status[taken]
+            error[positions] = rows.error[taken]
+            warning[positions] = rows.warning[taken]
+            column_positions = np.array([place[column] for column in rows.columns], int)
+            values[np.ix_(positions, column_positions)] = rows.values[taken]
+            np.logical_or.at(is_given, np.ix_(rows.scenarios, column_positions), rows.given)
 
-    scenario, replicate = np.divmod(np.arange(row_count), replicates)
-    seeds = design.seeds(seed, design.simulator, scenario, replicate)
-    table = pd.DataFrame(design.scenarios).iloc[scenario].reset_index(drop=True)
-    table = table.assign(replicate=replicate, seed=seeds, status=status, error=error)
-    table = pd.concat([table, pd.DataFrame(values, columns=columns, copy=False)], axis=1)
-    return StudyResult(table, tuple(design.factors), seed)
+    scenario, replicate = np.divmod(np.flatnonzero(is_finished), max(replicates, 1))
+    added = {"replicate": replicate}
+    if layout.simulator_factors is not None:
+        added["seed"] = layout.seeds("simulator", scenario, replicate)
+    added |= {"status": status[is_finished], "error": error[is_finished]}
+    if np.any(warning != ""):
+        added[_warning_column(layout.factors)] = warning[is_finished]
+    table = pd.DataFrame(layout.scenarios).iloc[scenario].reset_index(drop=True).assign(**added)
+    results = pd.DataFrame(values[is_finished], columns=columns, copy=False)
+    table = pd.concat([table, results], axis=1)
+    result = StudyResult(table, tuple(layout.factors), layout.seed, row_count - len(table))
+    levels = [tuple(scenario.values()) for scenario in layout.scenarios]
+    result._given.update((levels[i], columns[j]) for i, j in np.argwhere(is_given))
+    return result
 
 
-def _column_order(column: str) -> tuple[str, int]:
-    """By quantity, and within one: estimate, lower, upper, true."""
+def _warning_column(factors: Sequence[str]) -> str:
+    return "warning_" if "warning" in factors else "warning"
+
+
+def _order(column: str) -> tuple[str, list[tuple[float, str]], int]:
+    """By result; then by element, numbers in their order; then estimate, lower, upper, true."""
     quantity, _, suffix = column.rpartition("_")
-    return quantity, COLUMN_SUFFIXES.index(suffix)
+    name, _, labels = quantity.partition("[")
+
+    def by_value(label: str) -> tuple[float, str]:
+        try:
+            return float(np.nan_to_num(float(label), nan=np.inf)), label
+        except ValueError:
+            return np.inf, label
+
+    return name, list(map(by_value, labels[:-1].split(","))), COLUMN_SUFFIXES.index(suffix)

@@ -6,7 +6,7 @@ from typing import Literal, get_args, get_origin
 
 from cgpy.errors import InputError
 from cgpy.studies.functions import Batching, Function
-from cgpy.studies.grid import Level, Scenario, Settings
+from cgpy.studies.grid import Level, NamedLevels, Scenario, Settings
 
 Role = Literal["simulator", "analysis"]
 ROLES: tuple[Role, ...] = ("simulator", "analysis")
@@ -29,10 +29,16 @@ class Stage:
     """
 
     def __init__(
-        self, role: Role, function: Function, scenarios: list[Scenario], settings: Settings
+        self,
+        role: Role,
+        function: Function,
+        scenarios: list[Scenario],
+        settings: Settings,
+        named_levels: NamedLevels,
     ) -> None:
         self.role = role
         self.function = function
+        self._named_levels = named_levels
         # A `functools.partial` holds the marked function in `func`.
         marked = getattr(function, "func", function)
         self.batching: Batching | None = getattr(marked, "batching", None)
@@ -61,7 +67,17 @@ class Stage:
 
     def arguments(self, scenario: Scenario) -> dict[str, object]:
         """What the function is given in a scenario, apart from the seed, the data and the truth."""
-        return {name: scenario[name] for name in self.factors} | self.settings
+        values = self.values(scenario)
+        return {name: values[name] for name in self.factors} | self.settings
+
+    def values(self, scenario: Scenario) -> dict[str, object]:
+        """A scenario with the object itself in place of each named level."""
+        values: dict[str, object] = dict(scenario)
+        for name, objects in self._named_levels.items():
+            level = scenario[name]
+            if isinstance(level, str):
+                values[name] = objects.get(level, level)
+        return values
 
     def static_levels(self, scenario: Scenario) -> tuple[Level, ...]:
         """The values of the static factors. Scenarios that agree on them can share a call."""
@@ -71,7 +87,7 @@ class Stage:
         """The working memory that the function declares for one replicate of a scenario."""
         declared = self.batching.bytes_each if self.batching else 0
         if callable(declared):
-            return declared(self._defaults_and_settings | dict(scenario))
+            return declared(self._defaults_and_settings | self.values(scenario))
         return declared
 
     def _check_supplied(self, name: str) -> None:

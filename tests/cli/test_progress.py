@@ -53,7 +53,7 @@ def test_a_study_draws_a_bar_on_a_terminal_and_writes_plain_lines_to_a_log(
     (tmp_path / "a.toml").write_text(STUDY)
     (tmp_path / "mine.py").write_text(MINE)
     set_terminal(is_terminal)
-    outcome = command("study a.toml --workers 1")
+    outcome = command("study a.toml --workers 0")
     assert outcome.code == 0
     assert "5 of 5 replicates" in outcome.err
     assert "5 of 5 replicates" not in outcome.out

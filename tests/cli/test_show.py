@@ -24,7 +24,7 @@ def analyse(x):
 def test_a_study_s_folder_gives_the_summary_that_its_run_did(command, tmp_path):
     (tmp_path / "a.toml").write_text(STUDY)
     (tmp_path / "mine.py").write_text(MINE)
-    assert command("study a.toml --workers 1").code == 0
+    assert command("study a.toml --workers 0").code == 0
     rows = command("show a.study --json").json()["summary"]
     assert [row["kind"] for row in rows] == ["NA", "other"]
     assert [row["mean"] for row in rows] == pytest.approx(
@@ -33,10 +33,8 @@ def test_a_study_s_folder_gives_the_summary_that_its_run_did(command, tmp_path):
     assert command("show a.study").out.splitlines()[3].split()[:3] == ["NA", "x", "5"]
     assert "needs a saved SpeciesFit" in command("show a.study --predict 1").err
 
-    (tmp_path / "a.study/table.csv").write_text("")
-    assert "is damaged" in command("show a.study").err
     (tmp_path / "a.study/table.csv").unlink()
-    assert "no table.csv yet" in command("show a.study").err
+    assert command("show a.study --json").json()["summary"] == rows
 
 
 def test_a_saved_point_fit_gives_its_summary(command):

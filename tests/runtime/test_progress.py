@@ -22,7 +22,7 @@ LONG_CALLS = {
     "posterior_mode": lambda **x: cgpy.posterior_mode(SAMPLE, cgpy.Dirichlet(), **x),
     "empirical_bayes": lambda **x: cgpy.empirical_bayes(SAMPLE, cgpy.Dirichlet(), **x),
     "cross_validate": lambda **x: cgpy.cross_validate(SAMPLE, cgpy.extrapolate, splits=2, **x),
-    "study": lambda **x: toy.study().run(workers=1, **x),
+    "study": lambda **x: toy.study().run(workers=0, **x),
 }
 
 

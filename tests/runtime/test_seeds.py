@@ -25,7 +25,7 @@ CALLS = {
     "restaurant": lambda seed: PRIOR.restaurant(30, seed=seed).labels,
     "urn": lambda seed: PRIOR.family.strip_and_solid_urn(30, 1, seed=seed).labels,
     "continuation": lambda seed: PRIOR.simulate_continuation(SAMPLE, 30, seed=seed).new.species,
-    "study": lambda seed: toy.study(seed=seed).run(workers=1).table["seed"].tolist(),
+    "study": lambda seed: toy.study(seed=seed).run(workers=0).table["seed"].tolist(),
 }
 
 

@@ -159,7 +159,20 @@ def builtin_study(replicates=2):
     return cgpy.Study("species", "species", grid, settings=settings, replicates=replicates)
 
 
-STUDIES = [own_study, builtin_study]
+SHARES = {"quartiles": [0.25, 0.75]}
+
+
+def spread(x, centre):
+    return {"mu": centre(x), "q": np.quantile(x, SHARES["quartiles"])}
+
+
+def named_levels_study():
+    """Format 2, with named levels, a vector, and a dict that a function reads."""
+    grid = {"mu": 1, "centre": {"usual": np.mean, "robust": np.median}}
+    return cgpy.Study(normal_sample, spread, grid, replicates=2)
+
+
+STUDIES = [own_study, builtin_study, named_levels_study]
 
 
 def richness(sample, estimator):

@@ -16,8 +16,8 @@ DISCRETE = Path(__file__).parents[2] / "examples" / "paper" / "discrete.toml"
 def test_a_species_row_is_the_fit_of_that_sample_alone_in_any_chunk():
     grid = {"n": 10_000, "sigma": [0.2, 0.6], "theta": 25, "beta": 0.9}
     study = cgpy.Study("species", "species", grid, replicates=2, seed=0)
-    table = study.run(workers=1, chunk_size=4).table
-    assert_frame_equal(table, study.run(workers=1, chunk_size=1).table, check_exact=True)
+    table = study.run(workers=0, chunk_size=4).table
+    assert_frame_equal(table, study.run(workers=0, chunk_size=1).table, check_exact=True)
 
     row = table.iloc[-1]
     sample = cgpy.Contaminated(cgpy.PitmanYor(0.6, 25), 0.9).simulate(10_000, seed=row["seed"])
@@ -31,13 +31,13 @@ def test_an_invalid_scenario_fails_alone():
     grid = {"n": 10_000, "sigma": [0.2, 1.5], "theta": 25}
     study = cgpy.Study("species", "species", grid, replicates=1, settings={"intervals": False})
     with pytest.warns(cgpy.DataWarning, match="sigma must lie"):
-        assert study.run(workers=1, chunk_size=2).table["status"].tolist() == ["ok", "failed"]
+        assert study.run(workers=0, chunk_size=2).table["status"].tolist() == ["ok", "failed"]
 
 
 @pytest.mark.slow
 def test_the_discrete_study_agrees_with_exact_posteriors(shared):
     replicates, keys = 15, ["model", "beta", "n", "theta", "sigma", "quantity"]
-    ours = cgpy.Study.from_toml(DISCRETE, replicates=replicates).run(workers=1).summary()
+    ours = cgpy.Study.from_toml(DISCRETE, replicates=replicates).run(workers=0).summary()
     exact = pd.read_csv(shared / "reference" / "simulation_tables.csv")
     exact = exact.replace({"CPY": "contaminated", "PY": "plain"}).set_index(keys)
     z = (ours["mean"] - exact["mean"]) / (exact["sd"] * np.sqrt(1 / replicates + 1 / 300))
@@ -78,7 +78,7 @@ def test_a_mixture_study_finds_the_outliers_in_any_chunk():
     settings = {"model": "cpy1", "chains": 1, "warmup": 200, "draws": 200}
     grid = {"n": 100, "d": 4, "c": [2, 3]}
     study = cgpy.Study("outliers", "mixture", grid, replicates=1, settings=settings, seed=0)
-    table = study.run(workers=1, chunk_size=2).table
-    assert_frame_equal(table, study.run(workers=1, chunk_size=1).table, check_exact=True)
+    table = study.run(workers=0, chunk_size=2).table
+    assert_frame_equal(table, study.run(workers=0, chunk_size=1).table, check_exact=True)
     assert table["outliers_found_estimate"].between(8, table["singletons_estimate"]).all()
     assert table["singletons_true"].tolist() == [10, 10]

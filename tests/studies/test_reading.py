@@ -41,7 +41,7 @@ def read(tmp_path):
 
 def test_a_file_is_the_same_study_as_in_python_and_can_be_sent_to_workers(read, expected):
     study = cloudpickle.loads(cloudpickle.dumps(read(STUDY)))
-    assert_frame_equal(study.run(workers=1).table, expected, check_exact=True)
+    assert_frame_equal(study.run(workers=0).table, expected, check_exact=True)
     assert read(STUDY, replicates=3).replicates == 3
 
 
@@ -58,7 +58,7 @@ def test_only_the_named_file_runs(read, tmp_path):
 def test_values_are_data_even_if_they_read_as_code(read, tmp_path):
     (tmp_path / "echo.py").write_text("def analyse(x, scale): return {'status': scale}")
     text = STUDY.replace("mine.py:analyse", "echo.py:analyse")
-    table = read(text.replace("[1, 0.5]", '["1 + 1", "mine.py:analyse"]')).run(workers=1).table
+    table = read(text.replace("[1, 0.5]", '["1 + 1", "mine.py:analyse"]')).run(workers=0).table
     assert set(table["status"]) == {"1 + 1", "mine.py:analyse"}
 
 
@@ -87,6 +87,6 @@ def test_a_missing_function_is_named(read):
 
 def test_scenarios_may_be_listed(read):
     listed = STUDY.split("[grid]")[0] + "grid = [{mu = 0, n = 9}, {mu = 2.5, n = 4}]\n"
-    table = read(listed + "[settings]\nscale = 1").run(workers=1).table
+    table = read(listed + "[settings]\nscale = 1").run(workers=0).table
     study = toy.study(grid=[{"mu": 0, "n": 9}, {"mu": 2.5, "n": 4}], settings={"scale": 1})
-    assert_frame_equal(table, study.run(workers=1).table)
+    assert_frame_equal(table, study.run(workers=0).table)

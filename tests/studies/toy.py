@@ -4,6 +4,7 @@ import os
 import time
 
 import numpy as np
+import psutil
 
 from cgpy import Study
 from cgpy.studies import batched
@@ -47,3 +48,10 @@ def analyse_in_company(x, seed, scale, folder, workers):
     (folder / str(os.getpid())).touch()
     wait_for(lambda: len(list(folder.iterdir())) >= workers)
     return analyse(x, seed, scale)
+
+
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -1,41 +1,60 @@
-"""Calling a simulator or an analysis for many replicates, so that each failure stays its own."""
+"""Calling a simulator or an analysis for many replicates, so that each trouble stays its own."""
 
+import warnings
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from cgpy.errors import InputError
+from cgpy.errors import InputError, diverted
+from cgpy.runtime.padding import ceiling_division
 from cgpy.studies.functions import Simulated
 from cgpy.studies.grid import Scenario
 from cgpy.studies.run.chunks import Failure
-from cgpy.studies.stage import Stage
+from cgpy.studies.stage import Role, Stage
+
+Announce = Callable[[Role | None, int | None], None]
+"""Told of each call as it starts: the function, and its row if it has just one. Then of None."""
 
 _NO_DATA = Simulated(data=None, truth={})
+# A batched call that fails or warns is made again in this many parts, to find the rows that did.
+_PARTS = 8
+_MOST_WARNINGS = 5
+# These concern the code and the process, and not a replicate.
+_NOT_KEPT = (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning)
 
 
 class Task(NamedTuple):
-    """What a function needs for one replicate. Only an analysis has `simulated` data."""
+    """What a function needs for one row of a chunk. Only an analysis has `simulated` data."""
 
+    row: int
     scenario: Scenario
     seed: int
     simulated: Simulated | Failure = _NO_DATA
 
 
-def call_for_each(stage: Stage, tasks: list[Task]) -> list[object]:
-    """For each task, what the function returned, or a `Failure`.
+class Answer(NamedTuple):
+    """What a function returned for one task, or a `Failure`; and the warnings that it gave."""
+
+    returned: object
+    warnings: tuple[str, ...] = ()
+
+
+def call_for_each(stage: Stage, tasks: list[Task], announce: Announce | None) -> list[Answer]:
+    """The answer to each task. `announce` is given in a worker process, and only there.
 
     A task whose simulation failed keeps that failure. A batched function is called once for all
     the tasks that agree on its static factors.
     """
-    results: dict[int, object] = {}
+    answers: dict[int, Answer] = {}
     runnable = []
     for position, task in enumerate(tasks):
         if isinstance(task.simulated, Failure):
-            results[position] = task.simulated
+            answers[position] = Answer(task.simulated)
         else:
             runnable.append(position)
 
@@ -45,9 +64,11 @@ def call_for_each(stage: Stage, tasks: list[Task]) -> list[object]:
     else:
         calls = [[position] for position in runnable]
     for positions in calls:
-        returned = _call_isolating_failures(stage, [tasks[i] for i in positions])
-        results.update(zip(positions, returned, strict=True))
-    return [results[position] for position in range(len(tasks))]
+        found = _call_isolating_trouble(stage, [tasks[i] for i in positions], announce)
+        answers.update(zip(positions, found, strict=True))
+    if announce:
+        announce(None, None)
+    return [answers[position] for position in range(len(tasks))]
 
 
 def positions_by_key(keys: Iterable[Hashable]) -> list[list[int]]:
@@ -58,19 +79,52 @@ def positions_by_key(keys: Iterable[Hashable]) -> list[list[int]]:
     return list(positions.values())
 
 
-def _call_isolating_failures(stage: Stage, tasks: list[Task]) -> list[object]:
-    """One call for all the tasks. If it fails, each half is tried, down to single tasks."""
-    try:
-        if stage.batching:
-            return _call_batched(stage, tasks)
-        return [_call_single(stage, task) for task in tasks]
-    except Exception as error:
-        if len(tasks) == 1:
-            return [Failure(f"{stage.role}: {type(error).__name__}: {error}")]
-    half = len(tasks) // 2
-    first_half = _call_isolating_failures(stage, tasks[:half])
-    second_half = _call_isolating_failures(stage, tasks[half:])
-    return first_half + second_half
+def _call_isolating_trouble(
+    stage: Stage, tasks: list[Task], announce: Announce | None
+) -> list[Answer]:
+    """One call for all the tasks. If it fails or warns, its parts are tried, down to one task."""
+    is_single = len(tasks) == 1
+    if announce:
+        announce(stage.role, tasks[0].row if is_single else None)
+    with _kept_warnings(of_any_library=announce is not None) as messages:
+        try:
+            results = (
+                _call_batched(stage, tasks) if stage.batching else [_call_single(stage, *tasks)]
+            )
+        except (Exception, SystemExit) as error:
+            results = [Failure(f"{stage.role}: {type(error).__name__}: {error}")]
+    if is_single:
+        return [Answer(results[0], tuple(messages))]
+    if not messages and not isinstance(results[0], Failure):
+        return list(map(Answer, results))
+    size = ceiling_division(len(tasks), _PARTS)
+    parts = (tasks[start : start + size] for start in range(0, len(tasks), size))
+    return [answer for part in parts for answer in _call_isolating_trouble(stage, part, announce)]
+
+
+@contextmanager
+def _kept_warnings(of_any_library: bool) -> Iterator[list[str]]:
+    """A context that keeps the first few different warnings, in place of showing them.
+
+    Python's warning filters belong to the whole process. So outside a worker process they are left
+    alone, and only cgpy's own warnings are kept.
+    """
+    messages: list[str] = []
+
+    def keep(warning: Warning | str, *_: object) -> None:
+        text = f"{type(warning).__name__}: {warning}"
+        # Workers write to one cache, and a clash there costs only a compilation.
+        is_of_replicate = not isinstance(warning, _NOT_KEPT) and "compilation cache" not in text
+        if is_of_replicate and text not in messages and len(messages) < _MOST_WARNINGS:
+            messages.append(text)
+
+    if of_any_library:
+        with warnings.catch_warnings(action="always"):
+            warnings.showwarning = keep  # type: ignore[assignment]
+            yield messages
+    else:
+        with diverted(Warning, keep):
+            yield messages
 
 
 def _call_single(stage: Stage, task: Task) -> object:

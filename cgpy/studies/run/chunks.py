@@ -7,9 +7,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Shaped
+from jaxtyping import Bool, Float, Shaped
 
 from cgpy.studies.design import Indices
+from cgpy.studies.stage import Role
 
 COLUMN_SUFFIXES = ("estimate", "lower", "upper", "true")
 """A quantity q has the columns q_estimate, q_lower, q_upper and q_true, or some of them."""
@@ -20,6 +21,10 @@ class Chunk(NamedTuple):
 
     scenarios: Indices
     replicates: Indices
+
+    def part(self, chosen: Bool[np.ndarray, " rows"] | slice) -> "Chunk":
+        """Some of its rows."""
+        return Chunk(self.scenarios[chosen], self.replicates[chosen])
 
 
 class Success(NamedTuple):
@@ -36,9 +41,10 @@ class Failure(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Finished rows. `error` is empty unless the replicate failed.
+    """Finished rows. `error` is empty unless the replicate failed, and `warning` unless it warned.
 
-    The names of these fields are part of the format of a study's folder.
+    `given` tells a NaN that the analysis returned from a column that the row does not have. The
+    names of these fields are part of the format of a study's folder.
     """
 
     scenarios: Indices
@@ -47,6 +53,17 @@ class Rows(NamedTuple):
     error: Shaped[np.ndarray, " rows"]
     columns: Shaped[np.ndarray, " columns"]
     values: Float[np.ndarray, "rows columns"]
+    warning: Shaped[np.ndarray, " rows"]
+    given: Bool[np.ndarray, "rows columns"]
+
+    def part(self, chosen: Bool[np.ndarray, " rows"]) -> "Rows":
+        """Some of the rows, with the columns that they have."""
+        if chosen.all():
+            return self
+        by_row = {name: x[chosen] for name, x in self._asdict().items() if name != "columns"}
+        is_used = by_row["given"].any(axis=0)
+        by_row |= {name: by_row[name][:, is_used] for name in ("values", "given")}
+        return Rows(columns=self.columns[is_used], **by_row)
 
 
 class Outcome(NamedTuple):
@@ -65,7 +82,25 @@ class Outcome(NamedTuple):
     vectorized: bool = False
 
 
-def tabulate(chunk: Chunk, results: Sequence[Success | Failure]) -> Rows:
+class Interruption(NamedTuple):
+    """What there is in place of an outcome when a worker process dies, or is out of time.
+
+    Attributes:
+        reason: What happened, in words.
+        timed_out: Whether it was ended for taking too long.
+        role: The function that was running, if one was.
+        row: The position in the chunk of the call's row; None if the call was for several.
+    """
+
+    reason: str
+    timed_out: bool = False
+    role: Role | None = None
+    row: int | None = None
+
+
+def tabulate(
+    chunk: Chunk, results: Sequence[Success | Failure], warnings: Sequence[str] = ()
+) -> Rows:
     """A chunk's results as arrays, with NaN where a row has no number for a column."""
     status = [row.status if isinstance(row, Success) else "failed" for row in results]
     errors = [row.reason if isinstance(row, Failure) else "" for row in results]
@@ -79,4 +114,6 @@ def tabulate(chunk: Chunk, results: Sequence[Success | Failure]) -> Rows:
         error=np.array(errors, object),
         columns=np.array(columns, object),
         values=np.array(values, float),
+        warning=np.array(warnings or [""] * len(results), object),
+        given=np.array([[column in row for column in columns] for row in numbers], bool),
     )

@@ -1,18 +1,23 @@
-"""A study on Dask. Rows come back to the caller, so the workers need no shared disk."""
+"""A study on Dask. Rows come back to the caller, so the workers need no shared disk.
 
+Each thread of a Dask worker passes its chunks to a worker process of its own, as on one machine. So
+a replicate that crashes or hangs leaves the cluster whole.
+"""
+
+import pickle
 import re
-from functools import lru_cache
+import threading
+from contextlib import suppress
 from typing import TYPE_CHECKING
-
-import cloudpickle
 
 from cgpy import __version__
 from cgpy.errors import InputError
 from cgpy.runtime.extras import require
-from cgpy.studies.design import Design
-from cgpy.studies.run.chunks import Chunk, Failure, Outcome, tabulate
-from cgpy.studies.run.compute import compute
+from cgpy.studies.run.chunks import Chunk, Interruption, Outcome
+from cgpy.studies.run.compute import Job
+from cgpy.studies.run.parcel import CannotTravel, Parcel, jax_options, pack
 from cgpy.studies.run.plan import Plan
+from cgpy.studies.run.worker_process import WorkerProcess, remove_shared_cache
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -22,11 +27,11 @@ _SCHEDULER_ADDRESS = re.compile(r"^inproc://|:\d+(/|$)")
 # One chunk to compute, and one ready for when that is done.
 _CHUNKS_FOR_EACH_THREAD = 2
 
-# Loaded once on each worker, so that a user's jitted functions keep their compiled code.
-_load_study = lru_cache(maxsize=4)(cloudpickle.loads)
+# In a Dask worker: the process of each run and thread.
+_processes: dict[tuple[str, int], WorkerProcess] = {}
 
 
-def run_on_cluster(design: Design, seed: int, plan: Plan, client: "Client | str") -> None:
+def run_on_cluster(job: Job, plan: Plan, client: "Client | str") -> None:
     """Compute all the plan's chunks through a Dask client, or the scheduler at an address."""
     distributed = require("distributed", "dask")
     if not isinstance(client, str | distributed.Client):
@@ -34,38 +39,47 @@ def run_on_cluster(design: Design, seed: int, plan: Plan, client: "Client | str"
     if isinstance(client, str) and not _SCHEDULER_ADDRESS.search(client):
         raise InputError(f"a scheduler's address must read tcp://HOST:PORT; got {client!r}")
     try:
-        pickled_study = cloudpickle.dumps((design, seed))
-    except Exception as error:
-        raise InputError(f"the study cannot be pickled for Dask's workers: {error}") from None
+        parcel = pack(job)
+        if isinstance(client, str):
+            with distributed.Client(client, set_as_default=False) as connected:
+                _ClusterRun(connected, parcel, plan).run()
+        else:
+            _ClusterRun(client, parcel, plan).run()
+    except CannotTravel as error:
+        raise InputError(f"the study cannot go to Dask's workers: {error}") from None
 
-    if isinstance(client, str):
-        with distributed.Client(client, set_as_default=False) as connected:
-            _ClusterRun(connected, pickled_study, plan).run()
-    else:
-        _ClusterRun(client, pickled_study, plan).run()
 
-
-def study_chunk(pickled_study: bytes, version: str, chunk: Chunk) -> Outcome:
+def study_chunk(parcel: Parcel, version: str, chunk: Chunk) -> Outcome | Interruption:
     """The task that a Dask worker runs. `version` is that of the caller's cgpy."""
     if version != __version__:
         raise InputError(f"a worker has cgpy {__version__}, and the study was started on {version}")
-    design, seed = _load_study(pickled_study)
-    return compute(design, seed, chunk)
+    key = parcel.run_name, threading.get_ident()
+    if key not in _processes:
+        _processes[key] = WorkerProcess(parcel, jax_options())
+    return _processes[key].compute(chunk, threads=1)
+
+
+def _end_processes(run_name: str) -> None:
+    """In a Dask worker, end the processes of a run that is over."""
+    for key in list(_processes):
+        if key[0] == run_name and (process := _processes.pop(key, None)):
+            process.stop()
+    remove_shared_cache(run_name)
 
 
 class _ClusterRun:
-    """Keeps a cluster supplied with chunks, and finds any replicate that kills its workers.
+    """Keeps a cluster supplied with chunks, and finds any replicate that kills Dask's own workers.
 
     Dask gives up on a task after several workers have died with it. But it blames every task that
     a dead worker held, so a blamed chunk is halved until it is a single row. That row is a suspect:
     it is recorded as failed only if it also kills its workers while nothing else is running.
     """
 
-    def __init__(self, client: "Client", pickled_study: bytes, plan: Plan) -> None:
+    def __init__(self, client: "Client", parcel: Parcel, plan: Plan) -> None:
         from distributed import as_completed
 
         self._client = client
-        self._pickled_study = pickled_study
+        self._parcel = parcel
         self._plan = plan
         self._study = self._send_study()
         self._running: dict[Future, Chunk] = {}
@@ -82,10 +96,13 @@ class _ClusterRun:
                 self._collect_one(suspect_runs_alone)
         finally:
             self._client.cancel([self._study, *self._running])
+            # A worker that cannot be reached has gone, and its processes with it.
+            with suppress(OSError):
+                self._client.run(_end_processes, self._parcel.run_name, on_error="ignore")
 
     def _send_study(self) -> "Future":
         # A task's result, unlike scattered data, is made again when its worker dies.
-        return self._client.submit(bytes, self._pickled_study, pure=False)
+        return self._client.submit(pickle.loads, pickle.dumps(self._parcel), pure=False)
 
     def _supply_workers(self) -> None:
         # Counted each time, since workers may join or die during the run.
@@ -108,21 +125,15 @@ class _ClusterRun:
         future = next(self._completed)
         chunk = self._running.pop(future)
         try:
-            self._plan.finish(future.result())
+            self._plan.settle(chunk, future.result())
         except KilledWorker as error:
             if error.task != future.key:
                 # Dask blamed the task that holds the study, and not this chunk.
                 self._study = self._send_study()
                 self._plan.give_back(chunk)
             elif len(chunk.scenarios) > 1:
-                self._give_back_in_halves(chunk)
+                self._plan.give_back_in_halves(chunk)
             elif ran_alone:
-                failure = Failure("every worker that ran it died")
-                self._plan.finish(Outcome(tabulate(chunk, [failure])))
+                self._plan.fail(chunk, "every worker that ran it died")
             else:
                 self._suspects.append(chunk)
-
-    def _give_back_in_halves(self, chunk: Chunk) -> None:
-        half = len(chunk.scenarios) // 2
-        self._plan.give_back(Chunk(chunk.scenarios[:half], chunk.replicates[:half]))
-        self._plan.give_back(Chunk(chunk.scenarios[half:], chunk.replicates[half:]))

@@ -1,173 +1,180 @@
-"""A study on this machine: a process for each core, or a thread for each accelerator.
+"""A study on this machine: a worker process for each core, or else threads of the caller's.
 
-The calling thread is the first worker, so a short study starts no process. The other cores get
-processes, not threads, because a simulator or an analysis may hold the interpreter's lock for most
-of its time.
+A process keeps a crash or a hang from the rest of the run, and does not wait for the interpreter's
+lock. Threads serve accelerators, which one process holds, and studies that cannot leave the caller.
 """
 
-import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from contextvars import copy_context
-from functools import cached_property, partial
+from functools import partial
 from threading import Condition, Event, Thread
 
-import cloudpickle
 import jax
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cgpy.errors import warn
+from cgpy.errors import InputError, warn
 from cgpy.runtime.batching import thread_count, vectorized
+from cgpy.runtime.host.limits import require_memory, usable_memory
 from cgpy.runtime.placement import current_devices, use_device
-from cgpy.studies.design import Design
-from cgpy.studies.run.chunks import Chunk, Outcome
-from cgpy.studies.run.compute import compute
+from cgpy.studies.run.chunks import Chunk, Interruption, Outcome
+from cgpy.studies.run.compute import Job, compute
+from cgpy.studies.run.parcel import CannotTravel, jax_options, pack
 from cgpy.studies.run.plan import Plan
-from cgpy.studies.run.worker_process import WorkerDied, WorkerProcess
+from cgpy.studies.run.worker_process import WorkerProcess, remove_shared_cache
 
-_SECONDS_BEFORE_STARTING_PROCESSES = 0.3
+_SECONDS_BEFORE_MORE_PROCESSES = 0.3
 _BYTES_FOR_A_PROCESS = 2**30
+# What goes wrong in a process that lacks something, such as a class's registration as a pytree.
+_SIGNS_OF_A_LACK = (
+    "TypeError",
+    "AttributeError",
+    "NameError",
+    "ImportError",
+    "ModuleNotFoundError",
+)
+
+_Worker = Callable[[Chunk], Outcome | Interruption]
 
 
-def run_locally(design: Design, seed: int, plan: Plan, workers: int | None) -> None:
+def run_locally(job: Job, plan: Plan, workers: int | None) -> None:
     """Compute all the plan's chunks, with that many workers or as many as suit the machine."""
     accelerators = current_devices() if vectorized() else ()
-    cores = workers or thread_count()
+    if accelerators and job.timeout is not None:
+        raise InputError("on accelerators, a timeout needs Dask, with a worker for each device")
+    if not accelerators:
+        require_memory("one replicate", plan.largest_declared_bytes)
+    cores = thread_count() if workers is None else max(workers, 1)
+    count = cores
     if workers is None:
-        workers = len(accelerators) or min(cores, _processes_that_fit_in_memory())
-    workers = min(workers, plan.most_chunks_left)
+        fitting = usable_memory() / (_BYTES_FOR_A_PROCESS + plan.largest_declared_bytes)
+        count = len(accelerators) or max(1, int(min(cores, fitting)))
+    count = min(count, plan.most_chunks_left)
+    threads_each = max(1, cores // count)
 
-    devices: list[jax.Device | None] = [None] * workers
-    if accelerators:
-        devices = [accelerators[i % len(accelerators)] for i in range(workers)]
+    if not accelerators and _suits_processes(job, workers):
+        try:
+            _run_in_processes(job, plan, count, threads_each)
+            return
+        except CannotTravel as error:
+            if job.timeout is not None:
+                raise InputError(f"a timeout needs worker processes, and {error}") from None
+            message = f"the study runs on threads, where a crash would end it, since {error}"
+            warn(message, RuntimeWarning)
+
+    def in_thread(device: jax.Device | None, chunk: Chunk) -> Outcome:
+        with use_device(device):
+            return compute(job, chunk, threads_each)
+
+    devices = accelerators or (None,)
+    threads = [partial(in_thread, devices[i % len(devices)]) for i in range(count)]
     # Each chunk sets this limit too, and threads would restore it in any order.
     with threadpool_limits(1, "blas"):
-        _LocalRun(design, seed, plan, devices, threads_each=max(1, cores // workers)).run()
+        _Crew(plan, threads).run(head_start=0)
 
 
-def _processes_that_fit_in_memory() -> int:
+def _suits_processes(job: Job, workers: int | None) -> bool:
+    if job.timeout is not None:
+        return True
+    # With one worker, the caller sees what its functions write to a list or a dict of its own.
+    if workers == 1:
+        return not any(reach.writes for reach in job.design.reach().values())
+    return workers != 0
+
+
+def _run_in_processes(job: Job, plan: Plan, count: int, threads_each: int) -> None:
+    parcel = pack(job)
+    options = jax_options()
+    processes = [WorkerProcess(parcel, options) for _ in range(count)]
+    has_compared = Event()
+
+    def in_process(process: WorkerProcess, chunk: Chunk) -> Outcome | Interruption:
+        ending = process.compute(chunk, threads_each)
+        if isinstance(ending, Outcome) and job.timeout is None and not has_compared.is_set():
+            errors = ending.rows.error
+            suspects = np.flatnonzero([_may_come_from_a_lack(error) for error in errors])
+            if len(suspects):
+                has_compared.set()
+                row = suspects[0]
+                if not compute(job, chunk.part(slice(row, row + 1)), threads_each).rows.error[0]:
+                    raise CannotTravel(f"it works here, and in a new process gives {errors[row]}")
+        return ending
+
     try:
-        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        # This system does not tell its memory.
-        return thread_count()
-    return max(1, memory // _BYTES_FOR_A_PROCESS)
+        processes[0].start()
+        workers = [partial(in_process, process) for process in processes]
+        _Crew(plan, workers).run(head_start=_SECONDS_BEFORE_MORE_PROCESSES)
+    finally:
+        for process in processes:
+            process.stop()
+        remove_shared_cache(parcel.run_name)
 
 
-class _LocalRun:
-    """The workers of one run. `devices` has each worker's accelerator, or None for the CPU.
+def _may_come_from_a_lack(error: str) -> bool:
+    return error.partition(": ")[2].startswith(_SIGNS_OF_A_LACK)
 
-    Each worker is a thread that takes chunks from the plan. It computes them itself, or passes
-    them to a worker process of its own and waits.
+
+class _Crew:
+    """A thread for each worker, which takes chunks from the plan and gives it what became of them.
+
+    The calling thread serves the first worker.
     """
 
-    def __init__(
-        self,
-        design: Design,
-        seed: int,
-        plan: Plan,
-        devices: list[jax.Device | None],
-        threads_each: int,
-    ) -> None:
-        self._design = design
-        self._seed = seed
+    def __init__(self, plan: Plan, workers: Sequence[_Worker]) -> None:
         self._plan = plan
-        self._devices = devices
-        self._threads_each = threads_each
+        self._workers = workers
         self._stopped = Event()
         # It guards the fields below, and wakes the workers that wait for a chunk.
         self._condition = Condition()
-        self._processes: list[WorkerProcess] = []
+        self._unsettled: dict[_Worker, Chunk] = {}
         self._errors: list[BaseException] = []
-        self._deaths = 0
 
-    def run(self) -> None:
-        """Work in the calling thread, beside the other workers, until the plan is finished."""
-        first_device, *other_devices = self._devices
+    def run(self, head_start: float) -> None:
+        """Work until the plan is finished. For some seconds, the first worker is the only one."""
+        first, *others = self._workers
         try:
-            for device in other_devices:
+            for worker in others:
                 # A copy of the context carries over the caller's settings, such as `use_vmap`.
-                work = partial(copy_context().run, self._run_other_worker, device)
+                work = partial(copy_context().run, self._serve_other, worker, head_start)
                 Thread(target=work, daemon=True).start()
-            self._take_chunks(partial(self._compute_in_thread, first_device))
+            self._serve(first)
         finally:
             self._stop()
-            for process in self._processes:
-                process.stop()
         if self._errors:
             raise self._errors[0]
-        if self._deaths:
-            message = f"{self._deaths} worker process(es) died, and others did their work"
-            warn(message, RuntimeWarning)
 
     def _stop(self) -> None:
         with self._condition:
             self._stopped.set()
+            self._plan.give_back(*self._unsettled.values())
+            self._unsettled.clear()
             self._condition.notify_all()
 
-    def _take_chunks(self, compute_chunk: Callable[[Chunk], Outcome]) -> None:
-        """Compute chunks until every row is finished, or the run is stopped."""
+    def _serve(self, worker: _Worker) -> None:
+        """Give a worker chunks until every row is finished, or the run is stopped."""
         while True:
             with self._condition:
                 if self._stopped.is_set() or not self._plan.unfinished:
                     return
-                chunk = self._plan.take(workers=len(self._devices))
+                chunk = self._plan.take(workers=len(self._workers))
                 if chunk is None:
                     # All are handed out, but one may yet come back from a worker that dies.
                     self._condition.wait(timeout=1)
                     continue
-            try:
-                outcome = compute_chunk(chunk)
-            except WorkerDied:
-                self._plan.give_back(chunk)
-                raise
+                self._unsettled[worker] = chunk
+            ending = worker(chunk)
             with self._condition:
-                if not self._stopped.is_set():
-                    self._plan.finish(outcome)
+                if self._unsettled.pop(worker, None) is not None:
+                    self._plan.settle(chunk, ending)
                 self._condition.notify_all()
 
-    def _compute_in_thread(self, device: jax.Device | None, chunk: Chunk) -> Outcome:
-        with use_device(device):
-            return compute(self._design, self._seed, chunk, self._threads_each)
-
-    def _run_other_worker(self, device: jax.Device | None) -> None:
+    def _serve_other(self, worker: _Worker, delay: float) -> None:
         """The thread of any worker but the first. It leaves its errors for `run` to raise."""
         try:
-            process = None
-            if device is None:
-                if self._stopped.wait(timeout=_SECONDS_BEFORE_STARTING_PROCESSES):
-                    return
-                process = self._start_process()
-            if process is None:
-                self._take_chunks(partial(self._compute_in_thread, device))
-            else:
-                self._take_chunks(partial(process.compute, threads=self._threads_each))
-        except WorkerDied:
-            with self._condition:
-                # Once the run has stopped, it is `run` that kills the processes.
-                if not self._stopped.is_set():
-                    self._deaths += 1
-                self._condition.notify_all()
+            self._stopped.wait(timeout=delay)
+            self._serve(worker)
         except BaseException as error:
             with self._condition:
-                self._errors.append(error)
+                if not self._stopped.is_set():
+                    self._errors.append(error)
                 self._stop()
-
-    def _start_process(self) -> WorkerProcess | None:
-        """A new process with the study loaded; None if it cannot be started or sent the study."""
-        with self._condition:
-            if self._stopped.is_set() or self._pickled_study is None:
-                return None
-            try:
-                process = WorkerProcess()
-            except OSError:
-                return None
-            self._processes.append(process)
-        return process if process.load(self._pickled_study) else None
-
-    @cached_property
-    def _pickled_study(self) -> bytes | None:
-        """None if the user's functions or settings cannot be pickled."""
-        with suppress(Exception):
-            return cloudpickle.dumps((self._design, self._seed))
-        return None

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from cgpy.studies.design import Design
-from cgpy.studies.run.chunks import Chunk, Outcome, Rows
+from cgpy.studies.run.chunks import Chunk, Failure, Interruption, Outcome, Rows, tabulate
 
 _TARGET_SECONDS = 2.0
 # The most by which a chunk can be larger than the one that was timed.
@@ -46,6 +46,7 @@ class Plan:
         to_compute: Which replicates of which scenarios are needed.
         chunk_size: The data sets in every chunk, or None to go by time and memory.
         memory: The bytes that a chunk may take.
+        timeout: The seconds that a call of a function may take, if they are limited.
         keep: Called with each chunk's rows as they arrive, and the number of rows then unfinished.
 
     Attributes:
@@ -58,6 +59,7 @@ class Plan:
         to_compute: Bool[np.ndarray, "scenarios replicates"],
         chunk_size: int | None,
         memory: float,
+        timeout: float | None,
         keep: Callable[[Rows, int], None],
     ) -> None:
         self.unfinished = int(to_compute.sum())
@@ -65,10 +67,13 @@ class Plan:
         self._to_compute = to_compute
         self._chunk_size = chunk_size
         self._memory = memory
+        # A batched function takes a whole chunk in one call.
+        self._target_seconds = min(_TARGET_SECONDS, (timeout or np.inf) / 2)
         self._keep = keep
         self._lock = RLock()
         self._workers_are_vectorized = False
         self._given_back: list[Chunk] = []
+        self._suspects: set[tuple[int, int]] = set()
 
         self._scenarios_of_source: dict[int, list[int]] = defaultdict(list)
         for scenario, source in enumerate(design.source):
@@ -93,6 +98,16 @@ class Plan:
         with self._lock:
             return len(self._given_back) + sum(len(queue.sources) for queue in self._queues)
 
+    @property
+    def deaths_without_failure(self) -> int:
+        """How many rows were running when their process died, and have not killed another."""
+        return len(self._suspects)
+
+    @property
+    def largest_declared_bytes(self) -> float:
+        """The most memory that the functions declare for one of the data sets that are left."""
+        return max((queue.bytes_each for queue in self._queues if len(queue.sources)), default=0)
+
     def take(self, workers: int) -> Chunk | None:
         """The next chunk for one of that many workers, or None if all are handed out."""
         with self._lock:
@@ -113,32 +128,75 @@ class Plan:
         row_scenarios, row_replicates = np.array(rows).T
         return Chunk(row_scenarios, row_replicates)
 
-    def give_back(self, chunk: Chunk) -> None:
-        """Take back a chunk whose worker died, to hand it out again."""
+    def give_back(self, *chunks: Chunk) -> None:
+        """Take back chunks that were not finished, to hand them out again, the first one first."""
         with self._lock:
-            self._given_back.append(chunk)
+            self._given_back.extend(chunk for chunk in reversed(chunks) if len(chunk.scenarios))
 
-    def finish(self, outcome: Outcome) -> None:
+    def give_back_in_halves(self, chunk: Chunk) -> None:
+        """Take back a chunk that holds a troublesome row, when it is not known which."""
+        half = len(chunk.scenarios) // 2
+        self.give_back(chunk.part(slice(half)), chunk.part(slice(half, None)))
+
+    def settle(self, chunk: Chunk, ending: Outcome | Interruption) -> None:
+        """Take what became of a chunk."""
+        with self._lock:
+            if isinstance(ending, Outcome):
+                self._finish(ending)
+            elif ending.row is None and len(chunk.scenarios) > 1:
+                self.give_back_in_halves(chunk)
+            else:
+                self._blame(chunk, ending.row or 0, ending)
+
+    def fail(self, chunk: Chunk, reason: str) -> None:
+        """Record all of a chunk's rows as failed."""
+        with self._lock:
+            self._record(tabulate(chunk, [Failure(reason)] * len(chunk.scenarios)))
+
+    def _blame(self, chunk: Chunk, row: int, interruption: Interruption) -> None:
+        """Set apart the row that was running, and hand out the others again.
+
+        A process can be killed for another's fault, so a row fails only at its second death.
+        """
+        positions = np.arange(len(chunk.scenarios))
+        is_blamed = positions == row
+        if interruption.role == "simulator":
+            sources = self._design.source[chunk.scenarios]
+            is_blamed = (sources == sources[row]) & (chunk.replicates == chunk.replicates[row])
+        before = chunk.part(~is_blamed & (positions < row))
+        after = chunk.part(~is_blamed & (positions > row))
+        self.give_back(before, after)
+
+        suspect = int(chunk.scenarios[row]), int(chunk.replicates[row])
+        if not interruption.timed_out and suspect not in self._suspects:
+            self._suspects.add(suspect)
+            self.give_back(chunk.part(is_blamed))
+            return
+        self._suspects.discard(suspect)
+        self.fail(chunk.part(is_blamed), f"{interruption.role or 'worker'}: {interruption.reason}")
+
+    def _record(self, rows: Rows) -> None:
+        # The rows count as finished only once they are kept, which can fail.
+        still_unfinished = self.unfinished - len(rows.scenarios)
+        self._keep(rows, still_unfinished)
+        self.unfinished = still_unfinished
+
+    def _finish(self, outcome: Outcome) -> None:
         """Keep a chunk's rows, and size later chunks of its shape by its time and memory."""
         rows = outcome.rows
+        self._record(rows)
+        self._workers_are_vectorized = outcome.vectorized
         sources = self._design.source[rows.scenarios]
-        data_set_count = len(set(zip(sources, rows.replicates, strict=True)))
-        with self._lock:
-            # The rows count as finished only once they are kept, which can fail.
-            still_unfinished = self.unfinished - len(rows.scenarios)
-            self._keep(rows, still_unfinished)
-            self.unfinished = still_unfinished
-            self._workers_are_vectorized = outcome.vectorized
-
-            queue = self._queue_of_source[sources[0]]
-            # Twice, since an analysis works on a copy of its data.
-            queue.bytes_each = max(queue.bytes_each, 2 * outcome.data_bytes)
-            if outcome.vectorized:
-                # On an accelerator a full chunk takes little longer than a single replicate.
-                queue.size_for_time = _LARGEST_CHUNK
-            else:
-                growth = _TARGET_SECONDS / max(outcome.seconds, 1e-9)
-                queue.size_for_time = data_set_count * min(_LARGEST_GROWTH, growth)
+        queue = self._queue_of_source[sources[0]]
+        # Twice, since an analysis works on a copy of its data.
+        queue.bytes_each = max(queue.bytes_each, 2 * outcome.data_bytes)
+        if outcome.vectorized:
+            # On an accelerator a full chunk takes little longer than a single replicate.
+            queue.size_for_time = _LARGEST_CHUNK
+        else:
+            data_set_count = len(set(zip(sources.tolist(), rows.replicates.tolist(), strict=True)))
+            growth = self._target_seconds / max(outcome.seconds, 1e-9)
+            queue.size_for_time = data_set_count * min(_LARGEST_GROWTH, growth)
 
     def _new_queue(self, sources: list[int]) -> _Queue:
         """The data sets of those sources that some row still needs."""

@@ -1,4 +1,4 @@
-"""A real Dask cluster of two worker processes, on loopback."""
+"""A real Dask cluster of two workers, on loopback."""
 
 import os
 import signal
@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from cgpy import DataWarning, InputError
-from tests.studies import toy
+from tests.studies import faults, toy
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -36,14 +36,15 @@ def test_an_address_gives_the_same_table_from_both_workers(client, tmp_path, exp
     study = toy.study(toy.simulate_many, toy.analyse_in_company, settings=settings)
     table = study.run(client=client.scheduler.address).table
     assert_frame_equal(table, expected, check_exact=True)
-    assert {int(path.name) for path in tmp_path.iterdir()} == {*client.run(os.getpid).values()}
+    assert len(list(tmp_path.iterdir())) == 2
+    assert all(toy.has_ended(int(path.name)) for path in tmp_path.iterdir())
 
 
 def test_a_worker_killed_in_mid_run_costs_no_replicate(client, tmp_path, expected):
     victim, doomed = min(client.run(os.getpid).values()), tmp_path / "doomed"
 
     def analyse(x, seed, scale):
-        if os.getpid() == victim:
+        if os.getppid() == victim:
             doomed.touch()
             os.kill(victim, signal.SIGKILL)
         toy.wait_for(doomed.exists)
@@ -56,12 +57,18 @@ def test_a_worker_killed_in_mid_run_costs_no_replicate(client, tmp_path, expecte
 def test_a_replicate_that_kills_every_worker_is_a_failure(client):
     def analyse(x, mu):
         if mu == 0:
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getppid(), signal.SIGKILL)
         return {"mu": x.mean()}
 
     study = toy.study(analysis=analyse, grid={"mu": [0, 1], "n": 3}, replicates=1)
     with pytest.warns(DataWarning, match="1 of 2 .* died"):
         assert study.run(client=client).table["status"].tolist() == ["failed", "ok"]
+
+
+def test_a_crash_or_a_hang_costs_one_row_and_no_worker(client, expected):
+    before = client.run(os.getpid)
+    faults.check(expected, ["segfault", "hang"], client=client, timeout=1)
+    assert client.run(os.getpid) == before
 
 
 def test_what_cannot_go_to_a_cluster_is_refused(client):

@@ -1,11 +1,10 @@
-"""A hash of a user's function or setting, which changes when its content does.
+"""The hash of a user's function or setting that a folder of format 1 holds.
 
 It leaves out memory addresses, file names and line numbers, so code that has only moved keeps its
 hash. Users' folders hold these hashes: the bytes that go into one must never change. So nothing
 that a release may rewrite goes in: a function of cgpy's counts by its name, and a fit by its data.
 """
 
-import dataclasses
 import hashlib
 import inspect
 import re
@@ -15,10 +14,8 @@ from types import CodeType, FunctionType
 
 import jax
 import numpy as np
-from numpyro.distributions import Distribution
 
-from cgpy.results.storage.encoding import Saveable
-from cgpy.runtime.xla.leaf_order import Ordered
+from cgpy.studies.hashing.contents import is_a, required_fields
 
 Plain = str | int | float | None
 """A value that JSON holds as it is."""
@@ -42,6 +39,16 @@ def holds_part_of_cgpy(value: object) -> bool:
     for _ in _pieces(value, visited):
         pass
     return any(_is_cgpy_function(part) or _is_cgpy_result(part) for part in visited.values())
+
+
+def covered(value: object) -> set[int]:
+    """The ids of the variables whose content goes into the value's hash."""
+    visited: dict[int, object] = {}
+    for _ in _pieces(value, visited):
+        pass
+    functions = [part for part in visited.values() if inspect.isfunction(part)]
+    variables = (variable for function in functions for variable in _dependencies(function))
+    return {id(variable) for variable in variables if not isinstance(variable, type)}
 
 
 def stable_repr(value: object) -> str:
@@ -87,7 +94,7 @@ def _contents(value: object) -> tuple[object, ...]:
     if _is_cgpy_function(value):
         return ("cgpy", getattr(value, "__name__", ""))
     if _is_cgpy_result(value):
-        return type(value), *_required_fields(value)
+        return type(value), *(getattr(value, name) for name in required_fields(value))
     if hasattr(value, "__wrapped__"):
         return (value.__wrapped__,)
     if inspect.isfunction(value):
@@ -100,21 +107,20 @@ def _is_cgpy_function(value: object) -> bool:
 
 
 def _is_cgpy_result(value: object) -> bool:
-    return isinstance(value, Saveable) and type(value).__module__.startswith("cgpy.")
-
-
-def _required_fields(result: object) -> Iterator[object]:
-    """The fields without a default. A later release can only add fields that have one."""
-    assert dataclasses.is_dataclass(result)
-    for field in dataclasses.fields(result):
-        if field.default is field.default_factory is dataclasses.MISSING:
-            yield getattr(result, field.name)
+    return is_a(value, "cgpy.results.storage.encoding", "Saveable") and type(
+        value
+    ).__module__.startswith("cgpy.")
 
 
 def _object_contents(value: object) -> tuple[object, ...]:
     """The repr, then the leaves of a pytree such as a prior, or else the public attributes."""
     # NumPyro's own order of a distribution's leaves differs between processes.
-    leaves = jax.tree.leaves(Ordered(value) if isinstance(value, Distribution) else value)
+    ordered = value
+    if is_a(value, "numpyro.distributions", "Distribution"):
+        from cgpy.runtime.xla.leaf_order import Ordered
+
+        ordered = Ordered(value)
+    leaves = jax.tree.leaves(ordered)
     is_its_own_leaf = len(leaves) == 1 and leaves[0] is value
     if not is_its_own_leaf:
         return stable_repr(value), *leaves
