@@ -20,5 +20,6 @@ JOBS = {
     "later-run": startup.LATER,
     "study": studies.AGAINST_C,
     "study-growth": studies.GROWTH,
+    "study-trivial": studies.TRIVIAL,
     "study-cores": studies.CORES,
 }

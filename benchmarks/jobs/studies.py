@@ -1,6 +1,7 @@
 """The paper's discrete study as whole processes of `cgpy study`: start-up and compilation count.
 
-A run lasts up to a few minutes, so each is made once, whatever the number of repeats.
+A run lasts up to a few minutes, so each is made once, whatever the number of repeats. `TRIVIAL` is
+another study, whose functions do next to nothing.
 """
 
 import itertools
@@ -41,6 +42,19 @@ def _study(replicates, cores=None):
 
 def whole_study(case, seed, times=1, cores=None):
     return dict(_study(times * case[0], cores))
+
+
+def trivial_study(case, seed, times=1):
+    """Replicates that cost next to nothing, so that the time is the study's own."""
+
+    def simulate(seed):
+        return seed / 2**32
+
+    study = cgpy.Study(simulate, lambda x: {"x": x}, replicates=times * case[0], seed=seed)
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        table = study.run(folder, progress=False).table
+        return {"seconds": time.perf_counter() - start, "x": table["x_estimate"].to_numpy()}
 
 
 @cache
@@ -110,6 +124,17 @@ GROWTH = Job(
     score=_seconds,
     higher_is_better=False,
     witness="sigma",
+)
+TRIVIAL = Job(
+    unit="s",
+    cases=lambda short: {"100 replicates": (100,)} if short else {"10,000 replicates": (10_000,)},
+    contenders=[
+        Contender("ten times the replicates", partial(trivial_study, times=10)),
+        Contender("as stated", trivial_study),
+    ],
+    score=_seconds,
+    higher_is_better=False,
+    witness="x",
 )
 CORES = Job(
     unit="data sets/s",

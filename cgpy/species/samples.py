@@ -58,9 +58,9 @@ def check_room(samples: int, draws_each: int) -> None:
         )
 
 
-def status_without_fit(batch: Spectrum) -> Sentences:
-    """The status that each sample keeps if it gets no result."""
-    return np.where(batch.n > 0, IMPOSSIBLE, EMPTY).astype(object)
+def status_without_fit(n: np.ndarray) -> Sentences:
+    """The status that each sample, of n observations, keeps if it gets no result."""
+    return np.where(n > 0, IMPOSSIBLE, EMPTY).astype(object)
 
 
 def per_sample(sample: Spectrum, status: Sentences) -> Status:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -66,9 +67,13 @@ class Design:
             parts |= {f"level {name!r} of {factor}": value for name, value in objects.items()}
         return parts
 
+    @cached_property
     def reach(self) -> dict[str, Reach]:
-        """All that each of those parts leads to, as it is now."""
+        """All that each of those parts leads to. A copy of the design looks afresh."""
         return reach(self.parts(), self.settings)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "reach"}
 
     def layout(self, seed: int, replicates: int) -> "Layout":
         """The rows of a run with that seed and that many replicates."""

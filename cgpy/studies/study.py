@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping
+from copy import copy
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -190,7 +191,9 @@ class Study:
             raise InputError("shard and join need a folder, in which the results come together")
 
         seed = self._seed_of_run(store, joined, is_shard=shard is not None)
-        layout = self._design.layout(seed, self.replicates)
+        # The variables that the functions use may have changed since an earlier run.
+        design = copy(self._design)
+        layout = design.layout(seed, self.replicates)
         wanted = np.ones((len(layout.scenarios), self.replicates), bool)
         if shard is not None:
             wanted = layout.in_shard(*_checked_shard(shard))
@@ -200,7 +203,7 @@ class Study:
 
         chunks: list[Rows] = []
         if store is not None:
-            chunks = open_folder(store, joined, self._design, layout, lambda x: lacking(x).any())
+            chunks = open_folder(store, joined, design, layout, lambda x: lacking(x).any())
         to_compute = lacking(chunks)
 
         total = int(wanted.sum())
@@ -212,8 +215,8 @@ class Study:
                 chunks.append(rows)
                 report(total - still_unfinished, total)
 
-            job = Job(self._design, layout, timeout)
-            plan = Plan(self._design, to_compute, chunk_size, memory, timeout, keep)
+            job = Job(design, layout, timeout)
+            plan = Plan(design, to_compute, chunk_size, memory, timeout, keep)
             report(total - plan.unfinished, total)
             if plan.unfinished and client is not None:
                 run_on_cluster(job, plan, client)

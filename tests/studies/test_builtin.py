@@ -1,6 +1,7 @@
 import inspect
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +9,11 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import cgpy
+from cgpy.runtime import batching
 from cgpy.studies import builtin
+from cgpy.studies.builtin import whole_chunk
+from cgpy.studies.run import compute
+from tests.saved import write
 
 DISCRETE = Path(__file__).parents[2] / "examples" / "paper" / "discrete.toml"
 
@@ -25,6 +30,48 @@ def test_a_species_row_is_the_fit_of_that_sample_alone_in_any_chunk():
         found = [row[f"{name}_{part}"] for part in ("estimate", "lower", "upper")]
         assert found == alone[["mean", "lower", "upper"]].tolist()
     assert (row["beta_true"], "structural_singletons_true" in row) == (0.9, False)
+
+
+def two_models():
+    models = [{"model": "contaminated", "intervals": False}, {"model": "plain", "intervals": True}]
+    grid = [model | {"sigma": sigma} for model in models for sigma in (0.2, 0.6)]
+    settings = {"n": 10_000, "theta": 25, "beta": 0.9, "fixed_contaminants": True}
+    return cgpy.Study("species", "species", grid, replicates=3, settings=settings, seed=0)
+
+
+def test_a_whole_chunk_gives_the_rows_of_the_two_functions(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(compute, "_rows_by_calls", None)
+        table = two_models().run(workers=2, chunk_size=2).table
+    monkeypatch.setattr(whole_chunk, "applies", lambda _: False)
+    assert_frame_equal(table, two_models().run(workers=0).table, check_exact=True)
+
+
+@pytest.mark.slow
+def test_on_an_accelerator_a_chunk_is_one_call_that_returns_only_estimates(monkeypatch):
+    on_cpu = two_models().run(workers=0).table
+    returned = []
+
+    def map_rows(*arguments):
+        returned.append(batching.map_rows(*arguments))
+        return returned[-1]
+
+    monkeypatch.setattr(whole_chunk, "map_rows", map_rows)
+    monkeypatch.setattr(compute, "_rows_by_calls", None)
+    with batching.use_vmap():
+        table = two_models().run(chunk_size=6).table
+    assert_frame_equal(table, on_cpu, rtol=1e-6)
+    assert len(returned) == 1
+    assert {leaf.shape for leaf in jax.tree.leaves(returned)} == {(6,)}
+
+
+@pytest.mark.slow
+def test_a_seed_gives_the_sample_and_the_estimates_that_it_gave_in_the_first_release():
+    stored = cgpy.StudyResult.from_folder(write.FOLDER / "builtin_study")
+    study = write.builtin_study()
+    study.seed = stored.seed
+    means = study.run().table.filter(like="_estimate")
+    assert_frame_equal(means, stored.table.filter(like="_estimate"), rtol=1e-6)
 
 
 def test_an_invalid_scenario_fails_alone():
@@ -74,6 +121,7 @@ def test_the_mixture_analysis_has_the_defaults_of_fit_mixture_and_takes_vectors(
     assert options == {name: defaults[name].default for name in options}
 
 
+@pytest.mark.filterwarnings("ignore:.*did not converge")
 def test_a_mixture_study_finds_the_outliers_in_any_chunk():
     settings = {"model": "cpy1", "chains": 1, "warmup": 200, "draws": 200}
     grid = {"n": 100, "d": 4, "c": [2, 3]}

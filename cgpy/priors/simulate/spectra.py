@@ -12,6 +12,7 @@ rescaled after each. The whole loop is in JAX, so that it also runs under `jit` 
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -29,16 +30,19 @@ from cgpy.runtime.checks import whole_numbers
 from cgpy.runtime.padding import padded_size
 from cgpy.runtime.placement import place_job
 from cgpy.runtime.precision import standard_promotion
-from cgpy.runtime.seeds import Seed, jax_key, resolve_seed
+from cgpy.runtime.seeds import Seed, resolve_seed
 from cgpy.runtime.types import Numbers, Scalar
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
 from cgpy.runtime.xla.tracing import is_traced, outside_any_trace
+from cgpy.runtime.xla.uniforms import uniforms
 from cgpy.spectrum import Spectrum
 
 # Uniform numbers are made for this many observations at a time.
 _CHUNK = 1024
 # To bound memory, a batch runs in chunks of replicates that hold about this many observations.
 _OBSERVATIONS_AT_ONCE = 2**23
+# A CPU takes several small replicates in one call, and shares large ones among its threads.
+_OBSERVATIONS_IN_A_CALL = 2**20
 
 
 @jax.tree_util.register_dataclass
@@ -103,16 +107,21 @@ def simulate(key: PRNGKeyArray, prior: PriorLike, n: int) -> Spectrum:
         >>> print(m1.shape, f"{m1.mean() / 500:.2f}")
         (1000,) 0.10
     """
+    (key_data,) = _keys_from_jax_key(key, 1)
+    return simulate_from_key_data(key_data, prior, n, fixed_contaminants=False)
+
+
+def simulate_from_key_data(
+    key_data: UInt32[Array, "2"], prior: PriorLike, n: int, fixed_contaminants: bool
+) -> Spectrum:
+    """`simulate`, from one of the keys that `resolve_seed` gives."""
     require_values(prior)
     size = _checked_sizes(n)
     if replicate_shape((prior, size), None):
         raise InputError("simulate takes one n and one value of each parameter: use jax.vmap")
-    (key_data,) = _keys_from_jax_key(key, 1)
     prior = jax.tree.map(lambda leaf: jnp.asarray(leaf, float), prior)
     replicate = _Replicate(prior, jnp.asarray(size, float), key_data)
-    return Spectrum(
-        *draw_spectrum(replicate, int(size), _Settings(int(size), fixed_contaminants=False))
-    )
+    return Spectrum(*draw_spectrum(replicate, int(size), _Settings(int(size), fixed_contaminants)))
 
 
 @standard_promotion
@@ -187,18 +196,15 @@ def _simulate_concrete(batch: _Replicate, largest_n: int, settings: _Settings) -
     frequency = np.zeros((count, rows), np.int64)
     species = np.zeros((count, rows), np.int64)
     chunk_size = max(2, _OBSERVATIONS_AT_ONCE // settings.capacity)
+    rows_per_call = int(np.clip(_OBSERVATIONS_IN_A_CALL // settings.capacity, 1, 16))
     for start in range(0, count, chunk_size):
         part = slice(start, start + chunk_size)
         chunk = take_replicates(batch, part)
         if vectorized():
             tables = map_rows(draw_spectrum, chunk, largest_n, settings)
-            frequency[part], species[part] = (table[:, :rows] for table in tables)
-            continue
-        # On a CPU, NumPy counts the repeats sooner than a kernel that must visit the padding too.
-        urns = map_rows(draw_urn, chunk, None, settings)
-        for index, n in enumerate(chunk.n):
-            table = _tabulate_in_numpy(take_replicates(urns, index), int(n), rows)
-            frequency[start + index], species[start + index] = table
+        else:
+            tables = map_rows(_draw_spectrum_alone, chunk, settings, rows_per_call=rows_per_call)
+        frequency[part], species[part] = (table[:, :rows] for table in tables)
     return Spectrum(frequency, species)
 
 
@@ -208,6 +214,15 @@ def draw_spectrum(
     """The frequencies in one sample, and the number of species with each, padded by zeros."""
     rows = _most_rows(settings.capacity)
     return _tabulate_in_jax(draw_urn(replicate, largest_n, settings), replicate.n, rows)
+
+
+def _draw_spectrum_alone(
+    replicate: _Replicate, settings: _Settings
+) -> tuple[Int[Array, " rows"], Int[Array, " rows"]]:
+    """`draw_spectrum` outside `vmap`, where each loop can end as soon as its work does."""
+    urn = draw_urn(replicate, None, settings)
+    tabulate = partial(_tabulate_by_loops, rows=_most_rows(settings.capacity))
+    return fused_if_possible(tabulate)(urn, replicate.n)
 
 
 def draw_urn(
@@ -228,9 +243,8 @@ def draw_urn(
     last = n if steps is None else jnp.asarray(steps, float)
 
     def add_chunk(chunk: Int[Array, ""], urn: _Urn) -> _Urn:
-        chunk_key = jax.random.fold_in(jax_key(key_data), chunk)
         # Each is below 1 with probability beta, and is then uniform on (0, 1).
-        u = jax.random.uniform(chunk_key, (_CHUNK,), float) / beta
+        u = uniforms(key_data, chunk, _CHUNK) / beta
         length = jnp.minimum(last - chunk * _CHUNK, _CHUNK).astype(jnp.int32)
 
         def add_observation(i: Int[Array, ""], urn: _Urn) -> _Urn:
@@ -269,23 +283,45 @@ def _observe(family: FamilyLike, urn: _Urn, u: Scalar, is_discrete: Bool[Array, 
     return _Urn(urn.n + is_discrete, urn.k + (is_discrete & is_new), repeats)
 
 
-def _tabulate_in_numpy(
-    urn: _Urn, n: int, rows: int
-) -> tuple[Int[np.ndarray, " rows"], Int[np.ndarray, " rows"]]:
+def _tabulate_by_loops(
+    urn: _Urn, n: Scalar, rows: int
+) -> tuple[Int[Array, " rows"], Int[Array, " rows"]]:
     """The frequencies in a sample of n, and the number of species with each, padded by zeros."""
-    counts = np.bincount(urn.repeats[: urn.n - urn.k], minlength=int(urn.k)) + 1
-    species_by_frequency = np.bincount(counts, minlength=2)
-    contaminants = n - urn.n
-    species_by_frequency[1] += contaminants
-    frequency = np.flatnonzero(species_by_frequency)
-    frequency = np.pad(frequency, (0, rows - len(frequency)))
-    return frequency, species_by_frequency[frequency]
+
+    def tally(values: Array, used: Array) -> Array:
+        """How often each number is among the first `used` values."""
+
+        def add(i: Array, counts: Array) -> Array:
+            return counts.at[values[i]].set(counts[values[i]] + 1)
+
+        return lax.fori_loop(0, used, add, jnp.zeros_like(values))
+
+    repeats_by_species = tally(urn.repeats, urn.n - urn.k)
+    species_by_repeats = tally(repeats_by_species, urn.k)
+    contaminants = n.astype(jnp.int32) - urn.n
+
+    def add_row(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        """The species with r repeats, each of which has r + 1 of the observations `left`."""
+        r, row, left, table = state
+        species = species_by_repeats[r] + jnp.where(r == 0, contaminants, 0)
+        # An empty row is overwritten by the next.
+        table = table.at[row].set(jnp.stack([r + 1, species]))
+        return r + 1, row + (species > 0), left - (r + 1) * species, table
+
+    def is_unfinished(state: tuple[Array, ...]) -> Bool[Array, ""]:
+        r, _, left, _ = state
+        return (left > 0) & (r < len(species_by_repeats))
+
+    zero = jnp.int32(0)
+    start: tuple[Array, ...] = zero, zero, n.astype(jnp.int32), jnp.zeros((rows, 2), jnp.int32)
+    *_, table = lax.while_loop(is_unfinished, add_row, start)
+    return table[:, 0], table[:, 1]
 
 
 def _tabulate_in_jax(
     urn: _Urn, n: Scalar, rows: int
 ) -> tuple[Int[Array, " rows"], Int[Array, " rows"]]:
-    """`_tabulate_in_numpy` with static shapes, where masks take the place of slices."""
+    """`_tabulate_by_loops` in a few wide steps, where masks take the place of the loops' ends."""
     capacity = len(urn.repeats)
     slot = jnp.arange(capacity)
     is_repeat = slot < urn.n - urn.k

@@ -168,7 +168,7 @@ def _maximize(sample: Spectrum, prior: Prior, progress: Progress) -> PointFit:
 
     has_fit = maximum.is_possible & (batch.n > 0)
     found = np.where(maximum.slope < _SLOPE_ACCEPTED, OK, _NO_MAXIMUM)
-    status = np.where(has_fit, found, status_without_fit(batch))
+    status = np.where(has_fit, found, status_without_fit(batch.n))
     table = np.column_stack([maximum.log_likelihood, maximum.quantities])
     table[~has_fit] = np.nan
     own_status = per_sample(sample, status)

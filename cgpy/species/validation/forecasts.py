@@ -75,7 +75,7 @@ def by_prior(batch: Spectrum, m: int, prior: Prior) -> Forecasts:
     status = np.where(found.error <= TOLERANCE, OK, "quadrature did not converge")
     has_fit = (found.passes > 0) & (batch.n > 0)
     means = np.where(has_fit[:, None], found.mean, np.nan)
-    return means, np.where(has_fit, status, status_without_fit(batch))
+    return means, np.where(has_fit, status, status_without_fit(batch.n))
 
 
 def mean_forecasts(row: tuple[Statistics], model: Model, m: Scalar) -> Integrals:

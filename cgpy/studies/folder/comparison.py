@@ -52,7 +52,7 @@ def compare(old: Stored, new: Specification, design: Design) -> Comparison:
         for name, version in new["libraries"].items():
             if old["libraries"].get(name, version) != version:
                 found.versions.append(f"{name} {old['libraries'][name]}")
-    found.doubts += sorted({text for reach in design.reach().values() for text in reach.unseen})
+    found.doubts += sorted({text for reach in design.reach.values() for text in reach.unseen})
     return found
 
 
@@ -146,7 +146,7 @@ def _compare_first_format(
             found.doubts.append(f"the {name}, which holds a function or a fit of cgpy's")
         elif name in ROLES and same_python and old[name]["code"] != first_format.digest(value):
             found.changes.append(_describe_change(name, part, part, [ROOT]))
-        elif unrecorded := _unrecorded(value, design.reach()[name].variables):
+        elif unrecorded := _unrecorded(value, design.reach[name].variables):
             listed = _listed(unrecorded, name)
             found.doubts.append(f"{listed}, of which the folder's older format has no record")
 

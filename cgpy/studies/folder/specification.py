@@ -55,7 +55,7 @@ FORMAT = 2
 
 def specification(design: Design, layout: Layout) -> Specification:
     """The specification of a run."""
-    reaches = design.reach()
+    reaches = design.reach
     libraries = {name: version for x in reaches.values() for name, version in x.libraries.items()}
     if "cgpy" in libraries:
         libraries["cgpy"] = __version__

@@ -113,7 +113,8 @@ class _Walk:
             self._name, value, is_rebound = self._waiting.pop()
             try:
                 found = self._hash(value)
-            except RecursionError:
+            except Exception:
+                # It is nested too deeply, or raises when it is looked at.
                 found = self._opaque(value)
             self._by_name.setdefault(self._name, []).append(
                 _as_state(found) if is_rebound else found

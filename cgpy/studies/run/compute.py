@@ -1,12 +1,14 @@
 """One chunk of replicates, from their seeds to their rows, wherever it runs."""
 
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import jax
 from threadpoolctl import threadpool_limits
 
 from cgpy.runtime.batching import use_threads, vectorized
+from cgpy.studies.builtin import whole_chunk
 from cgpy.studies.design import Design, Layout
 from cgpy.studies.functions import Simulated
 from cgpy.studies.run.calls import Announce, Task, call_for_each, positions_by_key
@@ -27,8 +29,18 @@ def compute(job: Job, chunk: Chunk, threads: int, announce: Announce | None = No
     start = time.perf_counter()
     # A threaded BLAS adds in another order, which would change the last digits.
     with jax.enable_x64(True), use_threads(threads), threadpool_limits(1, "blas"):
-        rows, data_bytes = _rows_by_calls(job, chunk, announce)
+        found = _rows_at_once(job, chunk) or _rows_by_calls(job, chunk, announce)
+    rows, data_bytes = found
     return Outcome(rows, time.perf_counter() - start, data_bytes, vectorized())
+
+
+def _rows_at_once(job: Job, chunk: Chunk) -> tuple[Rows, int] | None:
+    """The built-in species study's rows; None for another study, or if a replicate fails."""
+    # A timeout is for each call of a function.
+    if job.timeout is None and whole_chunk.applies(job.design):
+        with suppress(Exception):
+            return whole_chunk.rows_of(job.design, job.layout, chunk), 0
+    return None
 
 
 def _rows_by_calls(job: Job, chunk: Chunk, announce: Announce | None) -> tuple[Rows, int]:

@@ -1,7 +1,8 @@
 """A study on this machine: a worker process for each core, or else threads of the caller's.
 
 A process keeps a crash or a hang from the rest of the run, and does not wait for the interpreter's
-lock. Threads serve accelerators, which one process holds, and studies that cannot leave the caller.
+lock. Threads serve accelerators, which one process holds; the built-in species study, which is all
+compiled code; and studies that cannot leave the caller.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,6 +18,7 @@ from cgpy.errors import InputError, warn
 from cgpy.runtime.batching import thread_count, vectorized
 from cgpy.runtime.host.limits import require_memory, usable_memory
 from cgpy.runtime.placement import current_devices, use_device
+from cgpy.studies.builtin import whole_chunk
 from cgpy.studies.run.chunks import Chunk, Interruption, Outcome
 from cgpy.studies.run.compute import Job, compute
 from cgpy.studies.run.parcel import CannotTravel, jax_options, pack
@@ -76,9 +78,14 @@ def run_locally(job: Job, plan: Plan, workers: int | None) -> None:
 def _suits_processes(job: Job, workers: int | None) -> bool:
     if job.timeout is not None:
         return True
+    reaches = job.design.reach.values()
+    has_own_code = any(found.code for reach in reaches for found in reach.hashes.values())
+    # These kernels release the interpreter's lock, and threads compile each of them only once.
+    if whole_chunk.applies(job.design) and not has_own_code:
+        return False
     # With one worker, the caller sees what its functions write to a list or a dict of its own.
     if workers == 1:
-        return not any(reach.writes for reach in job.design.reach().values())
+        return not any(reach.writes for reach in reaches)
     return workers != 0
 
 

@@ -51,7 +51,7 @@ class Parcel(NamedTuple):
 
 def pack(job: Job) -> Parcel:
     """Pickle a job, or raise `CannotTravel`."""
-    reaches = job.design.reach()
+    reaches = job.design.reach
     used = {module for reach in reaches.values() for module in reach.modules}
     modules = [module for module in used if module.__name__ != "__main__"]
     try:
@@ -76,7 +76,7 @@ def unpack(parcel: Parcel) -> Job:
             continue
         if parcel.hashes is None:
             return job
-        found = _hashes(job.design.reach())
+        found = _hashes(job.design.reach)
         changed = [
             key
             for key, expected in parcel.hashes.items()

@@ -121,6 +121,15 @@ def test_an_unchanged_script_resumes_in_this_process_and_in_another(script, tmp_
     subprocess.run(command, cwd=tmp_path, env=os.environ | environment, check=True)
 
 
+def test_a_variable_that_changes_between_two_runs_of_one_study_is_noticed(tmp_path):
+    parameters = {"mu": 1}
+    study = Study(lambda seed: parameters["mu"], lambda x: {"y": x}, replicates=1)
+    study.run(tmp_path, workers=0)
+    parameters["mu"] = 2
+    with pytest.raises(InputError, match="parameters, which the simulator uses, has changed"):
+        study.run(tmp_path, workers=0)
+
+
 def defined(source):
     exec(source, namespace := {"__name__": "users"})
     return Study(lambda seed: 1, namespace["analyse"], replicates=1, seed=0)

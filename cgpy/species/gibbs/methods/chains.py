@@ -97,7 +97,7 @@ def sample_by_chains(
     check_room(len(batch), chains * (length.warmup + length.draws))
     shape = (len(batch), chains, length.draws)
     values = np.full((*shape, len(model.names)), np.nan)
-    status = status_without_fit(batch)
+    status = status_without_fit(batch.n)
     sample_stats = {}
     if method == "nuts" and model.dimension:
         sample_stats = {"diverging": np.zeros(shape, bool), "energy": np.full(shape, np.nan)}

@@ -28,7 +28,7 @@ from cgpy.species.gibbs.methods.integrals import (
 from cgpy.species.gibbs.methods.mapping import map_samples, take
 from cgpy.species.gibbs.model import Model, Statistics, log_posterior
 from cgpy.species.gibbs.predictive.points import WEIGHT
-from cgpy.species.samples import check_room, status_without_fit
+from cgpy.species.samples import Sentences, check_room, status_without_fit
 from cgpy.spectrum import Spectrum
 
 EQUALLY_LIKELY_POINTS = 4096
@@ -64,10 +64,7 @@ class QuadraturePosterior:
             )
         self.integrals: Integrals = integrals
 
-        self.status = status_without_fit(batch)
-        self.status[integrals.error <= TOLERANCE] = OK
-        for position in np.flatnonzero((integrals.passes > 0) & (self.status != OK)):
-            self.status[position] = _trouble(integrals.error[position])
+        self.status = statuses(batch.n, integrals.error, integrals.passes)
 
     def draws(
         self, keys: UInt32[np.ndarray, "samples 2"], shape: tuple[int, int], chosen: Positions
@@ -117,6 +114,15 @@ def grid_draws(
     return draw_from_grid(
         jax_key(key), lambda z: log_posterior(z, sample, model), integrals, length.draws
     )
+
+
+def statuses(n: np.ndarray, error: np.ndarray, passes: np.ndarray) -> Sentences:
+    """The status of each sample, from its size and from those fields of its `Integrals`."""
+    status = status_without_fit(n)
+    status[error <= TOLERANCE] = OK
+    for position in np.flatnonzero((passes > 0) & (status != OK)):
+        status[position] = _trouble(error[position])
+    return status
 
 
 def _trouble(error: float) -> str:
