@@ -78,10 +78,19 @@ def uses(code: CodeType) -> Iterator[Use]:
         for step in steps:
             at_start.setdefault(_start(step), []).append(step)
         for position, step in enumerate(steps):
-            if step.opname.startswith((*_LOADS_GLOBAL, "LOAD_DEREF", "LOAD_FAST")):
-                following = (steps[i] for i in range(position + 1, len(steps)))
-                chain = takewhile(lambda later: later.opname in _LOADS_ATTRIBUTE, following)
-                yield _use(step, tuple(link.argval for link in chain), at_start[_start(step)])
+            if not step.opname.startswith((*_LOADS_GLOBAL, "LOAD_DEREF", "LOAD_FAST")):
+                continue
+            following = (steps[i] for i in range(position + 1, len(steps)))
+            chain = takewhile(lambda later: later.opname in _LOADS_ATTRIBUTE, following)
+            attributes = tuple(link.argval for link in chain)
+            around = at_start[_start(step)]
+            if isinstance(step.argval, tuple):
+                # From Python 3.13, one instruction can load two variables, at the first's place.
+                first, second = step.argval
+                yield _use(first, False, (), around)
+                yield _use(second, False, attributes, [])
+            else:
+                yield _use(step.argval, step.opname in _LOADS_GLOBAL, attributes, around)
 
 
 def rebound_names(code: CodeType) -> set[str]:
@@ -122,13 +131,14 @@ def reads_input(code: CodeType) -> bool:
     return bool(mentioned & _READS_INPUT) or ("open" in mentioned and not writes_a_file)
 
 
-def _use(load: dis.Instruction, attributes: tuple[str, ...], around: list[dis.Instruction]) -> Use:
+def _use(
+    name: str, is_global: bool, attributes: tuple[str, ...], around: list[dis.Instruction]
+) -> Use:
     stored = [step.argval for step in around if step.opname in _STORES_ATTRIBUTE]
     loaded = {step.argval for step in around if step.opname in _LOADS_ATTRIBUTE}
     return Use(
-        # From Python 3.13, one instruction can load two local variables.
-        name=load.argval[-1] if isinstance(load.argval, tuple) else load.argval,
-        is_global=load.opname in _LOADS_GLOBAL,
+        name=name,
+        is_global=is_global,
         attributes=attributes,
         stores_item=any(step.opname in _STORES_ITEM for step in around),
         stores_attribute=stored[0] if stored else None,
