@@ -70,6 +70,7 @@ def recording_jit(function=None, **options):
             state.tracing = False
         return jax.tree.map(lambda leaf: np.ones(leaf.shape, leaf.dtype), shapes)
 
+    call.eval_shape = compiled.eval_shape
     return call
 
 
@@ -151,6 +152,14 @@ def tour():
         attempt(cgpy.fit_species, arguments, method="gibbs")
         restricted = cgpy.PitmanYor(sigma=Normal(0, 1))
         attempt(cgpy.fit_species, arguments, prior=restricted, method="quadrature")
+        attempt(
+            lambda: attempt(cgpy.fit_species, arguments, method="quadrature").draws["sigma"], {}
+        )
+        attempt(cgpy.functional.species_posterior, arguments, prior=restricted)
+        attempt(lambda: cgpy.functional.species_posterior(sample).predict(10), {})
+        attempt(cgpy.functional.species_nuts, arguments | {"key": jax.random.key(0)})
+        settings = {"n": 50, "sigma": 0.3, "theta": 5, "intervals": False}
+        attempt(cgpy.Study("species", "species", settings=settings, replicates=1).run, {})
         mixtures(arguments)
 
 

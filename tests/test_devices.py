@@ -64,6 +64,7 @@ def test_the_tour_reaches_every_kernel(lowered):
         "posterior_integrals",
         "run_segment",
     } <= kernels
+    assert "replicate" in lowered["reached"], "the built-in study's whole chunk"
     assert kernels - {*lowered["reached"]} == set(), (
         "add a call or an argument to tests/lowering.py"
     )

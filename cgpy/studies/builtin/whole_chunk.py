@@ -104,14 +104,15 @@ def _on_the_device(
         (x.arguments["model"], x.arguments["level"] if x.arguments["intervals"] else None)
         for x in analyses
     )
-    kernel = _replicate_kernel(simulation["n"], bool(simulation["fixed_contaminants"]), fits)
+    n, is_fixed = simulation["n"], bool(simulation["fixed_contaminants"])
     priors = jax.tree.map(lambda leaf: np.asarray(leaf, float), prior)
     _, keys = resolve_seed(seeds, len(seeds))
+    by_analysis = map_rows(_replicate_kernel(n, is_fixed, fits), (priors, keys))
 
     results = []
-    for analysis, figures in zip(analyses, map_rows(kernel, (priors, keys)), strict=True):
+    for analysis, figures in zip(analyses, by_analysis, strict=True):
         found, error, passes = jax.tree.map(lambda x, chosen=analysis.data_sets: x[chosen], figures)
-        status = statuses(np.full(len(error), simulation["n"]), error, passes)
+        status = statuses(np.full(len(error), n), error, passes)
         species.require_fits(status)
         results.append(found | {"status": status})
     return results
