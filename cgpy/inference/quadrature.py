@@ -21,6 +21,7 @@ from cgpy.inference import grids
 from cgpy.inference.evaluation import Target, at_points
 from cgpy.inference.laplace import find_mode, spread_starts
 from cgpy.inference.whitening import Whitening, refit
+from cgpy.runtime.precision import as_constant
 from cgpy.runtime.types import Numeric, Scalar
 from cgpy.runtime.xla.fusion import computed_once
 from cgpy.runtime.xla.guarded_fusion import fused_if_possible
@@ -107,9 +108,7 @@ def integrate(target: Target, plan: Plan) -> Integrals:
     After the log density, `target` gives each quantity's mean given z, then each one's variance.
     """
     # Copies, since JAX remembers the precision in which it first saw an array.
-    slabs = jax.tree.map(
-        lambda table: jnp.asarray(table.copy()), grids.slabs(plan.starts.shape[-1])
-    )
+    slabs = jax.tree.map(as_constant, grids.slabs(plan.starts.shape[-1]))
     # Jitted, so that it is traced once.
     target = jax.jit(target)
     return fused_if_possible(lambda plan: _integrate(target, slabs, plan))(plan)

@@ -12,7 +12,7 @@ from typing import Any, ParamSpec, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
+from jaxtyping import Array, PyTree
 
 from cgpy.runtime.host.forking import refuse_forked_process
 from cgpy.runtime.padding import pad_rows, padded_size
@@ -38,6 +38,12 @@ def concretely() -> Iterator[None]:
     """A context in which concrete values are computed at once and in float64, even under `jit`."""
     with in_float64(), outside_any_trace():
         yield
+
+
+def as_constant(table: np.ndarray) -> Array:
+    """A NumPy table that outlives the call, in the precision of the program being traced."""
+    # JAX 0.10 remembers the dtype that it first gave an array, even if the precision has changed.
+    return jnp.asarray(table.copy())
 
 
 def double_precision(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from cgpy.runtime.precision import as_constant
 from cgpy.runtime.xla.tracing import is_traced
 from cgpy.spectrum import Spectrum
 
@@ -24,7 +25,7 @@ BINS = len(EDGES) - 1
 
 def bin_of(frequency: Float[Any, "*shape"]) -> Int[Array, "*shape"]:
     """The bin of each frequency: -1 for the 0 that pads a spectrum, and BINS past the last."""
-    return jnp.searchsorted(EDGES, frequency, side="right", method="compare_all") - 1
+    return jnp.searchsorted(as_constant(EDGES), frequency, side="right", method="compare_all") - 1
 
 
 class Binned(NamedTuple):

@@ -157,9 +157,9 @@ def diversity(
         >>> import cgpy
         >>> sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 9, 40], [30, 12, 7, 4, 2, 1])
         >>> print(cgpy.diversity(sample, [0, 1, 2]).mean.round(1))
-        [56.  27.7 11.2]
+        [56.  28.  11.3]
         >>> print(cgpy.diversity(sample, 0, size=[50, 300]).mean.round())
-        [28. 78.]
+        [28. 79.]
     """
     source = source_of(sample, errors)
     tail_probabilities(level)

@@ -53,7 +53,7 @@ class PointFit(Fit):
                         estimate
         quantity
         theta                2.2
-        log_likelihood    -183.4
+        log_likelihood    -168.8
     """
 
     prior: Prior
@@ -108,7 +108,7 @@ def posterior_mode(
         >>> sample = cgpy.Spectrum.from_counts([40, 25, 12, 9, 7, 4, 2, 1, 1])
         >>> best = cgpy.posterior_mode(sample, cgpy.Dirichlet())
         >>> print(f"{best.prior.theta:.1f}")
-        2.6
+        2.5
     """
     return _maximize(sample, as_prior(prior), progress)
 

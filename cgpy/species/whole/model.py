@@ -26,6 +26,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from numpyro.distributions import Distribution
 from scipy.special import gammaln
 
+from cgpy.runtime.precision import as_constant
 from cgpy.runtime.xla.vector_math import log
 from cgpy.species.bins import BINS, EDGES, SINGLE_FREQUENCIES, Binned
 from cgpy.species.rare.model import Logistic, PerPoint, log_logistic
@@ -139,7 +140,7 @@ def shares_of_each_kind(z: Coordinates) -> tuple[PerBin, PerBin]:
     bulk = waring_shares(a, a + jnp.exp(z.log_knee), a + jnp.exp(z.log_tail))
     e = jnp.exp(z.log_e)
     b = jnp.exp(z.log_recurrence) * (2 + e)
-    return (1 - h) * bulk + h * _STRAGGLER_SHARES, waring_shares(b, 2.0, b + e)
+    return (1 - h) * bulk + h * as_constant(_STRAGGLER_SHARES), waring_shares(b, 2.0, b + e)
 
 
 def expected_species(z: Coordinates, data: Binned, has_errors: Array) -> Expected:
@@ -156,8 +157,9 @@ def expected_species(z: Coordinates, data: Binned, has_errors: Array) -> Expecte
     genuine *= total[None]
     spurious *= total[None]
 
-    missing_observations = (CENTERS * (1 - trusted)) @ (genuine + spurious)
-    error_rate = CENTERS @ spurious / (data.trusted @ data.observations + missing_observations)
+    centers = as_constant(CENTERS)
+    missing_observations = (centers * (1 - trusted)) @ (genuine + spurious)
+    error_rate = centers @ spurious / (data.trusted @ data.observations + missing_observations)
     return Expected(genuine, spurious, error_rate)
 
 

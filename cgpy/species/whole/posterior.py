@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 from numpyro.distributions import Distribution
 
 from cgpy.inference.status import Code, first_code
+from cgpy.runtime.precision import as_constant
 from cgpy.runtime.xla.leaf_order import Ordered
 from cgpy.species.bins import BINS, SINGLE_FREQUENCIES, Binned
 from cgpy.species.questions import Outcomes
@@ -78,10 +79,11 @@ def checked_posterior(
     log_odds_factor = model.ODDS_MISFIT * jax.random.normal(odds_key, (POINTS,))
     n = data.observations.sum()
     trusted_observations = data.trusted @ data.observations
-    missing_observations = ((model.CENTERS * (1 - data.trusted[:BINS])) @ genuine).mean()
+    centers = as_constant(model.CENTERS)
+    missing_observations = ((centers * (1 - data.trusted[:BINS])) @ genuine).mean()
     size = jnp.maximum(n, trusted_observations + jnp.round(missing_observations))
     points = WholePoints(
-        genuine, spurious, jnp.exp(log_odds_factor), error_rate, jnp.asarray(model.MISFIT), size
+        genuine, spurious, jnp.exp(log_odds_factor), error_rate, as_constant(model.MISFIT), size
     )
 
     is_empty = trusted_observations == 0
@@ -134,7 +136,7 @@ def _unseen_species(posterior: WholePosterior) -> future.Unseen:
         settings,
         n=points.size,
         m1=data.species[0],
-        population=trusted.sum() - in_errors + model.CENTERS @ classes.missing,
+        population=trusted.sum() - in_errors + as_constant(model.CENTERS) @ classes.missing,
         ordinary=singletons * (1 - classes.spurious_chance[0]),
         structural=jnp.zeros_like(g1),
         shape=1 / squared_variation,

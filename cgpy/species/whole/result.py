@@ -52,6 +52,7 @@ class WholeSpectrumFit(RareSpeciesFit):
     and `coverage`.
 
     Attributes:
+        sample, weights, status, settings, errors: As for a `RareSpeciesFit`.
         points: At each point, the expected "genuine" and "spurious" species of each bin, and the
             "error_rate": the share of the observations that belong to spurious species.
         min_frequency: Species seen fewer times than this were left out.

@@ -15,6 +15,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from cgpy.runtime.precision import as_constant
 from cgpy.runtime.types import Scalar
 
 Cloud = Float[Array, "coordinates points"]
@@ -99,7 +100,7 @@ def temper(key: PRNGKeyArray, z: Cloud, log_start: LogDensity, log_weight: LogDe
 def _resample(log_weight: PerPoint, t: Scalar) -> tuple[Scalar, Int[Array, " points"]]:
     """The next t, and the points that systematic resampling keeps for it."""
     count = len(log_weight)
-    steps = (1 - t) * _STEP_SHARES
+    steps = (1 - t) * as_constant(_STEP_SHARES)
     weights = jax.nn.softmax(steps[:, None] * (log_weight - log_weight.max())[None], axis=1)
     leaves_half = (weights**2).sum(1) < 2 / count
     longest = jnp.argmax(leaves_half.at[-1].set(True))
