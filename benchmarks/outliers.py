@@ -2,7 +2,6 @@
 
 python -m benchmarks.outliers auc FOLDER     # CSV files with an `outlier` column of 0 and 1
 python -m benchmarks.outliers scenarios      # the paper's twelve simulated scenarios
-python -m benchmarks.outliers chains FOLDER  # agreement of the chains on four classic sets
 """
 
 import argparse
@@ -18,7 +17,6 @@ from scipy.special import chdtri
 import cgpy
 
 NOT_FEATURES = ["outlier", "status", "p_member"]
-CLASSIC = ["faithful", "galaxies", "swiss_banknotes", "ngc2419"]
 OUTLIERS = 10
 
 
@@ -51,8 +49,7 @@ def auc(options) -> Iterator[dict]:
         scores |= peers(points)
         areas = {name: roc_auc_score(table["outlier"], x) for name, x in scores.items()}
         sizes = {"set": path.stem, "n": fit.n, "d": points.shape[1]}
-        r_hat = fit.summary()["r_hat"][["clusters", "log_likelihood"]].max()
-        yield sizes | areas | {"flagged": fit.outliers().mean(), "r_hat": r_hat}
+        yield sizes | areas | {"flagged": fit.outliers().mean(), "ok": fit.status == "ok"}
 
 
 def simulated(n, d, c, generator):
@@ -73,22 +70,11 @@ def scenarios(options) -> Iterator[dict]:
         yield {"scenario": f"d {d}, n {n}, c {c}", "found": found, "false": false}
 
 
-def chains(options) -> Iterator[dict]:
-    """The largest R-hat over some seeds, and the partition under the first."""
-    for name in CLASSIC:
-        points = features(pd.read_csv(options.folder / f"{name}.csv")).to_numpy()
-        fits = cgpy.fit_mixture([points] * options.replicates, seed=options.seed)
-        r_hat = fits.summary()["r_hat"].unstack()[["clusters", "log_likelihood"]]
-        first = fits[0]
-        partition = f"{first.clusters().sizes.tolist()} and {first.outliers().sum()} outliers"
-        yield {"set": name, **r_hat.max(), "partition": partition}
-
-
 def main(arguments=None):
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    tables = {table.__name__: table for table in (auc, scenarios, chains)}
+    tables = {table.__name__: table for table in (auc, scenarios)}
     parser.add_argument("table", choices=tables)
     parser.add_argument("folder", type=Path, nargs="?")
     parser.add_argument("--replicates", type=int, default=10)
@@ -101,9 +87,8 @@ def main(arguments=None):
     if table.empty:
         parser.error(f"no CSV file in {options.folder} has an `outlier` column")
     print(table.round(3).to_string(index=False))
-    if options.table != "chains":
-        means = table.mean(numeric_only=True).drop(["n", "d"], errors="ignore")
-        print("\nMeans:", means.round(3).to_string(), sep="\n")
+    means = table.mean(numeric_only=True).drop(["n", "d"], errors="ignore")
+    print("\nMeans:", means.round(3).to_string(), sep="\n")
 
 
 if __name__ == "__main__":

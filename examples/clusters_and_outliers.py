@@ -18,13 +18,13 @@ else:
     points = np.vstack([groups, clump, [[-14, 9], [25, 20], [-3, -18]]])
 
 fit = cgpy.fit_mixture(points, seed=0)
-print(fit.summary().round(2))
+print("Status:", fit.status)
 
-for number, (size, mean, _) in enumerate(zip(*fit.clusters(), strict=True)):
-    print(f"Cluster {number}: {size} points about {mean.round(1)}")
-print("Rows in no cluster:", np.flatnonzero(fit.outliers()))
+for number, (size, mean, _) in enumerate(zip(*fit.describe_groups(), strict=True)):
+    print(f"Group {number}: {size} points about {mean.round(1)}")
+print("Rows in no group:", np.flatnonzero(fit.groups() == -1))
 print("The ten highest scores, clumps included:", np.argsort(-fit.outlier_score)[:10])
 
 new = fit.simulate(5, seed=0)
-print("Five simulated points would join clusters", fit.assign(new))
+print("Five simulated points would join groups", fit.groups(points=new))
 print("and be contaminants with probabilities", fit.predict_outlier_probability(new).round(3))

@@ -168,7 +168,8 @@ def mixtures(arguments):
 
     short = {"chains": 1, "warmup": 8, "draws": 8}
     attempt(cgpy.fit_mixture, arguments, split_merge=True, chains=1)
-    attempt(cgpy.fit_mixture, arguments, kernel="diagonal", **short)
+    attempt(cgpy.fit_mixture, arguments, kernel="diagonal", errors=0.1, **short)
+    attempt(cgpy.fit_mixture, arguments, preset="fixed", **short)
     attempt(cgpy.fit_mixture, {"points": np.arange(20)}, kernel="poisson", **short)
     own = {"kernel": lambda mean: Normal(mean, 1), "base": {"mean": Normal(0, 3)}}
     line = np.linspace(-2, 2, 20)

@@ -37,7 +37,7 @@ def check(function):
         shape = shapes.get(name)
         # A size computed from an axis that no argument has cannot be checked.
         with suppress(AnnotationError):
-            if shape and hasattr(value, "shape") and not isinstance(value, shape):
+            if shape and hasattr(value, "dtype") and not isinstance(value, shape):
                 raise TypeError(f"{name} has shape {value.shape}, not '{shape.dim_str}'")
 
     @functools.wraps(function)

@@ -9,6 +9,7 @@ import inspect
 import re
 import typing
 from enum import Enum
+from functools import cached_property
 from importlib import import_module
 from pathlib import Path
 
@@ -19,12 +20,52 @@ from cgpy.cli.app import app
 PACKAGES = ["", ".functional", ".mixture", ".plots", ".priors", ".readers", ".species", ".studies"]
 OTHERS = {"cgpy.mixture.estimator": ["ContaminatedMixture"]}
 SPECIAL = {"__call__", "__getitem__", "__iter__", "__len__"}
+# JAX, NumPyro and scikit-learn define these for their own use.
+FOR_OTHER_LIBRARIES = re.compile(r"tree_(un)?flatten|pytree_\w+|set_\w+_request")
+
+
+def exported_names():
+    modules = {f"cgpy{name}": import_module(f"cgpy{name}").__all__ for name in PACKAGES} | OTHERS
+    return {f"{m}.{x}": getattr(import_module(m), x) for m in modules for x in modules[m]}
+
+
+def _functions_of(cls):
+    """The public methods and properties that cgpy gives to a class, as functions."""
+    for name in dir(cls):
+        public = not name.startswith("_") or name == "__getitem__"
+        member = inspect.getattr_static(cls, name)
+        if public and not FOR_OTHER_LIBRARIES.fullmatch(name):
+            for wrapper in ("fget", "func", "__func__"):
+                member = getattr(member, wrapper, member)
+            if inspect.isfunction(member) and _is_of_cgpy(member):
+                yield name, member
+
+
+def public_things():
+    """What is exported, the members of those classes, and the classes that any of them return."""
+    found = {}
+    waiting = [thing for thing in exported_names().values() if not inspect.ismodule(thing)]
+    while waiting:
+        thing = waiting.pop()
+        found[thing] = "class" if inspect.isclass(thing) else found.get(thing, "function")
+        functions = [thing]
+        if inspect.isclass(thing):
+            functions = []
+            for name, function in _functions_of(thing):
+                attribute = inspect.getattr_static(thing, name)
+                is_property = isinstance(attribute, property | cached_property)
+                found[function] = "property" if is_property else "method"
+                functions.append(function)
+        for function in functions:
+            returned = inspect.signature(function).return_annotation
+            classes = filter(inspect.isclass, (returned, *typing.get_args(returned)))
+            waiting += [cls for cls in classes if _is_of_cgpy(cls) and cls not in found]
+    return found
 
 
 def surface(brief=False):
     """Each name with its signature. If `brief`, an object with two names is described once."""
-    modules = {f"cgpy{name}": import_module(f"cgpy{name}").__all__ for name in PACKAGES} | OTHERS
-    named = {f"{m}.{x}": getattr(import_module(m), x) for m in modules for x in modules[m]}
+    named = exported_names()
     exported, described = {id(value) for value in named.values()}, set()
     for name, value in named.items():
         if brief and id(value) in described:
@@ -35,8 +76,12 @@ def surface(brief=False):
     yield from _command("$ cgpy", get_command(app))
 
 
+def _is_of_cgpy(thing):
+    return getattr(thing, "__module__", "").startswith("cgpy.")
+
+
 def _is_own(value):
-    return isinstance(value, type) and value.__module__.startswith("cgpy.")
+    return isinstance(value, type) and _is_of_cgpy(value)
 
 
 def _entries(name, value, described, within):
@@ -60,8 +105,7 @@ def _members(name, cls, described, within):
         # Users unpack these, so their order and their number are promised too.
         yield f"{name}[{', '.join(cls._fields)}]", ""
     for member in sorted(x for x in names if not x.startswith("_") or x in SPECIAL):
-        # JAX, NumPyro and scikit-learn define these for their own use.
-        if not re.fullmatch(r"tree_(un)?flatten|pytree_\w+|set_\w+_request", member):
+        if not FOR_OTHER_LIBRARIES.fullmatch(member):
             value = getattr(cls, member, None)
             is_method = inspect.isfunction(value) or inspect.ismethod(value)
             yield from _entries(

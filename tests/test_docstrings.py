@@ -4,57 +4,13 @@ import doctest
 import inspect
 import pkgutil
 import re
-import typing
 from enum import Enum
-from functools import cached_property
 from importlib import import_module
 
 import pytest
 
 import cgpy
-from tests.surface import OTHERS, PACKAGES
-
-MODULES = {f"cgpy{name}": import_module(f"cgpy{name}").__all__ for name in PACKAGES} | OTHERS
-EXPORTED = {getattr(import_module(module), name) for module in MODULES for name in MODULES[module]}
-EXPORTED = {thing for thing in EXPORTED if not inspect.ismodule(thing)}
-FOR_OTHER_LIBRARIES = re.compile(r"tree_(un)?flatten|set_\w+_request")
-
-
-def is_own(thing):
-    return getattr(thing, "__module__", "").startswith("cgpy.")
-
-
-def members(cls):
-    """The public methods and properties that cgpy gives to a class, as functions."""
-    for name in dir(cls):
-        public = not name.startswith("_") or name == "__getitem__"
-        member = inspect.getattr_static(cls, name)
-        if public and not FOR_OTHER_LIBRARIES.fullmatch(name):
-            for wrapper in ("fget", "func", "__func__"):
-                member = getattr(member, wrapper, member)
-            if inspect.isfunction(member) and is_own(member):
-                yield name, member
-
-
-def public_things():
-    """What is exported, the members of those classes, and the classes that any of them return."""
-    found, waiting = {}, list(EXPORTED)
-    while waiting:
-        thing = waiting.pop()
-        found[thing] = "class" if inspect.isclass(thing) else found.get(thing, "function")
-        functions = [thing]
-        if inspect.isclass(thing):
-            functions = []
-            for name, function in members(thing):
-                attribute = inspect.getattr_static(thing, name)
-                is_property = isinstance(attribute, property | cached_property)
-                found[function] = "property" if is_property else "method"
-                functions.append(function)
-        for function in functions:
-            returned = inspect.signature(function).return_annotation
-            classes = filter(inspect.isclass, (returned, *typing.get_args(returned)))
-            waiting += [cls for cls in classes if is_own(cls) and cls not in found]
-    return found
+from tests.surface import public_things
 
 
 def full_name(thing):
@@ -64,7 +20,7 @@ def full_name(thing):
 def documented_names(docstring, *sections):
     """The names that the entries of some sections, such as "Args", describe."""
     bodies = re.findall(rf"^(?:{'|'.join(sections)}):\n((?:    .*\n?|\n)*)", docstring, re.M)
-    entries = re.findall(r"^    ([\w*, ]+):", "".join(bodies), re.M)
+    entries = re.findall(r"^    (?! )([\w*, ]+):", "".join(bodies), re.M)
     return {name.strip("* ") for entry in entries for name in entry.split(",")}
 
 
@@ -78,7 +34,10 @@ def omissions(thing, kind):
         return
     signature = inspect.signature(thing)
     sections = ["Args", "Attributes"] if kind == "class" else ["Args"]
-    arguments = set(signature.parameters) - {"self", "cls"}
+    arguments = {name for name in signature.parameters if not name.startswith("_")} - {
+        "self",
+        "cls",
+    }
     yield from sorted(arguments - documented_names(docstring, *sections))
     if kind != "class":
         yield from (f"no {name}" for name in documented_names(docstring, "Args") - arguments)

@@ -11,7 +11,7 @@ PRINTED = {
     "pooled_sites": "Each site alone",
     "compiled_study": "coverage",
     "more_sampling": "new species",
-    "clusters_and_outliers": "Rows in no cluster: [205 206 207]",
+    "clusters_and_outliers": "Rows in no group: [205 206 207]",
     "student_t_kernel": "Outliers: [120 121 122 123]",
 }
 

@@ -167,3 +167,37 @@ def test_chains_in_float32_under_vmap_have_the_exact_moments():
 def test_a_batch_is_sent_to_vmap(function):
     with pytest.raises(cgpy.InputError, match=r"jax\.vmap"):
         function(cgpy.Spectrum.stack([SAMPLE] * 2))
+
+
+def both_posteriors(sample):
+    prior = cgpy.Contaminated(cgpy.PitmanYor())
+    found = F.species_posterior(sample), F.species_nuts(jax.random.key(0), sample, prior)
+    return [posterior.expected_new_species(10) for posterior in found]
+
+
+def one_sweep(_):
+    points = np.random.default_rng(0).normal(size=(10, 2))
+    state = F.mixture_init(
+        jax.random.key(0), points, PRIOR, cgpy.NormalInverseWishart([0, 0], 1, 4, 1)
+    )
+    return F.mixture_step(jax.random.key(1), state)[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "function",
+    [
+        both_posteriors,
+        one_sweep,
+        lambda sample: F.extrapolate(sample, 100),
+        lambda sample: F.diversity(sample, 1, coverage=0.9, errors="singletons"),
+        lambda sample: F.diversity(sample, 1, 100, errors="recurring"),
+    ],
+)
+def test_one_process_can_trace_in_both_precisions(function):
+    """JAX 0.10 remembers the dtype that it gave a NumPy table while a program holds the table."""
+    programs = []
+    for is_double in (True, False, True):
+        with jax.enable_x64(is_double):
+            programs.append(jax.jit(lambda sample: function(sample)).lower(SAMPLE))
+        assert ("f64" in programs[-1].as_text()) == is_double

@@ -16,6 +16,7 @@ JOBS = {
     "scale": sweep.SCALE,
     "mixing": clusters.MIXING,
     "answer": clusters.ANSWER,
+    "answer-growth": clusters.GROWTH,
     "first-run": startup.FIRST,
     "later-run": startup.LATER,
     "study": studies.AGAINST_C,

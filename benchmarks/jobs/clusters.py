@@ -35,9 +35,9 @@ def ours(case, seed, longer=5):
     return cgpy.fit_mixture(case.points, prior, base=base, chains=1, **schedule, seed=seed).draws
 
 
-def ours_with_partition(case, seed):
+def ours_with_groups(case, seed):
     fit = cgpy.fit_mixture(case.points, seed=seed)
-    return {"clusters": np.array([[len(np.unique(fit.partition()[~fit.outliers()]))]])}
+    return {"clusters": np.array([[fit.groups().max() + 1]])}
 
 
 def peer(sampler, shorter, case, seed):
@@ -71,13 +71,38 @@ MIXING = Job(
 )
 
 ANSWER = Job(
-    unit="s to a partition",
+    unit="s to the groups",
     cases=lambda short: {k: v for k, v in cases(short).items() if k.endswith("c 1")},
     contenders=[
-        Contender("cgpy", ours_with_partition),
+        Contender("cgpy", ours_with_groups),
         Contender(
             "scikit-learn", partial(peer, mixtures.scikit_learn, 1), mixtures.has_scikit_learn
         ),
+    ],
+    score=lambda case, draws, seconds: seconds,
+    higher_is_better=False,
+    witness="clusters",
+)
+
+
+def five_groups(n):
+    """Simulated: five groups in five columns, and a fiftieth of noise."""
+    generator = np.random.default_rng(0)
+    points = generator.normal(size=(n, 5)) + 7 * np.eye(5)[generator.integers(5, size=n)]
+    points[: n // 50] = generator.uniform(-10, 15, (n // 50, 5))
+    return points
+
+
+def of_a_share(share, n, seed):
+    return ours_with_groups(Case(five_groups(n // share), (), 0), seed)
+
+
+GROWTH = Job(
+    unit="s to the groups",
+    cases=lambda short: {f"n {n:,}, d 5": n for n in [1000 if short else 100_000]},
+    contenders=[
+        Contender("cgpy", partial(of_a_share, 1)),
+        Contender("a tenth of the points", partial(of_a_share, 10)),
     ],
     score=lambda case, draws, seconds: seconds,
     higher_is_better=False,

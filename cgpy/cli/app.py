@@ -147,7 +147,14 @@ def species(
 def mixture(
     file: options.File,
     columns: options.Columns = None,
+    ignore: options.Ignore = None,
+    errors: options.PointErrors = None,
     drop_missing: options.DropMissing = False,
+    missing: options.Missing = None,
+    sentinels: options.Sentinels = None,
+    transform: options.Transform = None,
+    merge: options.Merge = None,
+    groups: options.Groups = None,
     header: options.Header = None,
     skip: options.Skip = None,
     delimiter: options.Delimiter = None,
@@ -169,21 +176,30 @@ def mixture(
     save: options.Save = None,
     no_cache: options.NoCache = False,
 ) -> None:
-    """Find clusters and outliers among points, one point a row.
+    """Find groups and outliers among points, one point a row.
 
     \b
     Examples:
       cgpy mixture stars.csv --plot stars.png --save stars.cgpy
       cgpy mixture stars.csv --columns x,y,velocity --drop-missing --csv > rows.csv
+      cgpy mixture gaia.fits --columns parallax,pmra,pmdec --errors auto --missing integrate
+      cgpy mixture cells.fcs --transform arcsinh:150
       cgpy mixture genes.tsv --kernel diagonal
     """
+    if drop_missing and missing:
+        raise typer.BadParameter("give --drop-missing or --missing, not both.")
+    merging = _merging(merge, groups)
     output = Output(file, json=json, csv=csv, plot=plot, save=save)
     cache.configure(enabled=not no_cache)
     from cgpy.cli.mixture import analyse
 
     reading = given(
         columns=columns,
+        ignore=ignore,
+        errors=True if errors == "auto" else errors,
         drop_missing=drop_missing,
+        keep_missing=missing is not None,
+        sentinels=options.parse_sentinels(sentinels),
         header=header,
         skip=skip,
         delimiter=delimiter,
@@ -194,19 +210,29 @@ def mixture(
     fitting = given(
         kernel=kernel,
         preset=preset,
+        missing=missing,
+        transform=options.parse_transforms(transform),
         chains=chains,
         warmup=warmup,
         draws=draws,
         thin=thin,
         seed=seed,
     )
-    output.publish(lambda: analyse(file, reading, fitting, family, plain))
+    output.publish(lambda: analyse(file, reading, fitting, family, plain, merging))
+
+
+def _merging(merge: str | None, groups: int | None) -> options.Keywords:
+    if merge is not None and groups is not None:
+        raise typer.BadParameter("give --merge or --groups, not both.")
+    return given(merge=merge, count=groups)
 
 
 @app.command()
 def show(
     file: Annotated[Path, Argument(metavar="FILE", help="A saved result, or a study's folder.")],
     predict: options.Predict = None,
+    merge: options.Merge = None,
+    groups: options.Groups = None,
     json: options.Json = False,
     csv: options.Csv = False,
     plot: options.Plot = None,
@@ -224,7 +250,8 @@ def show(
     cache.configure(enabled=not no_cache)
     from cgpy.cli.show import answer
 
-    output.publish(lambda: answer(file, predict or [], wants_plot=plot is not None))
+    merging = _merging(merge, groups)
+    output.publish(lambda: answer(file, predict or [], merging, wants_plot=plot is not None))
 
 
 @app.command()

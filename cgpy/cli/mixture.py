@@ -2,7 +2,8 @@
 
 import re
 import sys
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -11,7 +12,7 @@ from numpy.typing import DTypeLike
 from cgpy.cli.options import Keywords
 from cgpy.cli.output import Answer, Row
 from cgpy.cli.posterior import model_of, named_prior, parameters_of
-from cgpy.cli.reports import MixtureReport, PointFigures
+from cgpy.cli.reports import GroupFigures, MixtureReport, PointFigures
 from cgpy.cli.words.mixture import describe
 from cgpy.errors import InputError
 from cgpy.mixture import MixtureFit, fit_mixture
@@ -34,22 +35,28 @@ class _PointsWithColumnNames:
         return np.array(self.values, dtype, copy=copy)
 
 
-def analyse(file: str, reading: Keywords, fitting: Keywords, family: str, plain: bool) -> Answer:
+def analyse(
+    file: str, reading: Keywords, fitting: Keywords, family: str, plain: bool, merging: Keywords
+) -> Answer:
     """Read a file with the options `reading`, and fit it with the options `fitting`."""
     content = read_points(file, details=True, **reading)
     row_numbers = content.rows
     points = _PointsWithColumnNames(content.points, content.columns)
     prior = named_prior(family, plain or fitting.get("preset") == "plain")
     try:
-        fit = fit_mixture(points, prior, progress=sys.stderr.isatty(), **fitting)
+        fit = fit_mixture(
+            points, prior, errors=content.errors, progress=sys.stderr.isatty(), **fitting
+        )
     except InputError as error:
         raise InputError(_in_terms_of_the_file(str(error), row_numbers)) from None
     # A saved fit then knows its rows in the file. It counts them from 0.
-    fit = replace(fit, rows=row_numbers - 1)
-    return answer(fit, name_of(file))
+    fit = fit._with(rows=row_numbers - 1)
+    if content.identifiers is not None:
+        fit = fit._with(identifiers={content.identifier_name or "id": tuple(content.identifiers)})
+    return answer(fit, name_of(file), merging)
 
 
-def answer(fit: MixtureFit, file: str) -> Answer:
+def answer(fit: MixtureFit, file: str, merging: Keywords) -> Answer:
     """The answer for the fit of one data set, whether fresh or saved."""
     points = PointFigures(
         row=fit.rows + 1,
@@ -57,7 +64,18 @@ def answer(fit: MixtureFit, file: str) -> Answer:
         outlier=fit.outliers(),
         outlier_probability=fit.outlier_probability,
         outlier_score=fit.outlier_score,
+        group=fit.groups(**merging),
     )
+    *of_groups, of_none = fit.membership(**merging).T
+    further = {f"membership_{group}": shares for group, shares in enumerate(of_groups)}
+    further["membership_outlier"] = of_none
+    identifier = None
+    for name, texts in fit.identifiers.items():
+        identifier = f"file_{name}" if name in points or name in further else name
+        further[identifier] = np.array(texts, object)
+    points = cast(PointFigures, {**points, **further})
+    sizes, means, covariances = fit.describe_groups(**merging)
+    spreads = np.sqrt(np.linalg.diagonal(covariances))
     _, d = fit.points.shape
     (parameters,) = parameters_of(fit)
     report: MixtureReport = {
@@ -67,6 +85,12 @@ def answer(fit: MixtureFit, file: str) -> Answer:
         "columns": list(fit.columns or map(str, range(1, d + 1))),
         "status": str(fit.status),
         "parameters": parameters,
+        "groups": [
+            GroupFigures(size=int(size), centre=centre.tolist(), spread=spread.tolist())
+            for size, centre, spread in zip(sizes, means, spreads, strict=True)
+        ],
+        "has_errors": fit.errors is not None and bool(fit.errors.any()),
+        "identifier": identifier,
         "points": points,
     }
     return Answer(
@@ -75,6 +99,7 @@ def answer(fit: MixtureFit, file: str) -> Answer:
         rows=lambda: _row_for_each_point(points),
         fit=fit,
         status=report["status"],
+        drawing=merging,
     )
 
 

@@ -38,6 +38,26 @@ def parse_range(text: str) -> tuple[float, float]:
     return low, high
 
 
+def parse_sentinels(text: str | None) -> bool | list[float] | None:
+    """Numbers with commas between them, or "none"."""
+    if text is None:
+        return None
+    try:
+        return False if text == "none" else [float(number) for number in text.split(",")]
+    except ValueError:
+        raise BadParameter(f"{text!r} is not a list of numbers, nor none.") from None
+
+
+def parse_transforms(choices: list[str] | None) -> str | dict[str, str] | None:
+    """One kind for every column, or the kinds of some by name."""
+    if not choices:
+        return None
+    by_name = {name: kind for name, _, kind in (choice.rpartition("=") for choice in choices)}
+    if "" in by_name and len(choices) > 1:
+        raise BadParameter("give --transform one KIND for all columns, or NAME=KIND for each.")
+    return by_name.get("", by_name)
+
+
 def parse_bytes(text: str) -> int:
     """The bytes in a size such as 500M, 1.5 GB or 2GiB."""
     match = re.fullmatch(r"(?P<amount>\d+\.?\d*) ?(?P<unit>[kmg])(i?b)?", text.lower())
@@ -101,6 +121,20 @@ Columns = Annotated[
     str | None, Option(metavar="NAMES", help="Columns to use: names or numbers, with commas.")
 ]
 DropMissing = Annotated[bool, Option("--drop-missing", help="Leave out rows with a missing value.")]
+Missing = Annotated[
+    Literal["integrate"] | None, Option(help="Keep such rows, and integrate their gaps out.")
+]
+Sentinels = Annotated[
+    str | None, Option(metavar="NUMBERS", help="Values that mean missing, such as -999; or none.")
+]
+PointErrors = Annotated[
+    str | None,
+    Option(metavar="NAMES", help="The columns of measurement errors; auto finds them by name."),
+]
+Transform = Annotated[
+    list[str] | None,
+    Option(metavar="[NAME=]KIND", help="Model a column, or all, by log, arcsinh or angle."),
+]
 
 # How to read any table.
 Header = Annotated[
@@ -142,8 +176,8 @@ Kernel = Annotated[
     Option(help="A cluster's law: Gaussian with a full or a diagonal covariance, or counts."),
 ]
 Preset = Annotated[
-    Literal["cpy1", "cpy2", "plain", "stars"] | None,
-    Option(help="The measures of one of the paper's analyses."),
+    Literal["cpy1", "cpy2", "plain", "stars", "fixed"] | None,
+    Option(help="The measures of one of the paper's analyses, or fixed ones."),
 ]
 Plain = Annotated[bool, Option("--plain", help="Fit the model without contamination.")]
 Chains = Annotated[int | None, Option(min=1, metavar="N", help="Number of chains.")]
@@ -157,6 +191,11 @@ Predict = Annotated[
     list[int] | None,
     Option(parser=parse_size, metavar="M", help="Predict new species in M more observations."),
 ]
+Merge = Annotated[
+    Literal["modes", "connected", "none"] | None,
+    Option(help="Which clusters form one group: one hill (the default), all that touch, or none."),
+]
+Groups = Annotated[int | None, Option(min=1, metavar="N", help="Instead, merge into N groups.")]
 Compare = Annotated[
     str | None, Option(metavar="FILE", help="Compare the groups in this table of the samples.")
 ]

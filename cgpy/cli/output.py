@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import typer
 
@@ -37,6 +38,7 @@ class Answer(NamedTuple):
         rows: Makes the rows for --csv.
         fit: What --save and --plot use, if the result is a fit that they can take.
         status: A status that the rows have no column for. With --csv it becomes a note.
+        drawing: Keywords of `overview`.
     """
 
     report: Mapping[str, object]
@@ -44,6 +46,7 @@ class Answer(NamedTuple):
     rows: Callable[[], Sequence[Row]]
     fit: "Drawable | None" = None
     status: str = "ok"
+    drawing: Mapping[str, Any] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -106,7 +109,7 @@ class Output:
         if self.save:
             answer.fit.save(self.save)
         if self.plot:
-            _write_overview(answer.fit, self.plot.expanduser())
+            _write_overview(answer.fit, answer.drawing, self.plot.expanduser())
 
 
 def _as_notes(caught: list[warnings.WarningMessage]) -> list[str]:
@@ -135,10 +138,10 @@ def _check_writable(path: Path, in_use: list[Path]) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _write_overview(fit: "Drawable", path: Path) -> None:
+def _write_overview(fit: "Drawable", drawing: Mapping[str, Any], path: Path) -> None:
     from cgpy.plots import overview
 
-    figure = overview(fit, figure=require("matplotlib.figure", "plots").Figure())
+    figure = overview(fit, figure=require("matplotlib.figure", "plots").Figure(), **drawing)
     # Drawn in memory first, so that a failure leaves an older picture as it was.
     picture = io.BytesIO()
     figure.savefig(picture, format=path.suffix.removeprefix(".").lower(), dpi=130)

@@ -128,13 +128,26 @@ class ComparisonReport(TypedDict):
 
 
 class PointFigures(TypedDict):
-    """Each point of a mixture. `row` counts the file's rows from 1, with any that were dropped."""
+    """Each point of a mixture. `row` counts the file's rows from 1, with any that were dropped.
+
+    After these come `membership_0`, ..., `membership_outlier` and the file's column of identifiers.
+    `cluster` and `outlier` are by the paper's rule.
+    """
 
     row: Int[np.ndarray, " n"]
     cluster: Int[np.ndarray, " n"]
     outlier: Bool[np.ndarray, " n"]
     outlier_probability: Float[np.ndarray, " n"]
     outlier_score: Float[np.ndarray, " n"]
+    group: Int[np.ndarray, " n"]
+
+
+class GroupFigures(TypedDict):
+    """One group, with a mean and an sd for each column."""
+
+    size: int
+    centre: list[float]
+    spread: list[float]
 
 
 class MixtureReport(Model):
@@ -145,4 +158,7 @@ class MixtureReport(Model):
     columns: list[str]
     status: str
     parameters: Parameters
+    groups: list[GroupFigures]
+    has_errors: bool
+    identifier: str | None
     points: PointFigures

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from cgpy.cli import mixture
 from cgpy.cli.answers import both_models, comparison, rare_model
+from cgpy.cli.options import Keywords
 from cgpy.cli.output import Answer, Row
 from cgpy.cli.terminal import number, table
 from cgpy.errors import DataWarning, InputError, warn
@@ -19,10 +20,12 @@ if TYPE_CHECKING:
     from cgpy.studies import StudyResult
 
 
-def answer(path: Path, sizes: list[int], wants_plot: bool) -> Answer:
+def answer(path: Path, sizes: list[int], merging: Keywords, wants_plot: bool) -> Answer:
     """The report that `cgpy species` or `cgpy mixture` would give, or else the result's summary."""
     path = path.expanduser()
     result = _read_study(path) if path.is_dir() else load(path)
+    if merging and not (isinstance(result, MixtureFit) and not result.batch_shape):
+        raise InputError(f"--merge and --groups need the fit of one mixture, which {path} is not")
     if isinstance(result, SpeciesFit):
         return both_models.answer(result, str(path), "a saved fit", sizes)
     if isinstance(result, RareSpeciesFit) and rare_model.stands_alone(result):
@@ -37,7 +40,7 @@ def answer(path: Path, sizes: list[int], wants_plot: bool) -> Answer:
     if wants_plot and drawable is None:
         raise InputError(f"--plot needs a fit or a comparison, and {path} holds a {kind}")
     if isinstance(result, MixtureFit) and not result.batch_shape:
-        return mixture.answer(result, str(path))
+        return mixture.answer(result, str(path), merging)
 
     # What is left is another fit, a cross-validation or a study. Each has a summary.
     if isinstance(result, Fit):

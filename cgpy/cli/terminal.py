@@ -12,10 +12,17 @@ import typer
 # A keyword argument of the library that is also an option, as in kind="labels" or header=False.
 _KEYWORD_ARGUMENT = re.compile(
     r"\b(?P<name>kind|samples|columns?|count|group|ignore|ignore_case|label|pool|drop_missing"
-    r"|keep|rank|incidence|units|errors|min_frequency|by"
+    r"|keep|rank|incidence|units|errors|min_frequency|by|missing|transform|merge|warmup|thin|sentinels"
     r'|header|skip|delimiter|decimal|encoding|sheet|method|kernel|preset)=(?P<value>"[^"]+"|\w+)'
     r"(,(?= group=))?"
 )
+_SPELT_OTHERWISE = {
+    "errors=True": "--errors auto",
+    "keep_missing=True": "--missing integrate",
+    "sentinels=False": "--sentinels none",
+}
+_SENTINELS = re.compile(r"sentinels=\[([^\]]*)\]")
+_TRANSFORMS = re.compile(r"transform=\{.*\}")
 _SAFE_IN_A_SHELL = re.compile(r"[\w,.-]+")
 _STANDARD_ERROR = 2
 _CLEAR_LINE = b"\r\x1b[2K"
@@ -53,7 +60,17 @@ def as_flags(message: str) -> str:
             return f"--no-{name}"
         return f"--{name} {value if _SAFE_IN_A_SHELL.fullmatch(value) else shlex.quote(value)}"
 
+    for keyword, option in _SPELT_OTHERWISE.items():
+        message = message.replace(keyword, option)
+    message = _SENTINELS.sub(lambda x: f"--sentinels={x[1].replace(' ', '')}", message)
+    message = _TRANSFORMS.sub(_transform_flags, message)
     return _KEYWORD_ARGUMENT.sub(flag, message)
+
+
+def _transform_flags(match: re.Match[str]) -> str:
+    pairs = re.findall(r"""(?:'([^']*)'|"([^"]*)"): '([^']*)'""", match[0])
+    words = (f"{name or other}={kind}" for name, other, kind in pairs)
+    return " ".join(f"--transform {shlex.quote(word)}" for word in words)
 
 
 def printable(text: str) -> str:

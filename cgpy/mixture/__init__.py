@@ -3,8 +3,8 @@
 `fit.py` leads from the points to a posterior: `inputs/` checks them and chooses the defaults,
 `components/` has the kernels and their measures, `sampler/` has one step of the Gibbs sampler, and
 `run/` repeats it. `functional.py` starts a chain for a caller who would repeat it themselves.
-`result.py` holds the posterior, which `partitions/` and `prediction/` summarise. `estimator.py`
-offers all this to scikit-learn.
+`result.py` holds the posterior, which `groups/`, `partitions/` and `prediction/` summarise.
+`estimator.py` offers all this to scikit-learn.
 """
 
 from cgpy.mixture.components.background import Background

@@ -13,6 +13,7 @@ from numpyro.distributions import Distribution
 from cgpy.mixture.components.measure import Conjugate
 from cgpy.mixture.fit import fit_mixture
 from cgpy.mixture.inputs.options import ContaminantMeasure, KernelChoice
+from cgpy.mixture.inputs.transforms import Transforms
 from cgpy.priors import Prior
 from cgpy.runtime.extras import require
 from cgpy.runtime.placement import Placement
@@ -21,7 +22,7 @@ from cgpy.runtime.placement import Placement
 require("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator, ClusterMixin  # noqa: E402
-from sklearn.utils import check_random_state  # noqa: E402
+from sklearn.utils import Tags, check_random_state  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
 
@@ -33,25 +34,28 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
 
     Args:
         prior: The prior of the mixing measure; `Contaminated(PitmanYor())` by default.
-        preset: The paper's prior and measures: "cpy1", "cpy2", "plain" or "stars".
+        preset: The paper's prior and measures: "cpy1", "cpy2", "plain" or "stars"; or "fixed".
         kernel: "full" or "diagonal" Gaussian, "poisson", or a function from named parameters to
             the NumPyro distribution of a point. By default that of `base`, or else "full".
-        base: Q0, the law of a cluster's parameters. By default it follows the data.
+        base: Q0, the law of a cluster's parameters. By default it is learnt from the data.
         contaminant: P0, the same for a contaminant, or the NumPyro distribution of a contaminant
-            point itself. By default a wider `base`; for your own kernel, `base`.
+            point itself. By default a background of noise.
+        merge: How clusters form groups: "modes", "connected" or "none", as for `MixtureFit.groups`.
+        count: Instead, a number of groups.
+        missing: "integrate" takes NaN for a gap.
+        transforms: The scale on which to model the columns: `transform` of `fit_mixture`.
         chains: The number of chains.
         warmup: The sweeps that each chain discards.
-        draws: The draws that each chain keeps; 1000 by default.
-        thin: The sweeps for each draw; by default from 1 to 4.
-        split_merge: Whether to add moves that split and merge clusters. By default that depends on
-            the size of the data.
+        draws: The draws that each chain keeps.
+        thin: The sweeps for each draw. By default the chains run until they agree.
+        split_merge: Whether to add moves that split and merge clusters.
         random_state: The `seed` of `fit_mixture`, or a `RandomState` to draw it from. None draws
             it from NumPy's global state.
         device: As for `fit_mixture`.
 
     Attributes:
-        labels_: Each point's cluster in the point estimate, from 0 for the largest; or -1.
-        n_clusters_: The number of those clusters.
+        labels_: Each point's group, from 0 for the largest; or -1.
+        n_clusters_: The number of groups.
         cluster_centers_: Their means.
         outlier_probability_: Each point's posterior probability of being a contaminant.
         outlier_score_: A ranking of the points that also catches small clumps of anomalies.
@@ -75,8 +79,12 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         kernel: KernelChoice | None = None,
         base: Conjugate | Mapping[str, Distribution] | None = None,
         contaminant: ContaminantMeasure | None = None,
+        merge: str = "modes",
+        count: int | None = None,
+        missing: str | None = None,
+        transforms: Transforms = None,
         chains: int = 4,
-        warmup: int = 500,
+        warmup: int | None = None,
         draws: int | None = None,
         thin: int | None = None,
         split_merge: bool | None = None,
@@ -88,6 +96,10 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         self.kernel = kernel
         self.base = base
         self.contaminant = contaminant
+        self.merge = merge
+        self.count = count
+        self.missing = missing
+        self.transforms = transforms
         self.chains = chains
         self.warmup = warmup
         self.draws = draws
@@ -96,44 +108,61 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         self.random_state = random_state
         self.device = device
 
-    def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Sample the posterior, and estimate the clusters and the outliers.
+    def fit(self, X: ArrayLike, y: object = None, errors: ArrayLike | None = None) -> Self:
+        """Sample the posterior, and estimate the groups and the outliers.
 
         Args:
             X: At least two points, with shape (n, d).
             y: Ignored; scikit-learn's pipelines pass it.
+            errors: The sds or covariances of the points' measurement errors.
 
         Returns:
             This estimator, with its fitted attributes set.
         """
-        points = validate_data(self, X, dtype=np.float64, ensure_min_samples=2)
+        points = validate_data(
+            self, X, dtype=np.float64, ensure_min_samples=2, ensure_all_finite=self._finite
+        )
         if hasattr(self, "feature_names_in_"):
             # Validation drops a table's column names, which the fit and its messages use.
             points = pd.DataFrame(points, columns=self.feature_names_in_)
         options = self.get_params(deep=False)
         seed = options.pop("random_state")
+        merge, count = options.pop("merge"), options.pop("count")
+        options["transform"] = options.pop("transforms")
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
 
-        self.result_ = fit_mixture(points, seed=seed, **options)
-        self.labels_ = self.result_._cluster_labels()
-        self.cluster_centers_ = self.result_.clusters().means
+        self.result_ = fit_mixture(points, errors=errors, seed=seed, **options)
+        self.labels_ = self.result_.groups(merge, count=count)
+        self.cluster_centers_ = self._in_all_columns(points, merge, count)
         self.n_clusters_ = len(self.cluster_centers_)
         self.outlier_probability_ = self.result_.outlier_probability
         self.outlier_score_ = self.result_.outlier_score
         return self
 
     def predict(self, X: ArrayLike) -> Int[np.ndarray, " m"]:
-        """Put each row in its likeliest cluster, as `MixtureFit.assign` does.
+        """Put each row in its likeliest group, as `MixtureFit.groups` does.
 
         Args:
             X: Rows with the columns that were fitted.
 
         Returns:
-            Each row's cluster, or -1 for an outlier. A row that was fitted keeps its label.
+            Each row's group, or -1 for an outlier.
         """
         points = self._checked_points(X)
-        return self.result_.assign(points)
+        return self.result_.groups(self.merge, count=self.count, points=points)
+
+    def predict_proba(self, X: ArrayLike) -> Float[np.ndarray, "m classes"]:
+        """Give each row's probability of each group, as `MixtureFit.membership` does.
+
+        Args:
+            X: Rows with the columns that were fitted.
+
+        Returns:
+            A column for each group, and a last one for being an outlier.
+        """
+        points = self._checked_points(X)
+        return self.result_.membership(self.merge, count=self.count, points=points)
 
     def predict_outlier_probability(self, X: ArrayLike) -> Float[np.ndarray, " m"]:
         """Give the probability that each row, as the next observation, is a contaminant.
@@ -183,10 +212,30 @@ class ContaminatedMixture(ClusterMixin, BaseEstimator):
         """
         return float(self.score_samples(X).mean())
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing is not None
+        return tags
+
+    @property
+    def _finite(self) -> bool | str:
+        return True if self.missing is None else "allow-nan"
+
+    def _in_all_columns(
+        self, points: ArrayLike, merge: str, count: int | None
+    ) -> Float[np.ndarray, "k d"]:
+        """The groups' centres, with the means of any columns that the fit left out."""
+        centres = self.result_.describe_groups(merge, count=count).means
+        for column in self.result_.left_out:
+            x = np.asarray(points)[:, column]
+            means = [np.nanmean(x[self.labels_ == group]) for group in range(len(centres))]
+            centres = np.insert(centres, column, means, axis=1)
+        return centres
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "result_")
 
     def _checked_points(self, X: ArrayLike) -> Float[np.ndarray, "m d"]:
         """Call it before reading `result_`, so that an unfitted estimator raises NotFittedError."""
         check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, reset=False)
+        return validate_data(self, X, dtype=np.float64, reset=False, ensure_all_finite=self._finite)

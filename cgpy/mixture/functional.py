@@ -11,10 +11,11 @@ from numpyro.distributions import Distribution
 from cgpy.errors import InputError
 from cgpy.inference.hyperprior import Hyperprior
 from cgpy.mixture.components import custom
-from cgpy.mixture.components.background import Background
+from cgpy.mixture.components.background import Background, Box
 from cgpy.mixture.components.measure import Conjugate, Points
 from cgpy.mixture.inputs import defaults
-from cgpy.mixture.inputs.problem import check_contaminant, check_dimension, conjugate_data
+from cgpy.mixture.inputs.problem import check_contaminant, check_dimension
+from cgpy.mixture.run.data import conjugate_data
 from cgpy.mixture.sampler.hyperparameters import HyperparameterModel
 from cgpy.mixture.sampler.loops import Loops
 from cgpy.mixture.sampler.randomness import stream_of
@@ -127,9 +128,11 @@ def _hyperparameter_model(prior: Prior) -> HyperparameterModel:
 
 
 def _log_predictive(
-    measure: Conjugate | Distribution, points: Float[Array, "n d"]
+    measure: Conjugate | Box | Distribution, points: Float[Array, "n d"]
 ) -> Float[Array, " n"]:
     """log p(y | the measure) of points that may be traced."""
+    if isinstance(measure, Box):
+        return cast(Array, measure.log_predictive(cast(Points, points)))
     if isinstance(measure, Distribution):
         return jax.vmap(lambda y: custom.log_kernel(Partial(lambda: measure), {}, y))(points)
     kernel = jax.tree.map(jnp.asarray, measure._kernel(1))

@@ -1,9 +1,10 @@
 """`MixtureFit`: the fields of a mixture's posterior, and how a batch is indexed.
 
-Its methods are in `partitions/methods.py` and `prediction/methods.py`.
+Its methods are in `partitions/methods.py`, `groups/methods.py` and `prediction/methods.py`.
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -12,11 +13,17 @@ import numpy as np
 from jaxtyping import Float, Int, UInt
 
 from cgpy.mixture.components.learnt import Learnt
-from cgpy.mixture.components.measure import Points
+from cgpy.mixture.components.measure import AnyPoints, Points
+from cgpy.mixture.components.observed import Observed
+from cgpy.mixture.groups.deconvolution import true_moments
+from cgpy.mixture.groups.landscape import Landscape
+from cgpy.mixture.groups.methods import GroupMethods
 from cgpy.mixture.inputs.options import KernelChoice
+from cgpy.mixture.inputs.points import Table
 from cgpy.mixture.inputs.ties import with_ties_spread
+from cgpy.mixture.inputs.transforms import Transform
+from cgpy.mixture.partitions.methods import Clusters
 from cgpy.mixture.prediction.building import StoredDraws, build_predictive
-from cgpy.mixture.prediction.methods import PredictionMethods
 from cgpy.mixture.prediction.predictive import Predictive
 from cgpy.mixture.prediction.scoring import DRAW_STRIDE, Scorer
 from cgpy.priors import Prior
@@ -29,14 +36,16 @@ from cgpy.runtime.selection import Positions
 PREDICTION_LABELS = 2**22
 FEWEST_DRAWS = 64
 MOST_DRAWS = 400
+DRAWS_FOR_GROUPS = 40
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class MixtureFit(PredictionMethods, Posterior):
+class MixtureFit(GroupMethods, Posterior):
     """The posterior of a contaminated mixture (Section 4 of the paper), from `fit_mixture`.
 
+    `groups`, `membership` and `describe_groups` give the clusters as a person would see them.
     `partition`, `outliers`, `clusters`, `uncertainty`, `credible_ball` and `similarity` describe
-    the points that were fitted. `density`, `assign`, `predict_outlier_probability` and
+    the fitted points as the paper does. `density`, `assign`, `predict_outlier_probability` and
     `predict_outlier_score` take new points, and `simulate` makes some.
 
     In a batch, each array has the batch's axis first and is padded to the largest data set.
@@ -55,15 +64,24 @@ class MixtureFit(PredictionMethods, Posterior):
         sample_stats: `diverging` for each draw, if HMC moves a parameter of the prior. Such a
             proposal is rejected like any other, so it does not affect `status`.
         n: The number of points; 0 for a data set that could not be fitted.
-        points: The data, with shape (n, d).
+        points: The data, with shape (n, d), and NaN for a gap.
+        errors: Their sds or covariances, which are 0 if they have only gaps; or None.
+        missing: "integrate" if gaps were allowed, as they then are in new points too.
+        transform: For each column "log", "arcsinh", "angle" or ""; or None.
+        transform_constants: Each column's cofactor or period, and where an angle was cut.
         rows: Each point's position among the rows that were given, before any were dropped.
+        identifiers: If the command read the points, their file's identifiers by its column's name.
         columns: The names of the columns, if the points were a table.
+        left_out: The positions, among the columns that were given, of those that are not in
+            `points` as they were redundant. New points may come with them or without.
         outlier_probability: Each point's posterior probability of being a contaminant. This is not
             the rule of `outliers()`, which also marks a point that is alone in a cluster.
         labels: Sampled allocations, with shape (chains, stored draws, n). 0 is a contaminant, and
             within one draw equal labels above 0 share a cluster.
         stride: `labels` holds one draw in so many. It is 1 in a small fit.
         cluster_parameters: For your own kernel, each parameter by chain, stored draw and label.
+            With errors or gaps, each cluster's posterior: its mean's `offset` from the base's, and
+            a `root` of the inverse of its scale.
         measure_parameters: What is learnt of the measures, by chain and stored draw: `kappa`, `nu`
             and `scale` of a learnt base, and the `box_share` of a `Background`. `scale` has a
             matrix for each block of columns: one for the full kernel, and d for the diagonal.
@@ -102,6 +120,12 @@ class MixtureFit(PredictionMethods, Posterior):
     contaminant: Any
     measure_parameters: Mapping[str, np.ndarray] = field(default_factory=dict)
     sweeps: Int[np.ndarray, "*batch"] | int = 0
+    left_out: tuple[int, ...] = ()
+    errors: Float[np.ndarray, "*batch n d"] | Float[np.ndarray, "*batch n d d"] | None = None
+    identifiers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    missing: str | None = None
+    transform: tuple[str, ...] | None = None
+    transform_constants: Float[np.ndarray, "*batch 3 d"] | None = None
 
     def _select(self, chosen: Positions) -> Self:
         """The arrays are cut to the length of the largest data set that is chosen."""
@@ -117,10 +141,13 @@ class MixtureFit(PredictionMethods, Posterior):
 
         # An integer takes a view, where an array without axes would take a copy.
         index = chosen if is_batch else int(chosen)
+        constants = self.transform_constants
         return replace(
             super()._select(chosen),
             n=n if is_batch else longest,
             points=self.points[index, :longest],
+            errors=None if self.errors is None else self.errors[index, :longest],
+            transform_constants=None if constants is None else constants[index],
             rows=self.rows[index, :longest],
             outlier_probability=self.outlier_probability[index, :longest],
             labels=self.labels[index, ..., :longest],
@@ -130,6 +157,12 @@ class MixtureFit(PredictionMethods, Posterior):
             base=select_measures(self.base),
             contaminant=select_measures(self.contaminant),
         )
+
+    def _with(self, **fields: Any) -> Self:
+        """The fit with another status or seed, which keeps what it has computed from its draws."""
+        changed = copy(self)
+        vars(changed).update(fields)
+        return changed
 
     def _heading(self) -> dict[str, object]:
         n, d = self.points.shape[-2:]
@@ -151,12 +184,60 @@ class MixtureFit(PredictionMethods, Posterior):
     @cached_property
     def _scorer(self) -> Scorer:
         predictive = self._predictive_of(self._draws_for_prediction()[::DRAW_STRIDE])
-        return Scorer.of(predictive, self.points)
+        return Scorer.of(predictive, self._modelled_points)
+
+    @cached_property
+    def _landscape(self) -> Landscape:
+        """Of equally many draws from each chain, in the order of the chains."""
+        chains, stored, _ = self.labels.shape
+        each = min(stored, -(-DRAWS_FOR_GROUPS // chains))
+        rows = np.linspace(stored - 1, 0, each, endpoint=False).astype(int)[::-1]
+        positions = np.add.outer(stored * np.arange(chains), rows).ravel()
+        return Landscape(
+            self._predictive_of(positions), self._modelled_points, self._sampled_points
+        )
 
     @cached_property
     def _sampled_points(self) -> Points:
-        """The points as the sampler had them."""
-        return with_ties_spread(self.points) if isinstance(self.base, Learnt) else self.points
+        """The points as the sampler had them; if they are not exact, a guess at their values."""
+        points = self._modelled_points
+        if isinstance(points, Observed):
+            return self._table.completed().values
+        return with_ties_spread(points) if isinstance(self.base, Learnt) else points
+
+    @property
+    def _table(self) -> Table:
+        transform = None
+        if self.transform is not None and self.transform_constants is not None:
+            transform = Transform(self.transform, self.transform_constants)
+        return Table(self.points, self.rows, self.columns, self.left_out, self.errors, transform)
+
+    @cached_property
+    def _modelled_points(self) -> AnyPoints:
+        return self._table.modelled()
+
+    def _moments(self, labels: Int[np.ndarray, " n"]) -> Clusters:
+        """The size, mean and covariance of each label from 0, in the user's units."""
+        d = self.points.shape[1]
+        points, transform = self._modelled_points, self._table.transform
+        if isinstance(points, Observed):
+            p = d if self.kernel == "full" else 1
+            rows = [labels == j for j in range(labels.max() + 1)]
+            moments = [true_moments(points[x], self._sampled_points[x], p) for x in rows]
+            means = np.reshape([mean for mean, _ in moments], (-1, d))
+            covariances = np.reshape([covariance for _, covariance in moments], (-1, d, d))
+            if transform is not None:
+                slopes = transform.slopes(transform.backward(means))
+                covariances = covariances / slopes[:, :, None] / slopes[:, None, :]
+                means = transform.backward(means)
+        else:
+            # Angles stay on their cut circle until they have been averaged.
+            points = transform.backward(points, wrap=False) if transform else points
+            members = [points[labels == j] for j in range(labels.max() + 1)]
+            means = np.reshape([some.mean(axis=0) for some in members], (-1, d))
+            covariances = np.reshape([np.cov(some.T) for some in members], (-1, d, d))
+            means = transform.wrapped(means) if transform else means
+        return Clusters(np.bincount(labels[labels >= 0]), means, covariances)
 
     def _draws_for_prediction(self) -> Int[np.ndarray, " draws"]:
         """Some stored draws, evenly spaced over the chains laid end to end."""

@@ -9,6 +9,7 @@ from cgpy.plots.counts import accumulation, spectrum
 from cgpy.plots.draws import posterior, trace
 from cgpy.plots.models import cross_validation, prior_curves
 from cgpy.plots.overviews import overview
+from cgpy.plots.pair_plot import pairs
 from cgpy.plots.points import clusters, similarity
 from cgpy.plots.studies import performance, ranks
 
@@ -18,6 +19,7 @@ __all__ = [
     "comparison",
     "cross_validation",
     "overview",
+    "pairs",
     "performance",
     "posterior",
     "prior_curves",

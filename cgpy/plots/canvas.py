@@ -3,12 +3,15 @@
 Matplotlib is optional, so it is imported only when a plot is drawn, and its types are quoted.
 """
 
+import textwrap
 from collections.abc import Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from cgpy.errors import InputError
+from cgpy.inference.status import describe_trouble
 from cgpy.mixture import MixtureFit
+from cgpy.results.fit import Fit
 from cgpy.runtime.extras import require
 from cgpy.species import RareSpeciesFit, SpeciesFit
 
@@ -17,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.container import Container
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, SubFigure
 
 # The first five and the contaminants' are Okabe and Ito's, for readers with any colour vision.
 COLOURS = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#8c6d31", "#5e4fa2", "#999933")
@@ -49,11 +52,13 @@ def new_figure(width: float, height: float) -> "Figure":
     return matplotlib("pyplot").figure(figsize=(width, height), layout="constrained")
 
 
-def prepare_axes(ax: "Axes | None") -> "Axes":
-    """The user's axes, or those of a new figure, without their top and right borders."""
+def prepare_axes(ax: "Axes | None", fit: object = None) -> "Axes":
+    """The user's axes or new ones, without their top and right borders, for a plot of `fit`."""
     if ax is None:
         ax = new_figure(6.4, 4.2).subplots()
     ax.spines[["top", "right"]].set_visible(False)
+    if isinstance(fit, Fit):
+        mark_failure(ax.figure, fit)
     return ax
 
 
@@ -86,6 +91,15 @@ def legend(
     box = ax.legend(handles, placeholders, fontsize="small", frameon=frameon, **options)
     for text, entry in zip(box.get_texts(), entries, strict=True):
         text.set(text=printable(entry.name), **PLAIN_TEXT)
+
+
+def mark_failure(figure: "Figure | SubFigure", fit: Fit) -> None:
+    """Say on the figure, in red, if the run is not to be trusted."""
+    trouble = describe_trouble(fit.status, fit.names)
+    if trouble:
+        fault = textwrap.shorten(trouble.partition(": run longer")[0], 160, placeholder="...")
+        plain = "".join(filter(str.isprintable, f"Do not rely on this fit: {fault}"))
+        figure.suptitle(plain, color=CONTAMINANT_COLOUR, size="small", wrap=True, **PLAIN_TEXT)
 
 
 def use_count_ticks(axis: "Axis") -> None:

@@ -58,7 +58,7 @@ def spectrum(
     spurious = np.nan_to_num(_spurious_species(fit, r))
     ordinary = check.observed - spurious
 
-    ax = canvas.prepare_axes(ax)
+    ax = canvas.prepare_axes(ax, fit)
     bars = ax.bar(r, ordinary, color=canvas.colour(0), alpha=0.45)
     entries = [LegendEntry(bars, "observed")]
     if (has_any := spurious > 0).any():
@@ -178,7 +178,7 @@ def accumulation(
     if not tables:
         raise InputError("there are no observations to plot")
 
-    ax = canvas.prepare_axes(ax)
+    ax = canvas.prepare_axes(ax, sample)
     curves = {}
     for count, (position, table) in enumerate(tables.items()):
         curves[position] = _draw_curve(ax, table, by, canvas.colour(count))

@@ -67,7 +67,7 @@ def posterior(
         raise InputError(f"the fit has no draws of {name} to plot")
     estimate = from_draws(values, level, DRAW_AXES)._replace(mean=fit.mean(name))
 
-    ax = canvas.prepare_axes(ax)
+    ax = canvas.prepare_axes(ax, fit)
     if fit.batch_shape:
         _draw_intervals(ax, estimate, fit.names)
     elif np.ptp(values) == 0:
@@ -115,7 +115,7 @@ def trace(
     name = _chosen_quantity(fit, name)
     chains = fit.draws[name]
 
-    ax = canvas.prepare_axes(ax)
+    ax = canvas.prepare_axes(ax, fit)
     for i, chain in enumerate(chains):
         ax.plot(np.arange(1, len(chain) + 1), chain, color=canvas.colour(i), lw=0.5, alpha=0.7)
     ax.margins(x=0)

@@ -26,7 +26,9 @@ _MOST_NAMES_IN_LOW_PANEL = 20
 _ORDERS = {0: "Richness", 1: "Shannon diversity", 2: "Simpson diversity"}
 
 
-def overview(fit: Drawable, *, figure: "Figure | None" = None) -> "Figure":
+def overview(
+    fit: Drawable, *, merge: str = "modes", count: int | None = None, figure: "Figure | None" = None
+) -> "Figure":
     """Draw up to four plots of a fit in one figure.
 
     A species fit gets `spectrum`, `accumulation`, a `posterior` and a `trace`; after quadrature,
@@ -37,6 +39,8 @@ def overview(fit: Drawable, *, figure: "Figure | None" = None) -> "Figure":
     Args:
         fit: A fit from `fit_species`, `fit_rare_species` or `fit_mixture`, of one data set or a
             batch; or the result of `compare`.
+        merge: For a mixture, "modes", "connected" or "none", as for `fit.groups`.
+        count: For a mixture, a number of groups.
         figure: An empty matplotlib figure, which is resized and filled; by default a new one.
 
     Returns:
@@ -72,7 +76,11 @@ def overview(fit: Drawable, *, figure: "Figure | None" = None) -> "Figure":
             panel_height = 5.5
     else:
         canvas.require_one_data_set(fit)
-        panels = _species_panels(fit) if isinstance(fit, SpeciesFit) else _mixture_panels(fit)
+        panels = (
+            _species_panels(fit)
+            if isinstance(fit, SpeciesFit)
+            else _mixture_panels(fit, merge, count)
+        )
 
     if figure is None:
         figure = canvas.new_figure(1, 1)
@@ -99,10 +107,10 @@ def _species_panels(fit: SpeciesFit) -> Panels:
     return panels
 
 
-def _mixture_panels(fit: MixtureFit) -> Panels:
+def _mixture_panels(fit: MixtureFit, merge: str, count: int | None) -> Panels:
     names = varying_quantities(fit, "contaminants", "clusters")
     return {
-        "Clusters and outliers": partial(clusters, fit),
+        "Groups and outliers": partial(clusters, fit, merge=merge, count=count),
         "Which points go together": partial(similarity, fit),
         **_posterior_panels(fit, names[:1]),
         "Chains": partial(trace, fit, "log_likelihood"),

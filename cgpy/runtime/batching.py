@@ -1,7 +1,7 @@
 """One kernel over many rows: a thread for each core on the CPU, `vmap` on accelerators."""
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache
@@ -106,13 +106,21 @@ def thread_map(
     try:
         if workers == 1:
             # As one task, so that the two threads do not take turns for every item.
-            return pool.submit(context.run, work_through_all).result()
-        return collect(pool.map(lambda item: context.copy().run(work, item), items))
+            return _awaited(pool.submit(context.run, work_through_all))
+        futures = [pool.submit(context.copy().run, work, item) for item in items]
+        return collect(map(_awaited, futures))
     except KeyboardInterrupt:
         cancelled.set()
         raise
     finally:
         pool.shutdown(wait=not cancelled.is_set(), cancel_futures=True)
+
+
+def _awaited(future: Future[Result]) -> Result:
+    """Its result. Once Polars is imported, Ctrl-C no longer ends a wait that has no time limit."""
+    while not future.done():
+        wait([future], timeout=0.2)
+    return future.result()
 
 
 def map_rows(

@@ -55,7 +55,7 @@ def test_version_and_bare_command(command):
         ("species data.csv", "a,\x1b[2J\nc,d", 1, r"--column NAME"),
         ("species data.csv --column z", 'a,"\x1b[2J\n"\nc,d', 1, r"a, \x1b[2J"),
         ("mixture data.csv", "x,y\n1,2\n3,\n4,5", 1, "--drop-missing"),
-        ("mixture data.csv", "x,depth\n1,2\n3,2\n4,2\n9,2", 1, "'depth' is constant"),
+        ("mixture data.csv", "depth\n2\n2\n2\n2", 1, "'depth' is constant"),
         ("simulate --sigma 1.5", None, 2, "sigma"),
         ("simulate --beta nan", None, 2, "beta"),
         ("simulate -n 0", None, 2, "whole number"),

@@ -29,18 +29,24 @@ def test_the_outlier_keeps_the_row_number_that_it_has_in_the_file(command, data)
     lines = [" ".join(line.split()) for line in outcome.out.splitlines()]
     assert (outcome.code, outcome.err) == (0, "")
     assert lines[0] == "Read data.csv: 101 points in 2 columns (x, y)."
-    assert "The best partition has 2 clusters, of sizes 60, 40." in lines
+    assert points["group"] == [0] * 60 + [1] * 40 + [-1]
+    assert points["name"] == [f"star{i}" for i in range(1, 102)]
+    assert points["membership_1"][60] > 0.9 < points["membership_outlier"][100]
+    first = pd.read_csv("data.csv")[1:61]
+    centre, spread = (figure(first["x"]) for figure in (np.mean, pd.Series.std))
+    assert any(line.startswith(f"0 60 {centre:.2f} ({spread:.2f})") for line in lines)
     assert {"row 102", f"score {points['outlier_score'][-1]:.1f}"} < set(lines)
     assert "left out name (text)" in outcome.out
     assert "Note: Left out 1 row with a missing value: 1." in lines
 
     saved = pd.read_csv(io.StringIO(command("show fit.cgpy --csv").out))
     pd.testing.assert_frame_equal(saved, pd.DataFrame(points).astype({"outlier": int}))
+    assert set(command("show fit.cgpy --groups 1 --json").json()["points"]["group"]) == {0, -1}
     assert "needs a saved SpeciesFit" in command("show fit.cgpy --predict 10").err
 
 
 def test_an_error_offers_no_remedy_that_the_command_lacks(command):
-    outcome = command("mixture data.csv", "a,b\n1.5,2\n2,2\n3,2\n4.5,2")
+    outcome = command("mixture data.csv --preset fixed", "a,b\n1.5,2\n2,2\n3,2\n4.5,2")
     assert outcome.err == "cgpy: error: column 'b' is constant: drop it\n"
 
 
@@ -69,3 +75,20 @@ def test_a_saved_batch_gives_its_summary_and_its_doubts(command):
     report = command("show batch.cgpy --json").json()
     assert [row["mean"] for row in report["summary"]] == fit.summary()["mean"].tolist()
     assert report["notes"][0].startswith("2 of 2 samples need a look")
+
+
+def test_the_options_that_the_notes_offer_work(command):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"flux": rng.lognormal(0, 1.3, 120), "v": rng.normal(0, 0.5, 120)})
+    table = table.assign(v_error=0.4, other=rng.random(120))
+    table.loc[5, "v"] = np.nan
+    line = "mixture data.csv --ignore other --seed 0"
+    assert "--missing integrate" in command(line, table.to_csv(index=False)).err
+    line += " --missing integrate"
+    out = command(line).out
+    assert "--errors auto" in out
+    assert "--transform flux=log" in out
+    report = command(f"{line} --errors auto --transform flux=log --json").json()
+    [group] = report["groups"]
+    assert (len(report["points"]["row"]), report["columns"]) == (120, ["flux", "v"])
+    assert group["spread"][1] < 0.85 * table["v"].std()

@@ -16,7 +16,7 @@ READERS = {"species": cgpy.read_counts, "mixture": cgpy.read_points}
 def test_each_argument_of_a_reader_is_an_option_and_is_spelt_as_one(name):
     flags = {flag for option in get_command(app).commands[name].params for flag in option.opts}
     for argument in list(inspect.signature(READERS[name]).parameters)[1:]:
-        assert as_flags(f"{argument}=True") in flags
+        assert as_flags(f"{argument}=True").split()[0] in flags
 
 
 @pytest.fixture

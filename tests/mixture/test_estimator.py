@@ -48,6 +48,7 @@ def test_a_pipeline_finds_clusters_and_outliers(table):
     np.testing.assert_array_equal(model.predict(table[::-1]), labels[::-1])
     new = pd.DataFrame([[-5, 0], [5, 0], [0, -40]], columns=table.columns)
     assert model.predict(new).tolist() == [0, 1, -1]
+    assert model.predict_proba(new).argmax(axis=1).tolist() == [0, 1, 2]
     assert model.score_samples(new).argmin() == 2
     scaled = model[0].transform(new)
     assert model[1].predict_outlier_score(scaled).argmax() == 2
@@ -69,8 +70,13 @@ def test_the_log_density_is_finite_where_the_density_underflows(table):
 
 def test_it_has_the_options_of_fit_mixture():
     theirs = set(inspect.signature(cgpy.fit_mixture).parameters)
-    theirs -= {"points", "seed", "drop_missing", "progress"}
-    assert set(ContaminatedMixture().get_params()) == theirs | {"random_state"}
+    theirs -= {"points", "errors", "transform", "seed", "drop_missing", "progress"}
+    assert set(ContaminatedMixture().get_params()) == theirs | {
+        "random_state",
+        "merge",
+        "count",
+        "transforms",
+    }
 
 
 def test_cross_validation_prefers_a_sensible_base_measure(table):
@@ -91,4 +97,4 @@ def test_it_is_fit_mixture_with_the_same_seed_whatever_the_dtype(table, dtype):
 
 def test_an_error_names_the_tables_column(table):
     with pytest.raises(ValueError, match=r"mass.* is constant"):
-        ContaminatedMixture().fit(table.assign(mass=1.0))
+        ContaminatedMixture(preset="fixed").fit(table.assign(mass=1.0))

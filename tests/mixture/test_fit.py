@@ -105,7 +105,7 @@ def test_an_id_or_label_column_is_not_used_silently(name, values):
 
 def test_a_gaussian_cloud_is_mostly_one_cluster_where_the_papers_hyperpriors_scatter_it():
     clouds = np.random.default_rng(0).normal(size=(4, 100, 2))
-    fits = quick(clouds)
+    fits = quick(clouds, preset="fixed")
     assert ((fits.partition() == 0).mean(axis=1) > 0.5).all()
     with pytest.warns(DataWarning, match="most points are alone"):
         assert fit_mixture(clouds[0], base=fits[0].base, seed=0).outliers().mean() > 0.5
@@ -161,13 +161,38 @@ def test_a_fit_without_clusters_warns():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("d", [1, 63, 64])
+@pytest.mark.parametrize("d", [1, 45, 46, 63, 64])
 def test_few_or_many_columns(d):
     points = np.random.default_rng(0).normal(size=(20, d)) + 30 * (np.arange(20) >= 12)[:, None]
     base = NormalInverseWishart(np.full(d, 15), 1e-3, d + 1000, 1000)
     prior = Contaminated(PitmanYor(0, 0.1), 0.99)
     fit = quick(points.squeeze(), prior=prior, base=base, warmup=5, draws=20)
     assert fit.partition().tolist() == 12 * [0] + 8 * [1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("d", "kernel", "errors"),
+    [(45, "full", None), (22, "full", 0.1), (2047, "diagonal", None), (511, "diagonal", 0.1)],
+)
+def test_the_widest_points_whose_loop_is_fused(d, kernel, errors):
+    points = np.random.default_rng(0).normal(size=(60, d))
+    errors = errors and np.full(points.shape, errors)
+    fit = quick(points, kernel=kernel, errors=errors, warmup=5, draws=5)
+    assert np.isfinite(fit.outlier_probability).all()
+
+
+@pytest.mark.parametrize(
+    ("points", "kernel", "warning"),
+    [
+        (POINTS * [1, 0], "full", "column 1, which is constant"),
+        (POINTS * [0, 1], "diagonal", "column 0, which is constant"),
+        (POINTS @ [[1, 0, 2], [0, 1, 3]], "full", "column 2, which is a linear combination"),
+    ],
+)
+def test_a_column_that_adds_nothing_is_left_out(points, kernel, warning):
+    with catch_warnings(action="error"), pytest.raises(DataWarning, match=warning):
+        quick(points, kernel=kernel)
 
 
 def test_a_contaminant_measure_that_cannot_act_warns():
@@ -210,8 +235,7 @@ def test_a_bad_set_leaves_the_rest_of_a_batch(fit):
         (pd.DataFrame({"x": [1, 2], "id": ["4", "b"]}), {}, "row 1, column 'id' is 'b'"),
         (POINTS * 1j, {}, "real numbers"),
         (POINTS[:2], {}, "more rows than columns"),
-        (POINTS * [1, 0], {}, "column 1 is constant"),
-        (POINTS @ [[1, 0, 2], [0, 1, 3]], {}, "column 2 is a linear combination"),
+        (POINTS * 0, {}, "is constant"),
         ([POINTS, POINTS[:, :1]], {}, "one number of columns"),
         (np.zeros((2, 5, 2)), {}, "no set can be fitted"),
         (POINTS * 1e200, {"base": UNIT}, "too far"),
@@ -224,7 +248,7 @@ def test_a_bad_set_leaves_the_rest_of_a_batch(fit):
         (POINTS, {"kernel": "gauss"}, "kernel must be 'full'"),
         (POINTS, {"kernel": "diagonal", "base": UNIT}, "base must be a NormalInverseGamma"),
         (POINTS[:1], {"kernel": "diagonal"}, "give more rows"),
-        (POINTS * [0, 1], {"kernel": "diagonal"}, "column 0 is constant"),
+        (POINTS * 0, {"kernel": "diagonal"}, "is constant"),
         (POINTS * 1e200, {}, "column 0 varies too much or too little"),
         (POINTS * [1, 1e-200], {"kernel": "diagonal"}, "column 1 varies too much or too little"),
         (np.eye(300, 256), {}, 'up to 100 columns, and there are 256: use kernel="diagonal"'),

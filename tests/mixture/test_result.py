@@ -23,6 +23,7 @@ ANSWERS = {
     "density": lambda fit: (
         astuple(fit.density(NEW_POINTS)) + astuple(fit.density([[0, 1], [2, 3]], columns=1))
     ),
+    "groups": lambda fit: [fit.groups()],
     "mean": lambda fit: [fit.mean("clusters")],
     "outlier_score": lambda fit: [fit.outlier_score],
     "outliers": lambda fit: [fit.outliers()],
@@ -33,8 +34,24 @@ ANSWERS = {
     "simulate": lambda fit: [fit.simulate(5, seed=fit.seed)],
     "uncertainty": lambda fit: [fit.uncertainty()],
 }
-TESTED_ALONE = {"batch_shape", "clusters", "save", "summary", "to_arviz"}
-BY_POINT = {"credible_ball", "outlier_score", "outliers", "partition", "similarity", "uncertainty"}
+TESTED_ALONE = {
+    "batch_shape",
+    "clusters",
+    "describe_groups",
+    "membership",
+    "save",
+    "summary",
+    "to_arviz",
+}
+BY_POINT = {
+    "credible_ball",
+    "groups",
+    "outlier_score",
+    "outliers",
+    "partition",
+    "similarity",
+    "uncertainty",
+}
 
 SELECTIONS = {
     "slice": (slice(1, None), [1, 2, 3]),
@@ -57,6 +74,13 @@ def selection(request, batch):
     """A part of the batch, and the positions of its data sets in the whole."""
     index, positions = SELECTIONS[request.param]
     return batch[index], positions
+
+
+def test_a_batch_describes_each_set_s_own_groups(batch):
+    table = batch[[0, 2]].describe_groups()
+    assert len(table) == sum(len(batch[i].describe_groups()) for i in (0, 2))
+    shares = batch[2].membership()
+    np.testing.assert_allclose(batch.membership()[2, : len(shares), : shares.shape[1]], shares)
 
 
 def test_no_public_method_is_left_out_of_these_tests():

@@ -1,9 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import cgpy
-from cgpy.plots import points
+from cgpy.plots import points, views
 
 pytestmark = pytest.mark.slow
 
@@ -53,3 +54,25 @@ def test_the_grid_for_counts_is_whole_and_not_negative():
     assert grid[:4].tolist() == [0, 1, 2, 3]
     assert not np.any(grid % 1)
     assert grid[-1] > 900
+
+
+def test_the_view_is_the_one_that_separates_the_groups_or_else_the_outliers():
+    values = np.random.default_rng(0).normal(size=(150, 6))
+    labels = np.arange(150) % 3
+    apart = values + 6 * np.eye(6)[np.array([2, 5, 5])[labels]] * (labels < 2)[:, None]
+    assert views.best_columns(apart, labels) == [2, 5]
+    assert {2, 5} < set(views.best_columns(apart, labels, 4))
+    values[0, 4] = 12
+    assert 4 in views.best_columns(values, np.r_[-1, np.zeros(149, int)])
+
+
+def test_a_pair_plot_has_each_pair_and_a_failed_fit_says_so(fit):
+    figure = cgpy.plots.pairs(fit, figure=Figure())
+    assert np.array_equal(figure.axes[1].collections[0].get_offsets(), fit.points[41:])
+    assert figure.get_suptitle() == ""
+    failed = fit._with(status="chains disagree on $x$")
+    for figure in (
+        cgpy.plots.pairs(failed, figure=Figure()),
+        cgpy.plots.overview(failed, figure=Figure()),
+    ):
+        assert figure.get_suptitle() == "Do not rely on this fit: chains disagree on $x$"

@@ -74,12 +74,21 @@ def cross_validation():
 
 
 def mixture():
-    return cgpy.fit_mixture(points(30), **SHORT)
+    return cgpy.fit_mixture(points(30), preset="fixed", **SHORT)
 
 
 def mixture_batch():
     """With sets of two sizes, and one that cannot be fitted."""
-    return cgpy.fit_mixture([points(20), np.ones((5, 2)), points(12)], kernel="diagonal", **SHORT)
+    sets = [points(20), np.ones((5, 2)), points(12)]
+    return cgpy.fit_mixture(sets, kernel="diagonal", preset="fixed", **SHORT)
+
+
+def mixture_groups():
+    """The default model that learns its scale, with errors, a gap and a transform."""
+    observed = points(30) + 1.0
+    observed[3, 1] = np.nan
+    options = {"errors": 0.4, "missing": "integrate", "transform": {0: "arcsinh"}}
+    return cgpy.fit_mixture(observed, **options, **SHORT)
 
 
 def mixture_counts():
@@ -97,6 +106,7 @@ def mixture_own_kernel():
 
 KINDS = [species, species_batch, rare_species, cross_validation]
 KINDS += [mixture, mixture_batch, mixture_counts, mixture_own_kernel]
+KINDS += [mixture_groups]
 KINDS += [species_with_stats, point_fit, whole_spectrum, rare_incidence, group_comparison]
 
 

@@ -105,7 +105,7 @@ def test_the_outlier_design_is_the_papers(d):
     assert abs(side.mean()) < 4 / np.sqrt(len(side))
 
 
-def test_the_mixture_analysis_has_the_defaults_of_fit_mixture_and_takes_vectors(monkeypatch):
+def test_the_mixture_analysis_has_the_released_defaults_and_takes_vectors(monkeypatch):
     defaults = inspect.signature(cgpy.fit_mixture).parameters
     calls = []
 
@@ -118,7 +118,8 @@ def test_the_mixture_analysis_has_the_defaults_of_fit_mixture_and_takes_vectors(
         builtin.analyse_mixture([np.arange(9), np.arange(9)], np.arange(2), [{}, {}])
     [(shape, kernel, options)] = calls
     assert (shape, kernel) == ((2, 9, 1), "full")
-    assert options == {name: defaults[name].default for name in options}
+    released = {"preset": "fixed", "warmup": 500}
+    assert options == {name: defaults[name].default for name in options} | released
 
 
 @pytest.mark.filterwarnings("ignore:.*did not converge")

@@ -1,14 +1,17 @@
 """The report of `cgpy mixture` in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import cast
 
 import numpy as np
 
-from cgpy.cli.reports import MixtureReport, PointFigures
-from cgpy.cli.terminal import fixed, table
+from cgpy.cli.reports import MixtureReport
+from cgpy.cli.terminal import fixed, number, table
 from cgpy.cli.words.phrases import parameter_table, probability, verdict
 from cgpy.readers.wording import listed, plural
 
+_GROUPS_IN_TABLE = 40
+_COLUMNS_IN_TABLE = 6
 _OUTLIERS_IN_TABLE = 10
 _OUTLIERS_LISTED_AFTER_TABLE = 20
 
@@ -17,47 +20,63 @@ def describe(report: MixtureReport) -> Iterator[str]:
     """The lines of the report."""
     points = report["points"]
     columns = report["columns"]
+    # The verdict is on the groups, so the mixing of the hyperparameters would only mislead.
+    without_diagnostics = {
+        name: {column: figures[column] for column in ("mean", "sd", "lower", "upper")}
+        for name, figures in report["parameters"].items()
+    }
     yield (
         f"Read {report['file']}: {plural(len(points['row']), 'point')} in "
         f"{plural(len(columns), 'column')} ({listed(columns)})."
     )
     yield ""
-    yield _clusters(points)
-    yield from _outliers(points, report["contaminated"])
+    yield from _groups(report)
     yield ""
-    yield from parameter_table(report["parameters"], leave_out="log_likelihood")
+    yield from _outliers(report)
+    yield ""
+    yield from parameter_table(without_diagnostics, leave_out="log_likelihood")
     yield ""
     yield verdict(report["status"], report["seed"])
 
 
-def _clusters(points: PointFigures) -> str:
-    # A block of one point is an outlier, and not a cluster.
-    sizes = sorted((size for size in np.bincount(points["cluster"]) if size > 1), reverse=True)
-    opening = f"The best partition has {plural(len(sizes), 'cluster')}"
-    if not sizes:
-        return f"{opening}."
-    noun = "size" if len(sizes) == 1 else "sizes"
-    return f"{opening}, of {noun} {listed(sizes)}."
+def _groups(report: MixtureReport) -> Iterator[str]:
+    groups = report["groups"]
+    if not groups:
+        yield "There are no groups."
+        return
+    columns = report["columns"][:_COLUMNS_IN_TABLE]
+    rows = [["group", "size", *columns]]
+    for position, group in enumerate(groups[:_GROUPS_IN_TABLE]):
+        pairs = list(zip(group["centre"], group["spread"], strict=True))[: len(columns)]
+        cells = [f"{number(centre, sd)} ({number(sd, sd)})" for centre, sd in pairs]
+        rows.append([str(position), f"{group['size']:,}", *cells])
+    spread = "its sd without the measurement errors" if report["has_errors"] else "its sd"
+    yield f"Found {plural(len(groups), 'group')}. Each column has a group's centre, and {spread}:"
+    yield ""
+    yield from table(rows)
+    if len(groups) > _GROUPS_IN_TABLE or len(report["columns"]) > _COLUMNS_IN_TABLE:
+        yield "--json has every group in every column."
 
 
-def _outliers(points: PointFigures, contaminated: bool) -> Iterator[str]:
-    is_outlier = points["outlier"]
+def _outliers(report: MixtureReport) -> Iterator[str]:
+    points = report["points"]
+    is_outlier = points["group"] < 0
     row_numbers = points["row"][is_outlier]
-    probabilities = points["outlier_probability"][is_outlier]
+    probabilities = cast(Mapping[str, np.ndarray], points)["membership_outlier"][is_outlier]
     scores = points["outlier_score"][is_outlier]
     if not len(row_numbers):
-        yield "It has no outliers: every point is in a cluster."
+        yield "There are no outliers: every point is in a group. --csv gives each one's."
         return
 
     # By falling probability as it is printed, and among equals by falling score.
     order = np.lexsort([-scores, -probabilities.round(2)])
     top, rest = np.split(order, [_OUTLIERS_IN_TABLE])
-    rows = [["row", *map(str, row_numbers[top])]]
-    if contaminated:
-        rows.append(["probability", *map(probability, probabilities[top])])
-    rows.append(["score", *(fixed(score, decimals=1) for score in scores[top])])
-
-    yield f"It leaves {plural(len(row_numbers), 'outlier')} in no cluster:"
+    rows = [
+        ["row", *map(str, row_numbers[top])],
+        ["probability", *map(probability, probabilities[top])],
+        ["score", *(fixed(score, decimals=1) for score in scores[top])],
+    ]
+    yield f"Found {plural(len(row_numbers), 'outlier')}, in no group:"
     yield ""
     yield from table(rows)
     if len(rest):
@@ -65,6 +84,4 @@ def _outliers(points: PointFigures, contaminated: bool) -> Iterator[str]:
         others = np.sort(row_numbers[rest]).tolist()
         yield f"and {noun} {listed(others, _OUTLIERS_LISTED_AFTER_TABLE)}."
     yield ""
-    if contaminated:
-        yield "The probability is that of being a contaminant, rather than a cluster of one."
-    yield "A higher score is further from every large cluster. --csv gives every row."
+    yield "A higher score is further from every large cluster. --csv gives every row's membership."

@@ -14,9 +14,11 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from cgpy.errors import InputError
 from cgpy.mixture.components.measure import (
+    AnyPoints,
     Choices,
     Conjugate,
     LogDensities,
@@ -24,6 +26,7 @@ from cgpy.mixture.components.measure import (
     Points,
     checked_vector,
 )
+from cgpy.mixture.components.observed import Observed
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.vector_math import log
 
@@ -40,6 +43,17 @@ class Box(ParameterMeasure):
         is_inside = ((points >= self.lower[None]) & (points <= self.upper[None])).all(axis=1)
         log_volume = np.log(self.upper - self.lower).sum()
         return points.__array_namespace__().where(is_inside, -log_volume, -np.inf)
+
+    def _log_observed(self, points: AnyPoints) -> LogDensities:
+        """Each side is blurred by the error in its own column, as if errors were uncorrelated."""
+        if not isinstance(points, Observed):
+            return self.log_predictive(points)
+        half_widths = (self.upper - self.lower) / 2
+        from_middle = np.abs(points.values - (self.lower + half_widths))
+        sds = np.maximum(points.sds, np.finfo(float).eps * half_widths)
+        inside = ndtr((half_widths - from_middle) / sds) - ndtr((-half_widths - from_middle) / sds)
+        with np.errstate(divide="ignore"):
+            return np.where(points.is_seen, np.log(inside / (2 * half_widths)), 0).sum(axis=1)
 
     def _log_drawn(self, points: Points, generator: np.random.Generator) -> LogDensities:
         return self.log_predictive(points)
@@ -93,6 +107,10 @@ class Background:
     @property
     def _box(self) -> Box:
         return Box(self.lower, self.upper)
+
+    @property
+    def _parts(self) -> tuple[Box, Conjugate]:
+        return self._box, self.wide
 
 
 class BackgroundDensities(NamedTuple):

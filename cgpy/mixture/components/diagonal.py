@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
@@ -31,6 +31,7 @@ from cgpy.mixture.components.measure import (
     per_law,
     widened_kappa,
 )
+from cgpy.mixture.components.observed import Student
 from cgpy.mixture.components.student import StudentConstants, determinant_ratio
 from cgpy.runtime.types import Scalar
 
@@ -114,6 +115,23 @@ class NormalInverseGamma(Conjugate):
         t_scale = np.sqrt(per_law((1 + 1 / laws.kappa) / laws.shape) * laws.scale)
         t = generator.standard_t(2 * per_law(laws.shape), (len(chosen), self._dimension))
         return laws.mean + t_scale * t
+
+    def _gaussians(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.mean, (self.scale / per_law(self.shape))[..., None] * np.eye(self._dimension)
+
+    def _student(self) -> Student:
+        shapes = per_law((1 + 1 / self.kappa) / self.shape) * self.scale
+        return Student(self.mean[..., None], shapes[..., None, None], np.asarray(2 * self.shape))
+
+    def _from_statistics(
+        self, sizes: Int[np.ndarray, " stack"], offset: np.ndarray, root: np.ndarray
+    ) -> "NormalInverseGamma":
+        return NormalInverseGamma._unchecked(
+            mean=self.mean + offset[..., 0],
+            kappa=self.kappa + sizes,
+            shape=self.shape + sizes / 2,
+            scale=0.5 / np.square(root[..., 0, 0]),
+        )
 
     @property
     def _dimension(self) -> int:

@@ -26,7 +26,6 @@ from cgpy.mixture.components import custom
 from cgpy.mixture.components.custom import CustomMeasure, Parameters
 from cgpy.mixture.components.measure import (
     Choices,
-    Conjugate,
     LogDensities,
     ParameterMeasure,
     Points,
@@ -155,7 +154,7 @@ def as_measure(measure: object, kernel: object, d: int) -> ParameterMeasure:
     if isinstance(measure, Mapping) and callable(kernel):
         draws = jax.device_get(_representative_draws(dict(measure)))
         return EmpiricalMeasure(Partial(kernel), draws, d)
-    if not isinstance(measure, Conjugate):
+    if not isinstance(measure, ParameterMeasure):
         raise InputError(f"the fit's measure cannot be used: it is {measure!r}")
     return measure
 

@@ -22,7 +22,7 @@ from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
@@ -39,6 +39,7 @@ from cgpy.mixture.components.measure import (
     per_law,
     widened_kappa,
 )
+from cgpy.mixture.components.observed import Student
 from cgpy.mixture.components.student import StudentConstants, determinant_ratio
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.vector_math import log
@@ -143,6 +144,20 @@ class NormalInverseWishart(Conjugate):
         variances = (1 + 1 / laws.kappa) / generator.chisquare(laws.nu - d + 1, len(chosen))
         normals = laws._factor @ generator.standard_normal((len(chosen), d, 1))
         return laws.mean + np.sqrt(variances)[:, None] * normals[:, :, 0]
+
+    def _gaussians(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.mean, self.scale / per_law(self.nu - self._dimension + 1, 2)
+
+    def _student(self) -> Student:
+        degrees = np.asarray(self.nu - self._dimension + 1)
+        shape = self.scale * per_law((1 + 1 / self.kappa) / degrees, 2)
+        return Student(self.mean[..., None, :], shape[..., None, :, :], degrees)
+
+    def _from_statistics(
+        self, sizes: Int[np.ndarray, " stack"], offset: np.ndarray, root: np.ndarray
+    ) -> "NormalInverseWishart":
+        rows = np.linalg.inv(root[:, 0]).mT
+        return _from_rows(self.mean + offset[:, 0], self.kappa + sizes, self.nu + sizes, rows)
 
     @property
     def _dimension(self) -> int:

@@ -55,6 +55,10 @@ class Kernel(Protocol[Cluster]):
 class GaussianBlocks(Kernel, Protocol):
     """A kernel that is Gaussian in independent blocks of columns, and so can learn its base."""
 
+    @property
+    def student(self) -> Any:
+        """The `StudentConstants` of its base measure."""
+
     def blocks(self, cluster: Any) -> tuple[Float[Array, "blocks p"], Roots, Scalar]:
         """mean_m, the roots with scale_m^-1 = root' root, and log |scale_m| of all the blocks."""
 

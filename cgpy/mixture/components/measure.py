@@ -15,8 +15,11 @@ from numpy.typing import ArrayLike
 
 from cgpy.errors import InputError
 from cgpy.mixture.components.kernel import Kernel
+from cgpy.mixture.components.observed import Observed, Student
 
 Points = Float[np.ndarray, "n d"]
+AnyPoints = Points | Observed
+"""Exact points, or those with errors or gaps."""
 LogDensities = Float[np.ndarray, "*stack n"]
 Choices = Int[np.ndarray, " size"]
 """Positions in a stack of measures. A measure that is no stack reads only how many they are."""
@@ -45,6 +48,20 @@ class ParameterMeasure(ABC):
     @abstractmethod
     def _simulate(self, chosen: Choices, generator: np.random.Generator) -> Points:
         """A point from p(y | G) for each of the chosen measures, each with its own draw of xi."""
+
+    def _gaussians(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The centres of a stack of Gaussian clusters, and their typical covariance matrices."""
+        return None
+
+    def _student(self) -> Student:
+        """p(y | G) of a Gaussian kernel's measure."""
+        raise InputError("errors and gaps need a Gaussian kernel, with built-in measures")
+
+    def _log_observed(self, points: AnyPoints) -> LogDensities:
+        """`log_predictive` of points that may have errors or gaps."""
+        if isinstance(points, Observed):
+            return self._student().log_density(points)
+        return self.log_predictive(points)
 
 
 class Conjugate(ParameterMeasure):
@@ -84,6 +101,12 @@ class Conjugate(ParameterMeasure):
     @abstractmethod
     def _points_for_kernel(self, points: Points) -> Float[np.ndarray, "n width"]:
         """The points in the form in which that kernel reads them, in NumPy or JAX as they are."""
+
+    def _from_statistics(
+        self, sizes: Int[np.ndarray, " stack"], offset: np.ndarray, root: np.ndarray
+    ) -> "Conjugate":
+        """The stack of posteriors whose `GaussianBlocks.blocks` the sampler has recorded."""
+        raise NotImplementedError
 
     def _take(self, index: Int[np.ndarray, " some"]) -> Self:
         """Some measures of a stack."""

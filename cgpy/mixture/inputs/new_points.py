@@ -8,26 +8,52 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cgpy.errors import InputError
-from cgpy.mixture.inputs.points import Table, describe_first_bad_cell
-from cgpy.mixture.inputs.tables import read_cells, select_columns, shape_of
+from cgpy.mixture.inputs.points import Table, describe_first_bad_cell, with_errors_and_gaps
+from cgpy.mixture.inputs.tables import Cells, read_cells, select_columns, shape_of
+from cgpy.mixture.inputs.uncertain import (
+    Errors,
+    checked_errors,
+    errors_of_columns,
+    without_error_columns,
+)
 
 Columns = int | str | Sequence[int | str] | np.ndarray
 """One column or several, each by its index or its name."""
 
 
-def new_points(points: object, d: int, names: Sequence[str] | None) -> Table:
-    """Points with a fit's d columns. A table's are found by name, and a vector may be one point."""
+def new_points(
+    points: object,
+    d: int,
+    names: Sequence[str] | None,
+    left_out: Sequence[int] = (),
+    errors: Errors = None,
+    allow_gaps: bool = False,
+) -> Table:
+    """Points with a fit's d columns. A table's are found by name, and a vector may be one point.
+
+    They may also have the columns that the fit `left_out`.
+    """
+    points, errors = without_error_columns(points, errors, names)
     points = select_columns(points, names)
-    is_one_point = isinstance(points, Real) or (d > 1 and shape_of(points) == (d,))
-    if is_one_point:
+    shape = shape_of(points)
+    width = d
+    if left_out and shape[-1:] == (d + len(left_out),) and (d > 1 or len(shape) == 2):
+        width += len(left_out)
+    if isinstance(points, Real) or (width > 1 and shape == (width,)):
         points = [points]
+        errors = np.asarray(errors)[None] if shape_of(errors) == (width, width) else errors
     cells = read_cells(points)
-    if cells.values.shape[1] != d:
+    if cells.values.shape[1] != width:
         unit = "column" if d == 1 else "columns"
         raise InputError(f"the points need {d} {unit}, and their shape is {shape_of(points)}")
-    table = Table(cells.values, np.arange(len(cells.values)), tuple(names) if names else None)
-    if not np.isfinite(cells.values).all():
-        fault = describe_first_bad_cell(cells, table)
+    if width > d:
+        kept = np.delete(np.arange(width), left_out)
+        if errors is not None:
+            errors = errors_of_columns(checked_errors(errors, np.isfinite(cells.values)), kept)
+        cells = Cells(cells.given[:, kept], cells.values[:, kept])
+    table, is_bad = with_errors_and_gaps(cells, tuple(names) if names else None, errors, allow_gaps)
+    if is_bad.any():
+        fault = describe_first_bad_cell(cells, table, is_bad)
         raise InputError(f"{fault} (rows count from 0): fill such rows, or leave them out")
     return table
 

@@ -11,11 +11,12 @@ from cgpy.mixture.components.background import Background
 from cgpy.mixture.components.custom import CustomMeasure, KernelFunction
 from cgpy.mixture.components.diagonal import NormalInverseGamma
 from cgpy.mixture.components.gaussian import NormalInverseWishart
+from cgpy.mixture.components.learnt import Learnt
 from cgpy.mixture.components.measure import Conjugate
 from cgpy.mixture.components.poisson import PoissonGamma
 from cgpy.mixture.inputs import defaults
 from cgpy.mixture.inputs.points import Table
-from cgpy.mixture.inputs.presets import Preset, named_preset
+from cgpy.mixture.inputs.presets import FIXED, Preset, papers_preset
 from cgpy.mixture.run.schedule import Schedule
 from cgpy.mixture.sampler.hyperparameters import HyperparameterModel
 from cgpy.priors import Contaminated, PitmanYor, Prior
@@ -30,9 +31,13 @@ BaseMeasure = Conjugate | CustomMeasure
 ContaminantMeasure: TypeAlias = Conjugate | CustomMeasure | Background | Distribution
 """P0 in either form, a background, or directly the distribution of a contaminant point."""
 
-DEFAULT_DRAWS = 1000
+FIXED_WARMUP = 500
+FIXED_DRAWS = 1000
+LEARNT_WARMUP = 150
+LEARNT_DRAWS = 250
+"""The first round of a run that goes on until its chains agree."""
 
-# Under the default model a small group turns from a cluster into contaminants, or back, only now
+# Under the preset "fixed" a small group turns from a cluster into contaminants, or back, only now
 # and then. So a small data set gets several sweeps for each draw, up to this many point updates.
 UPDATES_PER_DRAW = 1200
 MOST_THINNING = 4
@@ -51,7 +56,7 @@ KERNELS = {
 
 
 class SamplingOptions(NamedTuple):
-    """How long the chains are. A `thin` of None is chosen from the size of the data."""
+    """How long the chains are. A `thin` of None is left to the model and the data."""
 
     chains: int
     warmup: int
@@ -63,24 +68,33 @@ class SamplingOptions(NamedTuple):
     def checked(
         cls,
         chains: int,
-        warmup: int,
+        warmup: int | None,
         draws: int | None,
         thin: int | None,
         split_merge: bool | None,
-        has_default_base: bool,
+        model: "ModelOptions",
     ) -> Self:
-        chains = repetitions("chains", chains, 1)
-        warmup = repetitions("warmup", warmup)
-        thins_by_size = has_default_base and draws is None and thin is None
-        draws = DEFAULT_DRAWS if draws is None else repetitions("draws", draws, 1)
-        thin = 1 if thin is None else repetitions("thin", thin, 1)
+        if warmup is None:
+            warmup = LEARNT_WARMUP if model.learns_scale else FIXED_WARMUP
+        if draws is None:
+            draws = LEARNT_DRAWS if model.learns_scale else FIXED_DRAWS
         if split_merge not in (None, True, False):
             raise InputError(f"split_merge must be None, True or False; got {split_merge!r}")
-        return cls(chains, warmup, draws, None if thins_by_size else thin, split_merge)
+        if split_merge and not isinstance(model.kernel, str):
+            raise InputError("split_merge needs a built-in kernel, whose parameters integrate out")
+        return cls(
+            chains=repetitions("chains", chains, 1),
+            warmup=repetitions("warmup", warmup),
+            draws=repetitions("draws", draws, 1),
+            thin=None if thin is None else repetitions("thin", thin, 1),
+            split_merge=split_merge,
+        )
 
-    def schedule(self, largest_n: int, draw_size: int) -> Schedule:
-        thin = self.thin
-        if thin is None:
+    def schedule(self, model: "ModelOptions", largest_n: int, draw_size: int) -> Schedule:
+        """That of the run, or of its first round."""
+        thin = self.thin or 1
+        is_fixed_default = model.base is None and model.preset is None and not model.learns_scale
+        if self.thin is None and is_fixed_default:
             thin = int(np.clip(UPDATES_PER_DRAW // largest_n, 1, MOST_THINNING))
         return Schedule(self.chains, self.warmup, self.draws, thin, draw_size)
 
@@ -94,6 +108,8 @@ class ModelOptions(NamedTuple):
     base: BaseMeasure | None
     contaminant: ContaminantMeasure | None
     preset: Preset | None
+    learns_scale: bool
+    """Whether the base measure is learnt."""
 
     @classmethod
     def checked(
@@ -104,12 +120,12 @@ class ModelOptions(NamedTuple):
         base: BaseMeasure | None,
         contaminant: ContaminantMeasure | None,
     ) -> Self:
-        preset = None if preset_name is None else named_preset(preset_name)
+        preset = papers_preset(preset_name)
         if kernel is None:
             kernel = _kernel_of(base)
         _check_kernel(kernel)
         if preset is not None and kernel != "full":
-            raise InputError("the presets are for the full Gaussian kernel")
+            raise InputError("the paper's presets are for the full Gaussian kernel")
         if isinstance(kernel, str):
             _check_measure_types(kernel, base, contaminant)
         elif isinstance(contaminant, Background):
@@ -117,14 +133,20 @@ class ModelOptions(NamedTuple):
 
         if prior is None:
             prior = Contaminated(PitmanYor()) if preset is None else preset.prior()
-        if base is None and preset is None:
-            prior = defaults.with_few_cluster_hyperpriors(prior)
+        is_default = base is None and preset is None
+        learns_scale = isinstance(base, Learnt) or (
+            is_default and preset_name != FIXED and kernel in ("full", "diagonal")
+        )
+        if preset is None and (is_default or learns_scale or preset_name == FIXED):
+            prior = defaults.with_few_cluster_hyperpriors(prior, learns_scale)
+        if learns_scale and preset_name is None:
+            prior = defaults.with_few_contaminants(prior)
         hyperparameter_model = HyperparameterModel.from_prior(prior)
         if hyperparameter_model.has_no_contaminants and contaminant is not None:
             warn(
                 "`contaminant` is not used, as the prior has no contaminants: see cgpy.Contaminated"
             )
-        return cls(prior, hyperparameter_model, kernel, base, contaminant, preset)
+        return cls(prior, hyperparameter_model, kernel, base, contaminant, preset, learns_scale)
 
 
 def _kernel_of(base: object) -> str:

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Float, Int
 
+from cgpy.counts import is_missing
 from cgpy.errors import InputError, warn
-from cgpy.mixture.components.measure import Points
+from cgpy.mixture.components.measure import AnyPoints, Points
+from cgpy.mixture.components.observed import Observed
 from cgpy.mixture.inputs.tables import (
     Cells,
     column_names,
@@ -17,10 +19,19 @@ from cgpy.mixture.inputs.tables import (
     series_name,
     shape_of,
 )
+from cgpy.mixture.inputs.transforms import Transform, Transforms
+from cgpy.mixture.inputs.uncertain import (
+    Errors,
+    checked_errors,
+    errors_of_columns,
+    with_gaps_filled,
+    without_error_columns,
+)
 
 _ID_OR_LABEL_NAME = re.compile(
     r"(.*[ ._])?(id|label)|index|row|unnamed: 0|class|cluster|outlier|target", re.IGNORECASE
 )
+_GAPS = ("NA", "N/A", "nan", "NaN", "null")
 _FEWEST_ROW_NUMBERS = 10
 """In fewer rows than this, a column may rise in steps of 1 by chance."""
 
@@ -32,17 +43,77 @@ class Table(NamedTuple):
         values: The points.
         rows: Each point's position among the rows that were given.
         columns: The names of the columns, if they have any.
+        left_out: The positions of the columns that were given and are not among these.
+        errors: The points' sds or covariances, if they have errors or may have gaps. Gaps are NaN.
+        transform: The scale on which the columns are modelled, if it is not their own.
     """
 
     values: Points
     rows: Int[np.ndarray, " n"]
     columns: tuple[str, ...] | None
+    left_out: tuple[int, ...] = ()
+    errors: Float[np.ndarray, "n ..."] | None = None
+    transform: Transform | None = None
+
+    def modelled(self) -> AnyPoints:
+        """The points and their errors on the scale of the model."""
+        values, errors = self.values, self.errors
+        if self.transform is not None:
+            is_outside = self.transform.is_outside(values)
+            if is_outside.any():
+                row, column = np.argwhere(is_outside)[0]
+                raise InputError(
+                    f"row {self.rows[row]}, {self.column_name(column)} is {values[row, column]:g}, "
+                    'which has no logarithm: "arcsinh" takes any number'
+                )
+            slopes = np.nan_to_num(self.transform.slopes(values))
+            values = self.transform.forward(values)
+            if errors is not None:
+                errors = errors * (
+                    slopes if errors.ndim == 2 else slopes[:, None] * slopes[..., None]
+                )
+        return values if errors is None else Observed(values, errors)
+
+    def completed(self) -> "Table":
+        """Exact points on the scale of the model, with a first value in each gap."""
+        points = self.modelled()
+        values = with_gaps_filled(points.values) if isinstance(points, Observed) else points
+        return self._replace(values=values, errors=None, transform=None)
+
+    def without(self, columns: Sequence[int]) -> "Table":
+        names = self.columns and tuple(np.delete(np.array(self.columns, object), columns))
+        kept = np.delete(np.arange(self.values.shape[1]), columns)
+        errors = None if self.errors is None else errors_of_columns(self.errors, kept)
+        transform = self.transform and self.transform.of(kept)
+        return Table(self.values[:, kept], self.rows, names, tuple(columns), errors, transform)
 
     def column_name(self, column: int) -> str:
         """A column as a message calls it: by its name if it has one, else by its index."""
+        return f"column {self.column_key(column)!r}"
+
+    def column_key(self, column: int) -> str | int:
         if self.columns:
-            return f"column {self.columns[column]!r}"
-        return f"column {column}"
+            return self.columns[column]
+        given = np.delete(np.arange(self.values.shape[1] + len(self.left_out)), list(self.left_out))
+        return int(given[column])
+
+
+class Reading(NamedTuple):
+    """The arguments of `fit_mixture` that say how to take the cells of a data set."""
+
+    drop_missing: bool = False
+    missing: str | None = None
+    transform: Transforms = None
+
+    @classmethod
+    def checked(cls, drop_missing: bool, missing: str | None, transform: Transforms) -> "Reading":
+        if drop_missing not in (True, False):
+            raise InputError(f"drop_missing must be True or False; got {drop_missing!r}")
+        if missing is not None and (not isinstance(missing, str) or missing != "integrate"):
+            raise InputError(f'missing must be None or "integrate"; got {missing!r}')
+        if drop_missing and missing:
+            raise InputError("give either drop_missing or missing, and not both")
+        return cls(drop_missing, missing, transform)
 
 
 def split_batch(points: object) -> tuple[list[object], bool]:
@@ -86,38 +157,72 @@ def align_columns(sets: Sequence[object]) -> list[object]:
     return reordered
 
 
-def checked_table(points: object, drop_missing: bool = False) -> Table:
-    """One data set as a finite (n, d) matrix.
+AS_THEY_ARE = Reading()
 
-    A row with a cell that is not a finite number is an error, or with `drop_missing` a warning.
+
+def checked_table(points: object, reading: Reading = AS_THEY_ARE, errors: Errors = None) -> Table:
+    """One data set as an (n, d) matrix, which is finite but for any gaps that are integrated out.
+
+    A row with any other cell is an error, or with `drop_missing` a warning.
     """
+    points, errors = without_error_columns(points, errors)
     cells = read_cells(points)
-    is_finite = np.isfinite(cells.values)
-    rows = np.flatnonzero(is_finite.all(axis=1))
-    table = Table(cells.values[rows], rows, column_names(points) or series_name(points))
-    row_count = len(cells.values)
-    if len(rows) == row_count:
-        return table
-
-    fault = describe_first_bad_cell(cells, table)
-    _, bad_column = np.argwhere(~is_finite)[0]
-    if not is_finite[:, bad_column].any():
-        raise InputError(f"{fault}: no cell of that column is, so leave it out")
-    if not len(rows):
-        raise InputError(f"{fault}: no row is whole")
-    if not drop_missing:
-        raise InputError(
-            f"{fault} (rows count from 0): fill such rows, or fit with drop_missing=True"
-        )
-    warn(f"left out {row_count - len(rows):,} of {row_count:,} rows; {fault}")
+    names = column_names(points) or series_name(points)
+    table, is_bad = with_errors_and_gaps(cells, names, errors, allow_gaps=bool(reading.missing))
+    is_empty = ~np.isfinite(table.values).any(axis=0)
+    if is_bad.any():
+        fault = describe_first_bad_cell(cells, table, is_bad)
+        (rows,) = np.nonzero(~is_bad.any(axis=1))
+        if is_empty[np.argwhere(is_bad)[0, 1]]:
+            raise InputError(f"{fault}: no cell of that column is, so leave it out")
+        if not reading.drop_missing:
+            cure = 'fill such rows, or fit with drop_missing=True or missing="integrate"'
+            if reading.missing:
+                cure = "only an empty cell or NaN is a gap"
+            raise InputError(f"{fault} (rows count from 0): {cure}")
+        if not len(rows):
+            raise InputError(f"{fault}: no row is whole")
+        warn(f"left out {len(is_bad) - len(rows):,} of {len(is_bad):,} rows; {fault}")
+        of_rows = None if table.errors is None else table.errors[rows]
+        table = table._replace(values=table.values[rows], rows=rows, errors=of_rows)
+    elif is_empty.any():
+        raise InputError(f"{table.column_name(int(is_empty.argmax()))} has no value: leave it out")
+    if reading.transform is not None:
+        table = table._replace(transform=Transform.fitted(reading.transform, table.values, names))
+        table.modelled()
     return table
 
 
-def describe_first_bad_cell(cells: Cells, table: Table) -> str:
-    """For a message: the first cell that is not a finite number. `table` names the columns."""
-    row, column = np.argwhere(~np.isfinite(cells.values))[0]
-    cell = str(cells.given[row, column])
-    return f"row {row}, {table.column_name(column)} is {cell!r}, not a finite number"
+def with_errors_and_gaps(
+    cells: Cells, names: tuple[str, ...] | None, errors: Errors, allow_gaps: bool
+) -> tuple[Table, Bool[np.ndarray, "n d"]]:
+    """All the rows as a table, and the cells that cannot be used. One with no error is a gap."""
+    values = cells.values
+    is_bad = ~np.isfinite(values)
+    is_gap = np.isnan(values)
+    if cells.given.dtype.kind not in "fiub":
+        is_gap[is_gap] = [is_missing(cell) or cell in _GAPS for cell in cells.given[is_gap]]
+    checked = None
+    if errors is not None:
+        checked = checked_errors(errors, ~is_bad)
+        lacks_error = ~np.isfinite(checked if checked.ndim == 2 else checked.sum(axis=2))
+        checked = np.where(np.isfinite(checked), checked, 0)
+        values = np.where(lacks_error, np.nan, values)
+        is_bad, is_gap = is_bad | lacks_error, is_gap | lacks_error
+    if allow_gaps:
+        is_bad &= ~is_gap
+        if checked is None and is_gap.any():
+            checked = np.zeros_like(values)
+    return Table(values, np.arange(len(values)), names, errors=checked), is_bad
+
+
+def describe_first_bad_cell(cells: Cells, table: Table, is_bad: Bool[np.ndarray, "n d"]) -> str:
+    """For a message. `table` names the columns."""
+    row, column = np.argwhere(is_bad)[0]
+    place = f"row {row}, {table.column_name(column)}"
+    if np.isfinite(cells.values[row, column]):
+        return f"the error of {place} is not a finite number"
+    return f"{place} is {str(cells.given[row, column])!r}, not a finite number"
 
 
 def check_counts(table: Table) -> None:

@@ -51,7 +51,13 @@ PRESETS = {
 }
 
 
-def named_preset(name: object) -> Preset:
-    if not isinstance(name, str) or name not in PRESETS:
-        raise InputError(f"preset must be one of {', '.join(map(repr, PRESETS))}; got {name!r}")
-    return PRESETS[name]
+FIXED = "fixed"
+"""The preset that is not the paper's: the measures of `defaults.py`, with nothing learnt."""
+
+
+def papers_preset(name: object) -> Preset | None:
+    """The paper's model of that name, or None for no name and for `FIXED`."""
+    names = [*PRESETS, FIXED]
+    if name is not None and not (isinstance(name, str) and name in names):
+        raise InputError(f"preset must be one of {', '.join(map(repr, names))}; got {name!r}")
+    return PRESETS.get(str(name))

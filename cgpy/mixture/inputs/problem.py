@@ -1,30 +1,38 @@
 """From the checked options and each data set to its two measures, and what the sampler reads."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import jax
 import numpy as np
 from jax.tree_util import Partial
-from jaxtyping import Array
 from numpyro.distributions import Distribution
 
 from cgpy.errors import InputError, warn
 from cgpy.mixture.components import custom
-from cgpy.mixture.components.background import Background, BackgroundDensities
+from cgpy.mixture.components.background import Background, Box
 from cgpy.mixture.components.custom import LOG_ZERO, KernelFunction, UncollapsedKernel
 from cgpy.mixture.components.empirical import as_measure
-from cgpy.mixture.components.kernel import Count, host_array
+from cgpy.mixture.components.kernel import host_array
 from cgpy.mixture.components.learnt import Learnt
 from cgpy.mixture.components.measure import Conjugate, LogDensities, Points
+from cgpy.mixture.components.observed import Observed
 from cgpy.mixture.inputs import defaults
+from cgpy.mixture.inputs.columns import without_redundant_columns
 from cgpy.mixture.inputs.options import KERNELS, BaseMeasure, ContaminantMeasure, ModelOptions
-from cgpy.mixture.inputs.points import Table, align_columns, check_counts, checked_table
+from cgpy.mixture.inputs.points import Reading, Table, align_columns, check_counts, checked_table
 from cgpy.mixture.inputs.ties import with_ties_spread
-from cgpy.mixture.sampler.allocation import Data, ScaledDensities
+from cgpy.mixture.inputs.uncertain import Errors, with_gaps_filled
+from cgpy.mixture.run.data import conjugate_data, with_noise
+from cgpy.mixture.sampler.allocation import Data
 from cgpy.mixture.sampler.loops import Loops
 from cgpy.runtime.batching import vectorized
 from cgpy.runtime.padding import pad_rows, padded_size
+
+Result = TypeVar("Result")
+
+Measure: TypeAlias = Conjugate | Box | Distribution
 
 MOST_FULL_COLUMNS = 100
 LARGEST_POISSON_TOTAL = 1e11
@@ -45,18 +53,34 @@ class Problem(NamedTuple):
 
 
 def prepare_problems(
-    data_sets: Sequence[object], is_batch: bool, model: ModelOptions, drop_missing: bool
+    data_sets: Sequence[object],
+    is_batch: bool,
+    model: ModelOptions,
+    reading: Reading,
+    errors: Sequence[Errors],
 ) -> tuple[dict[int, Problem], dict[int, str]]:
     """The data sets that can be fitted, and why each of the others cannot, both by position."""
-    problems = {}
     failures = {}
-    for position, points in enumerate(align_columns(list(data_sets))):
-        try:
-            problems[position] = prepare_problem(checked_table(points, drop_missing), model)
-        except InputError as error:
-            if not is_batch:
-                raise
-            failures[position] = str(error)
+
+    def of_each(
+        function: Callable[[Any], Result], items: Mapping[int, object]
+    ) -> dict[int, Result]:
+        results = {}
+        for position, item in items.items():
+            try:
+                results[position] = function(item)
+            except InputError as error:
+                if not is_batch:
+                    raise
+                failures[position] = str(error)
+        return results
+
+    given = dict(enumerate(zip(align_columns(list(data_sets)), errors, strict=True)))
+    tables = of_each(lambda pair: checked_table(pair[0], reading, pair[1]), given)
+    tables = _with_one_form_of_errors(tables)
+    if tables and model.learns_scale:
+        tables = dict(zip(tables, _with_useful_columns(list(tables.values()), model), strict=True))
+    problems = of_each(lambda table: prepare_problem(table, model), tables)
     if not problems:
         raise InputError(f"no set can be fitted; in the first, {failures[0]}")
     widths = {problem.table.values.shape[1] for problem in problems.values()}
@@ -65,7 +89,37 @@ def prepare_problems(
     return problems, failures
 
 
+def _with_one_form_of_errors(tables: dict[int, Table]) -> dict[int, Table]:
+    """If any set of a batch has errors or gaps all have, and if any has covariances all have."""
+    axes = max((x.errors.ndim for x in tables.values() if x.errors is not None), default=0)
+
+    def errors_of(table: Table) -> np.ndarray:
+        errors = np.zeros_like(table.values) if table.errors is None else table.errors
+        if errors.ndim == axes:
+            return errors
+        return np.square(errors)[:, :, None] * np.eye(errors.shape[1])
+
+    return {i: x._replace(errors=errors_of(x)) if axes else x for i, x in tables.items()}
+
+
+def _with_useful_columns(tables: list[Table], model: ModelOptions) -> list[Table]:
+    """Leave out the columns in which a cluster would learn a width of 0, and say so."""
+    reduced, phrases = without_redundant_columns(tables, correlated=model.kernel == "full")
+    d = reduced[0].values.shape[1]
+    # A measure of the caller's is for certain columns, which must all be there.
+    given = [getattr(x, "wide", x) for x in (model.base, model.contaminant) if x is not None]
+    if not phrases or any(getattr(measure, "_dimension", None) != d for measure in given):
+        return tables
+    warn(f"left out {'; and '.join(phrases)}")
+    return reduced
+
+
 def prepare_problem(table: Table, model: ModelOptions) -> Problem:
+    is_gaussian = model.kernel in ("full", "diagonal")
+    if table.errors is not None and not is_gaussian:
+        raise InputError('errors and gaps need the kernel "full" or "diagonal"')
+    if table.transform is not None and not is_gaussian:
+        raise InputError('transform needs the kernel "full" or "diagonal"')
     if isinstance(model.kernel, str):
         return _with_built_in_kernel(table, model.kernel, model)
     return _with_custom_kernel(table, model.kernel, model)
@@ -75,68 +129,36 @@ def _with_built_in_kernel(table: Table, kernel: str, model: ModelOptions) -> Pro
     """The two integrals of step (a) have closed forms, and are computed here once."""
     n, d = table.values.shape
     _check_points_suit_kernel(table, kernel)
-    base, contaminant = _conjugate_measures(table, kernel, model)
-    check_dimension("base", base, d)
+    observed = table.modelled()
+    if model.learns_scale:
+        observed = with_ties_spread(observed)
+    points = with_gaps_filled(observed.values) if isinstance(observed, Observed) else observed
+    base, contaminant = _conjugate_measures(table.completed(), points, kernel, model)
     check_contaminant(contaminant, d, base._is_discrete)
-    points = with_ties_spread(table.values) if isinstance(base, Learnt) else table.values
     loops = Loops(fixed=vectorized())
     # A CPU never visits the padding, so a few widely spaced sizes cost it only memory.
     rows = padded_size(n, 32) if loops.fixed else padded_size(n, 256, 4)
 
-    def log_predictive(measure: Conjugate | Distribution, padded: Points) -> LogDensities:
-        log_densities = _log_densities(table._replace(values=padded[:n]), measure)
-        overflowed = ~np.isfinite(log_densities)
+    def log_predictive(measure: Measure, padded: Points) -> LogDensities:
+        if isinstance(observed, Observed) and measure is not base:
+            log_densities = as_measure(measure, None, d)._log_observed(observed)
+        else:
+            log_densities = _log_densities(table._replace(values=padded[:n]), measure)
+        overflowed = ~np.isfinite(log_densities) & (not isinstance(measure, Box))
         if overflowed.any():
             row = table.rows[overflowed.argmax()]
             raise InputError(f"row {row} is too far from the base measure for float64")
         return pad_rows(log_densities, rows)
 
-    used = None if model.hyperparameter_model.has_no_contaminants else contaminant
+    # A copy, so that `log_predictive` can tell P0 from Q0 where they are the same.
+    used = None if model.hyperparameter_model.has_no_contaminants else copy(contaminant)
     with np.errstate(over="ignore", invalid="ignore"):
         data = conjugate_data(
             host_array(np.int32(n)), pad_rows(points, rows), base, used, log_predictive, loops
         )
+    if isinstance(observed, Observed):
+        data = with_noise(data, observed, base)
     return Problem(table, base, contaminant, data)
-
-
-def conjugate_data(
-    n: Count,
-    points: Any,
-    base: Conjugate,
-    contaminant: Conjugate | Background | Distribution | None,
-    log_predictive: Callable[[Any, Any], Any],
-    loops: Loops,
-) -> Data:
-    """What the sampler reads under a built-in kernel, in NumPy or in JAX as the points are.
-
-    `log_predictive(measure, points)` computes in the same. Without a `contaminant`, P0 is nowhere.
-    """
-    xp = points.__array_namespace__()
-    log_base = log_predictive(base, points)
-    background = None
-    if isinstance(contaminant, Background):
-        log_box = cast(Array, contaminant._box.log_predictive(points))
-        parts = ScaledDensities.of(log_box, log_predictive(contaminant.wide, points))
-        background = BackgroundDensities(*parts)
-        log_contaminant = background.log_scale + xp.log((background.box + background.wide) / 2)
-    elif contaminant is None:
-        log_contaminant = xp.full_like(log_base, LOG_ZERO)
-    else:
-        log_contaminant = log_predictive(contaminant, points)
-    return Data(
-        n=n,
-        points=cast(Array, base._points_for_kernel(points)),
-        densities=ScaledDensities.of(log_base, log_contaminant),
-        # A point outside P0's support is a contaminant only until the first sweep. Counting it as
-        # 0 keeps LOG_ZERO from swamping the running sum of the contaminants' log densities. The
-        # last term passes on the NaN of a point that is not a number.
-        log_contaminant=xp.where(log_contaminant <= LOG_ZERO, 0, log_contaminant) + 0 * log_base,
-        kernel=base._kernel(len(points)),
-        units=host_array(base._units),
-        loops=loops,
-        base_hyperprior=base._hyperprior(len(points)) if isinstance(base, Learnt) else None,
-        background=background,
-    )
 
 
 def _with_custom_kernel(table: Table, kernel: KernelFunction, model: ModelOptions) -> Problem:
@@ -191,14 +213,21 @@ def _check_points_suit_kernel(table: Table, kernel: str) -> None:
 
 
 def _conjugate_measures(
-    table: Table, kernel: str, model: ModelOptions
+    table: Table, points: Points, kernel: str, model: ModelOptions
 ) -> tuple[Conjugate, Conjugate | Background | Distribution]:
-    """Q0 and P0. Each is the caller's, or else the preset's, or else the default."""
+    """Q0 and P0. Each is the caller's, or else the preset's, or else the default.
+
+    `points` are the table's as the sampler will have them.
+    """
     base = model.base
     contaminant = model.contaminant
     if model.preset is None:
         if base is None:
             base = _default_base(table, kernel)
+            if model.learns_scale:
+                if not np.array_equal(points, table.values):
+                    base = _default_base(table._replace(values=points), kernel)
+                base = defaults.learnt(base)
     elif base is None or contaminant is None:
         # The default needs what the preset needs of the data, and its errors name the column.
         _default_base(table, kernel)
@@ -208,7 +237,10 @@ def _conjugate_measures(
             contaminant = model.preset.contaminant(table.values)
     # `ModelOptions.checked` has refused the other types.
     assert isinstance(base, Conjugate)
-    if contaminant is None:
+    check_dimension("base", base, points.shape[1])
+    if contaminant is None and isinstance(base, Learnt):
+        contaminant = defaults.background(table._replace(values=points), base)
+    elif contaminant is None:
         contaminant = defaults.default_contaminant(base)
     assert isinstance(contaminant, Conjugate | Background | Distribution)
     return base, contaminant
@@ -233,7 +265,7 @@ def check_contaminant(contaminant: object, d: int, kernel_is_discrete: bool) -> 
         raise InputError("the kernel and the contaminant must both be continuous, or both discrete")
 
 
-def _log_densities(table: Table, measure: Conjugate | Distribution) -> LogDensities:
+def _log_densities(table: Table, measure: Measure) -> LogDensities:
     """log p(y | the measure) of each point."""
     log_densities = as_measure(measure, None, table.values.shape[1]).log_predictive(table.values)
     unsupported = log_densities <= LOG_ZERO

@@ -18,7 +18,9 @@ LARGEST_SIMILARITY = 20_000
 
 
 class Clusters(NamedTuple):
-    """The clusters of a point estimate of the partition, largest first, without its singletons.
+    """The clusters of a point estimate of the partition, or the groups; largest first.
+
+    For points with errors or gaps, the moments are those of the true values, by maximum likelihood.
 
     Attributes:
         sizes: The number of points in each cluster.
@@ -158,7 +160,7 @@ class PartitionMethods(DataSets):
             Their `sizes`, `means` and `covariances`, in the order of the blocks' numbers. A batch
             gives a tuple with those of each data set, or None for one that failed.
         """
-        described = self._for_each_data_set(lambda fit: fit._describe_clusters())
+        described = self._for_each_data_set(lambda fit: fit._moments(fit._cluster_labels()))
         return tuple(described) if self.batch_shape else described[0]
 
     # What follows is for the fit of one data set.
@@ -182,15 +184,8 @@ class PartitionMethods(DataSets):
         blocks = self.partition()
         return np.where(_is_alone(blocks), -1, blocks)
 
-    def _describe_clusters(self) -> Clusters:
-        labels = self._cluster_labels()
-        d = self.points.shape[1]
-        groups = [self.points[labels == j] for j in range(labels.max() + 1)]
-        return Clusters(
-            sizes=np.array([len(group) for group in groups], int),
-            means=np.reshape([group.mean(axis=0) for group in groups], (-1, d)),
-            covariances=np.reshape([np.cov(group.T) for group in groups], (-1, d, d)),
-        )
+    def _moments(self, labels: Int[np.ndarray, " n"]) -> Clusters:
+        raise NotImplementedError
 
 
 def _is_alone(blocks: Int[np.ndarray, " n"]) -> Bool[np.ndarray, " n"]:

@@ -45,12 +45,15 @@ def build_predictive(
     n, d = points.shape
     draw_of, label_of, cluster_of, sizes = _number_clusters(stored.labels)
     base_law = base._at(stored.measure_parameters) if isinstance(base, Learnt) else None
+    drawn = {name: x[draw_of, label_of] for name, x in stored.cluster_parameters.items()}
     laws: ParameterMeasure
-    if isinstance(base, Conjugate):
+    if isinstance(base, Conjugate) and drawn:
+        priors = base if base_law is None else base_law._take(draw_of)
+        laws = priors._from_statistics(sizes, **drawn)
+    elif isinstance(base, Conjugate):
         base_of = None if base_law is None else draw_of
         laws = _posteriors(base_law or base, base_of, points, cluster_of, sizes)
     else:
-        drawn = {name: x[draw_of, label_of] for name, x in stored.cluster_parameters.items()}
         laws = PointMasses(EmpiricalMeasure(Partial(kernel), drawn, d))
 
     quantities = stored.quantities

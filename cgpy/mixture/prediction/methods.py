@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
 
-from cgpy.mixture.components.measure import Points
+from cgpy.mixture.components.measure import AnyPoints, Points
 from cgpy.mixture.inputs.new_points import Columns, column_indices, grid_as_rows, new_points
 from cgpy.mixture.inputs.options import KernelChoice
-from cgpy.mixture.inputs.points import check_counts
-from cgpy.mixture.inputs.tables import select_columns
+from cgpy.mixture.inputs.points import Table, check_counts
+from cgpy.mixture.inputs.tables import select_columns, shape_of
+from cgpy.mixture.inputs.uncertain import Errors
 from cgpy.mixture.partitions.methods import PartitionMethods
 from cgpy.mixture.prediction.predictive import Density, Predictive
 from cgpy.mixture.prediction.scoring import Scorer
@@ -31,7 +32,19 @@ class PredictionMethods(PartitionMethods):
         def columns(self) -> tuple[str, ...] | None: ...
 
         @property
+        def left_out(self) -> tuple[int, ...]: ...
+
+        @property
         def kernel(self) -> KernelChoice: ...
+
+        @property
+        def missing(self) -> str | None: ...
+
+        @property
+        def _table(self) -> Table: ...
+
+        @cached_property
+        def _modelled_points(self) -> AnyPoints: ...
 
         @cached_property
         def _predictive(self) -> Predictive: ...
@@ -42,10 +55,14 @@ class PredictionMethods(PartitionMethods):
     @cached_property
     def outlier_score(self) -> Float[np.ndarray, "*batch n"]:
         """`predict_outlier_score` of the fitted points; NaN for a batch's padding and failures."""
-        scores = self._for_each_data_set(lambda fit: fit._score(fit.points), parallel=True)
+        scores = self._for_each_data_set(
+            lambda fit: fit._score(fit._modelled_points), parallel=True
+        )
         return self._stack_by_point(scores, fill=np.nan)
 
-    def predict_outlier_score(self, points: ArrayLike) -> Float[np.ndarray, "*batch m"]:
+    def predict_outlier_score(
+        self, points: ArrayLike, *, errors: Errors = None
+    ) -> Float[np.ndarray, "*batch m"]:
         """Score how far each point is from every large cluster; higher is more outlying.
 
         The score ranks points, and is high in a small clump of anomalies too. It is not a
@@ -59,6 +76,8 @@ class PredictionMethods(PartitionMethods):
 
         Args:
             points: m points with shape (m, d), or one point. A table's columns are found by name.
+                They may have gaps if the fit was made with `missing="integrate"`.
+            errors: Their measurement errors, as for `fit_mixture`; by default they are exact.
 
         Returns:
             A score for each point. In a batch, a failed data set gets NaN.
@@ -66,11 +85,15 @@ class PredictionMethods(PartitionMethods):
         Raises:
             InputError: If the points lack a column of the fit, or a cell is not a finite number.
         """
-        values = self._checked_points(points)
-        scores = self._for_each_data_set(lambda fit: fit._score(values), parallel=True)
-        return self._stack(scores, (len(values),), fill=np.nan)
+        table = self._checked_points(points, errors)
+        scores = self._for_each_data_set(
+            lambda fit: fit._score(fit._modelled(table)), parallel=True
+        )
+        return self._stack(scores, table.rows.shape, fill=np.nan)
 
-    def predict_outlier_probability(self, points: ArrayLike) -> Float[np.ndarray, "*batch m"]:
+    def predict_outlier_probability(
+        self, points: ArrayLike, *, errors: Errors = None
+    ) -> Float[np.ndarray, "*batch m"]:
         """Give the probability that each point, as the next observation, is a contaminant.
 
         It is the part of the posterior mean density at the point that comes from P0:
@@ -78,6 +101,8 @@ class PredictionMethods(PartitionMethods):
 
         Args:
             points: m points with shape (m, d), or one point. A table's columns are found by name.
+                They may have gaps if the fit was made with `missing="integrate"`.
+            errors: Their measurement errors, as for `fit_mixture`; by default they are exact.
 
         Returns:
             A probability for each point. In a batch, a failed data set gets NaN.
@@ -85,19 +110,23 @@ class PredictionMethods(PartitionMethods):
         Raises:
             InputError: If the points lack a column of the fit, or a cell is not a finite number.
         """
-        values = self._checked_points(points)
-        probabilities = self._for_each_data_set(
-            lambda fit: fit._predictive.in_chunks(fit._predictive.contaminant_probability, values)
-        )
-        return self._stack(probabilities, (len(values),), fill=np.nan)
+        table = self._checked_points(points, errors)
 
-    def assign(self, points: ArrayLike) -> Int[np.ndarray, "*batch m"]:
+        def of_data_set(fit: PredictionMethods) -> Float[np.ndarray, " m"]:
+            predictive = fit._predictive
+            return predictive.in_chunks(predictive.contaminant_probability, fit._modelled(table))
+
+        return self._stack(self._for_each_data_set(of_data_set), table.rows.shape, fill=np.nan)
+
+    def assign(self, points: ArrayLike, *, errors: Errors = None) -> Int[np.ndarray, "*batch m"]:
         """Put each point in its likeliest cluster of `partition()`, or mark it as an outlier.
 
         A point that was fitted keeps its place in `partition()`.
 
         Args:
             points: m points with shape (m, d), or one point. A table's columns are found by name.
+                They may have gaps if the fit was made with `missing="integrate"`.
+            errors: Their measurement errors, as for `fit_mixture`; by default they are exact.
 
         Returns:
             The number of each point's cluster, or -1 if it is likelier to be an outlier than in
@@ -106,9 +135,9 @@ class PredictionMethods(PartitionMethods):
         Raises:
             InputError: If the points lack a column of the fit, or a cell is not a finite number.
         """
-        values = self._checked_points(points)
-        labels = self._for_each_data_set(lambda fit: fit._assign(values))
-        return self._stack(labels, (len(values),), fill=-1)
+        table = self._checked_points(points, errors)
+        labels = self._for_each_data_set(lambda fit: fit._assign(table))
+        return self._stack(labels, table.rows.shape, fill=-1)
 
     def density(
         self, grid: ArrayLike, *, columns: Columns | None = None, level: float = 0.9
@@ -119,7 +148,8 @@ class PredictionMethods(PartitionMethods):
 
             beta (sum_j w_j p(y | cluster j) + w_0 p(y | Q0)) + (1 - beta) p(y | P0),
 
-        where w_j is the probability of joining cluster j, and w_0 that of opening a new one.
+        where w_j is the probability of joining cluster j, and w_0 that of opening a new one. It
+        is the density of the true values, without measurement errors, in the original units.
 
         Args:
             grid: Points with shape (..., d); in one dimension the last axis may be left out. A
@@ -140,14 +170,24 @@ class PredictionMethods(PartitionMethods):
         d = self.points.shape[-1]
         all_columns = list(range(d))
         kept = all_columns if columns is None else column_indices(columns, d, self.columns)
-        rows, grid_shape = grid_as_rows(select_columns(grid, self._column_names(kept)), len(kept))
-        values = self._checked_points(rows, kept)
+        grid = cast(ArrayLike, select_columns(grid, self._column_names(kept)))
+        if (
+            columns is None
+            and self.left_out
+            and shape_of(grid)[1:][-1:] == (d + len(self.left_out),)
+        ):
+            grid = np.delete(grid, self.left_out, axis=-1)
+        rows, grid_shape = grid_as_rows(grid, len(kept))
+        values = self._checked_points(rows, kept=kept).values
 
         def of_data_set(fit: PredictionMethods) -> Float[np.ndarray, "fields m"]:
-            predictive = fit._predictive
-            if kept != all_columns:
-                predictive = predictive.marginal(kept)
-            return predictive.in_chunks(partial(predictive.density, level=level), values)
+            if fit._table.transform is None:
+                return fit._modelled_density(values, kept, level)
+            transform = fit._table.transform.of(kept)
+            is_outside = transform.is_outside(values)
+            inside = np.where(is_outside, 1, values)
+            slopes = np.where(is_outside, 0, transform.slopes(inside)).prod(axis=1)
+            return fit._modelled_density(transform.forward(inside), kept, level) * slopes
 
         field_count = len(fields(Density))
         answers = self._for_each_data_set(of_data_set, parallel=True)
@@ -170,27 +210,38 @@ class PredictionMethods(PartitionMethods):
         _, keys = resolve_seed(seed, np.size(self.n))
 
         def of_data_set(fit: PredictionMethods, key: KeyData) -> Float[np.ndarray, "size d"]:
-            return fit._predictive.simulate(size, substream(key))
+            points = fit._predictive.simulate(size, substream(key))
+            return fit._table.transform.backward(points) if fit._table.transform else points
 
         simulated = self._for_each_data_set(of_data_set, list(keys))
         return self._stack(simulated, (size, self.points.shape[-1]), fill=np.nan)
 
     def _log_density(self, points: ArrayLike) -> Float[np.ndarray, "*batch m"]:
         """The log of `density(points).mean`, also where that would underflow."""
-        values = self._checked_points(points)
-        logs = self._for_each_data_set(
-            lambda fit: fit._predictive.in_chunks(fit._predictive.log_density, values)
-        )
-        return self._stack(logs, (len(values),), fill=np.nan)
+        table = self._checked_points(points)
 
-    def _checked_points(self, points: object, kept: Sequence[int] | None = None) -> Points:
-        """A user's points as a matrix, with all the columns of this fit or those `kept`."""
+        def of_data_set(fit: PredictionMethods) -> Float[np.ndarray, " m"]:
+            logs = fit._predictive.in_chunks(fit._predictive.log_density, fit._modelled(table))
+            if fit._table.transform is not None:
+                slopes = fit._table.transform.slopes(table.values)
+                logs += np.where(np.isnan(table.values), 0, np.log(slopes)).sum(axis=1)
+            return logs
+
+        return self._stack(self._for_each_data_set(of_data_set), table.rows.shape, fill=np.nan)
+
+    def _checked_points(
+        self, points: object, errors: Errors = None, kept: Sequence[int] | None = None
+    ) -> Table:
+        """A user's points, with all the columns of this fit; or a grid, with those `kept`."""
+        left_out = self.left_out if kept is None else ()
+        allow_gaps = kept is None and self.missing is not None
         if kept is None:
             kept = range(self.points.shape[-1])
-        table = new_points(points, len(kept), self._column_names(kept))
+        names = self._column_names(kept)
+        table = new_points(points, len(kept), names, left_out, errors, allow_gaps)
         if self.kernel == "poisson":
             check_counts(table)
-        return table.values
+        return table
 
     def _column_names(self, kept: Sequence[int]) -> tuple[str, ...] | None:
         if not self.columns:
@@ -199,18 +250,33 @@ class PredictionMethods(PartitionMethods):
 
     # What follows is for the fit of one data set.
 
-    def _score(self, points: Points) -> Float[np.ndarray, " n"]:
+    def _score(self, points: AnyPoints) -> Float[np.ndarray, " n"]:
         return self._scorer.predictive.in_chunks(self._scorer.score, points)
 
-    def _assign(self, points: Points) -> Int[np.ndarray, " n"]:
+    def _modelled(self, table: Table) -> AnyPoints:
+        """New points on the scale of the model, in the form that the fitted ones have or more."""
+        if table.errors is None and self._table.errors is not None:
+            table = table._replace(errors=np.zeros_like(table.values))
+        return table._replace(transform=self._table.transform).modelled()
+
+    def _modelled_density(
+        self, grid: Points, kept: list[int], level: float
+    ) -> Float[np.ndarray, "fields m"]:
+        predictive = self._predictive
+        if kept != list(range(self.points.shape[1])):
+            predictive = predictive.marginal(kept)
+        return predictive.in_chunks(partial(predictive.density, level=level), grid)
+
+    def _assign(self, table: Table) -> Int[np.ndarray, " n"]:
+        points = table.values
         fitted_labels = self._cluster_labels()
         # Equal points can lie in different blocks, and only their order then tells them apart.
-        if np.array_equal(points, self.points):
+        if np.array_equal(points, self.points, equal_nan=True):
             return fitted_labels
         predictive = self._predictive
         overlaps = predictive.clusters.overlaps(fitted_labels + 1)
         labels = predictive.in_chunks(
-            partial(predictive.likeliest_block, overlaps=overlaps), points
+            partial(predictive.likeliest_block, overlaps=overlaps), self._modelled(table)
         )
         label_of_fitted = dict(zip(_row_keys(self.points), fitted_labels, strict=True))
         for i, key in enumerate(_row_keys(points)):

@@ -18,9 +18,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import DTypeLike
-from scipy.special import logsumexp
 
-from cgpy.mixture.components.measure import ParameterMeasure, Points
+from cgpy.mixture.components.measure import AnyPoints, ParameterMeasure, Points
+from cgpy.mixture.components.observed import Observed
 from cgpy.runtime.checks import tail_probabilities
 
 LOWEST_LOG_DENSITY = -1e29
@@ -112,8 +112,8 @@ class Part(NamedTuple):
     law: ParameterMeasure
     weights: Float[np.ndarray, " draws"]
 
-    def log_terms(self, points: Points) -> Float[np.ndarray, "draws n"]:
-        return _log_terms(self.weights, self.law.log_predictive(points))
+    def log_terms(self, points: AnyPoints) -> Float[np.ndarray, "draws n"]:
+        return _log_terms(self.weights, self.law._log_observed(points))
 
 
 class Predictive(NamedTuple):
@@ -136,13 +136,17 @@ class Predictive(NamedTuple):
         clusters = self.clusters._replace(laws=self.clusters.laws._marginal(columns))
         return self._replace(clusters=clusters, base=base, contaminant=contaminant)
 
-    def chunks(self, points: Points) -> list[slice]:
+    def chunks(self, points: AnyPoints) -> list[slice]:
         """Slices of so few points that their values under every law make a small array."""
         laws = len(self.clusters.sizes) + len(self.concentration)
         size = max(NUMBERS_PER_CHUNK // (laws * points.shape[1]), FEWEST_POINTS_PER_CHUNK)
+        if isinstance(points, Observed):
+            # Such a point has a matrix for each law.
+            numbers = np.prod(self.base.law._student().shape.shape[-3:])
+            size = max(NUMBERS_PER_CHUNK // (laws * int(numbers)), 1)
         return [slice(start, start + size) for start in range(0, len(points), size)]
 
-    def in_chunks(self, evaluate: Callable[[Points], np.ndarray], points: Points) -> np.ndarray:
+    def in_chunks(self, evaluate: Callable[..., np.ndarray], points: AnyPoints) -> np.ndarray:
         """`evaluate(points)`, a chunk of them at a time. Its last axis must be the points'."""
         # The squared distance of a very far point overflows, and it then counts as impossible.
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
@@ -175,18 +179,19 @@ class Predictive(NamedTuple):
         mean = cluster_part + contaminant_part
         return np.array([mean, lower, upper, cluster_part, contaminant_part])
 
-    def log_density(self, points: Points) -> Float[np.ndarray, " n"]:
+    def log_density(self, points: AnyPoints) -> Float[np.ndarray, " n"]:
         """The log of the posterior mean density, also where that density would underflow."""
-        log_total = logsumexp(np.concatenate(self.log_terms(points)), axis=0)
-        return log_total - np.log(len(self.concentration))
+        logs = np.concatenate(self.log_terms(points))
+        largest = np.maximum(logs.max(axis=0), LOWEST_LOG_DENSITY)
+        return largest + np.log(np.exp(logs - largest).sum(axis=0) / len(self.concentration))
 
-    def contaminant_probability(self, points: Points) -> Float[np.ndarray, " n"]:
+    def contaminant_probability(self, points: AnyPoints) -> Float[np.ndarray, " n"]:
         """P(contaminant | y, the data) = E[(1 - beta) p(y | P0)] / E[the density at y]."""
         *_, of_contaminant = self._shares(points)
         return of_contaminant.sum(axis=0)
 
     def likeliest_block(
-        self, points: Points, overlaps: Int[np.ndarray, "clusters classes"]
+        self, points: AnyPoints, overlaps: Int[np.ndarray, "clusters classes"]
     ) -> Int[np.ndarray, " n"]:
         """The likeliest block of each new point, or -1. Class 0 is that, and class j + 1 block j.
 
@@ -211,14 +216,14 @@ class Predictive(NamedTuple):
                 groups.append(law._simulate(chosen, generator))
         return generator.permutation(np.concatenate(groups))
 
-    def log_terms(self, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def log_terms(self, points: AnyPoints) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The logs of weight times density: of each cluster, and of each draw's Q0 and P0."""
         clusters = self.clusters
-        of_clusters = _log_terms(clusters.weights, clusters.laws.log_predictive(points))
+        of_clusters = _log_terms(clusters.weights, clusters.laws._log_observed(points))
         of_contaminant = np.logaddexp.reduce([part.log_terms(points) for part in self.contaminant])
         return of_clusters, self.base.log_terms(points), of_contaminant
 
-    def _shares(self, points: Points) -> list[np.ndarray]:
+    def _shares(self, points: AnyPoints) -> list[np.ndarray]:
         """Each of the `log_terms` as its share of the posterior mean density at each point."""
         of_clusters, of_base, of_contaminant = self.log_terms(points)
         # With this floor, a point that no component could give counts as a contaminant.

@@ -11,6 +11,9 @@ with n_j = 1, whose most typical member is sought among all the points.
 
 D is nearly a squared Mahalanobis distance and has no units, so a tight clump of anomalies gains
 nothing by being dense. The cube makes its members score high although they are near each other.
+
+For points with errors or gaps, D is measured from the cluster's centre, with the point's own errors
+added to the cluster's covariance. So an imprecise point does not score high for that alone.
 """
 
 from typing import NamedTuple, Self
@@ -18,7 +21,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from jaxtyping import Float
 
-from cgpy.mixture.components.measure import Points
+from cgpy.mixture.components.measure import AnyPoints, ParameterMeasure
+from cgpy.mixture.components.observed import Observed
 from cgpy.mixture.prediction.predictive import LOWEST_LOG_DENSITY, Predictive
 
 SIZE_POWER = 3
@@ -42,9 +46,12 @@ class Scorer(NamedTuple):
     log_peaks_of_base: Float[np.ndarray, " draws"] | None
 
     @classmethod
-    def of(cls, predictive: Predictive, fitted: Points) -> Self:
+    def of(cls, predictive: Predictive, fitted: AnyPoints) -> Self:
         clusters = predictive.clusters
         log_peaks = np.full(len(clusters.sizes), -np.inf)
+        if isinstance(fitted, Observed):
+            # Every point that such a fit is asked about is `Observed` too, and needs no peaks.
+            return cls(predictive, log_peaks, np.full(len(clusters.cluster_of), -np.inf))
         with np.errstate(over="ignore", invalid="ignore"):
             for rows in predictive.chunks(fitted):
                 logs = clusters.laws.log_predictive(fitted[rows])
@@ -57,26 +64,28 @@ class Scorer(NamedTuple):
         of_base = predictive.in_chunks(predictive.base.law.log_predictive, fitted).max(axis=-1)
         return cls(predictive, log_peaks, np.broadcast_to(of_base, len(clusters.cluster_of)))
 
-    def score(self, points: Points) -> Float[np.ndarray, " m"]:
+    def score(self, points: AnyPoints) -> Float[np.ndarray, " m"]:
         """The outlier score of each point."""
         clusters = self.predictive.clusters
         n = clusters.cluster_of.shape[1]
-        d = points.shape[1]
         shares = np.where(clusters.sizes > 1, clusters.sizes / n, 0)
-        logs = clusters.laws.log_predictive(points)
-        terms = shares[:, None] ** SIZE_POWER * _closeness(self.log_peaks, logs, d)
+        terms = shares[:, None] ** SIZE_POWER * _closeness(clusters.laws, self.log_peaks, points)
         totals = clusters.by_draw(terms)
         if self.log_peaks_of_base is not None:
-            logs = self.predictive.base.law.log_predictive(points)
-            stand_in = _closeness(self.log_peaks_of_base, logs, d) / n**SIZE_POWER
+            base = self.predictive.base.law
+            stand_in = _closeness(base, self.log_peaks_of_base, points) / n**SIZE_POWER
             totals = np.where(clusters.by_draw(shares)[:, None] > 0, totals, stand_in)
         return -np.log(totals).mean(axis=0)
 
 
 def _closeness(
-    log_peaks: Float[np.ndarray, " laws"], log_densities: Float[np.ndarray, "*stack m"], d: int
+    laws: ParameterMeasure, log_peaks: Float[np.ndarray, " laws"], points: AnyPoints
 ) -> Float[np.ndarray, "laws m"]:
     """1 / (1 + D_j(y) / d)^2."""
-    # The floor keeps the score of an impossible point finite.
-    distance = 2 * np.fmax(log_peaks[:, None] - np.fmax(log_densities, LOWEST_LOG_DENSITY), 0)
-    return 1 / (1 + distance / d) ** DISTANCE_POWER
+    if isinstance(points, Observed):
+        distance = laws._student().distances(points)
+    else:
+        distance = 2 * np.maximum(log_peaks[:, None] - laws.log_predictive(points), 0)
+    # The ceiling keeps the score of an impossible point finite.
+    distance = np.fmin(distance, -2 * LOWEST_LOG_DENSITY)
+    return 1 / (1 + distance / points.shape[1]) ** DISTANCE_POWER

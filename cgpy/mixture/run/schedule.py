@@ -60,10 +60,14 @@ class Schedule:
         return [range(start, stop) for start, stop in pairwise(sorted(edges))]
 
 
+def cluster_cost(data: Data) -> int:
+    """The cost of weighing a point against a cluster, which is 1 in a few columns."""
+    return max(1, sum(leaf.size for leaf in jax.tree.leaves(data.kernel.empty)) // SMALL_CLUSTER)
+
+
 def segment_length(data: Data, side_by_side: int) -> int:
     """The iterations in a full segment, for chains on data of this shape."""
-    cluster_size = sum(leaf.size for leaf in jax.tree.leaves(data.kernel.empty))
-    sweep_cost = len(data.points) * max(1, cluster_size // SMALL_CLUSTER)
+    sweep_cost = len(data.points) * cluster_cost(data)
     updates = min(UPDATES_PER_SEGMENT, UPDATES_PER_SEGMENT_OF_A_STACK // side_by_side)
     # A power of two, so that batches of similar sizes share their compiled code.
     return min(2 ** max(1, updates // sweep_cost).bit_length() // 2, LONGEST_SEGMENT)

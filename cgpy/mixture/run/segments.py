@@ -1,6 +1,6 @@
 """One segment of a chain as one compiled loop of `mixture_step`, which records each iteration."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +8,8 @@ from jax import lax
 from jaxtyping import Array, Bool, Int, Shaped
 
 from cgpy.mixture.components.custom import Parameters, UncollapsedKernel
-from cgpy.mixture.components.kernel import Count
+from cgpy.mixture.components.gaussian import LANES
+from cgpy.mixture.components.kernel import Count, GaussianBlocks
 from cgpy.mixture.sampler import auxiliary
 from cgpy.mixture.sampler.allocation import Data, PerRow
 from cgpy.mixture.sampler.randomness import Stream, stream_of
@@ -91,6 +92,11 @@ def _record(state: MixtureState, info: MixtureInfo) -> Trace:
     of_clusters: Parameters = {}
     if isinstance(state.data.kernel, UncollapsedKernel):
         of_clusters = auxiliary.cluster_parameters(state.data, state.allocation)
+    if state.data.noise is not None:
+        # The true points are not kept, so the labels alone no longer give the clusters' posteriors.
+        blocks = jax.vmap(cast(GaussianBlocks, state.data.kernel).blocks)
+        offsets, roots, _ = blocks(state.allocation.statistics)
+        of_clusters = {"offset": offsets, "root": roots}
 
     of_measures = {}
     base, box_share = state.measures
@@ -107,4 +113,6 @@ def _can_be_fused(data: Data) -> bool:
     """A user's kernel may hold what cannot be fused, and NumPyro's HMC must first be rewritten."""
     if data.loops.fixed or isinstance(data.kernel, UncollapsedKernel) or not can_rewrite():
         return False
-    return all(leaf.size < UNFUSABLE_SIZE for leaf in jax.tree.leaves(data.kernel.empty))
+    # A split or merge takes its two clusters at once, and points with errors come in lanes.
+    at_once = 2 if data.noise is None else LANES
+    return all(at_once * leaf.size < UNFUSABLE_SIZE for leaf in jax.tree.leaves(data.kernel.empty))

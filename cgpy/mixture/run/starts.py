@@ -6,7 +6,7 @@ start from too many clusters, since merges are easier to find than splits:
 
 - k-means from random centres, which differ between the chains, cuts the points into small cells.
 - Each neighbourhood that is far denser than its cell becomes a cluster too.
-- The expected covariance W starts as that within these clusters.
+- The expected covariance W starts as that of the densest of those, or else as that of the cells.
 """
 
 import jax
@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 from cgpy.mixture.components.custom import UncollapsedKernel
 from cgpy.mixture.components.kernel import host_array
 from cgpy.mixture.components.measure import Points
-from cgpy.mixture.inputs.defaults import within_fences
+from cgpy.mixture.inputs.columns import within_fences
 from cgpy.mixture.run.segments import Chain
 from cgpy.mixture.sampler.allocation import CONTAMINANT, Data
 from cgpy.mixture.sampler.hyperparameters import HyperparameterModel
@@ -88,7 +88,8 @@ def _from_small_clusters(state: MixtureState, generator: np.random.Generator) ->
     scaled = points[rows] / np.asarray(data.units)
 
     cells = _k_means(scaled, _cell_count(len(rows), p), generator)
-    _, clusters = np.unique(_with_dense_clusters(scaled, cells, generator), return_inverse=True)
+    with_dense = _with_dense_clusters(scaled, cells, generator)
+    _, clusters = np.unique(with_dense, return_inverse=True)
     labels = np.full(len(data.points), CONTAMINANT, np.int32)
     labels[rows] = 1 + clusters
     sizes = np.bincount(labels[: len(points)], minlength=len(state.allocation.sizes))
@@ -97,10 +98,19 @@ def _from_small_clusters(state: MixtureState, generator: np.random.Generator) ->
         labels=host_array(labels), sizes=host_array(sizes.astype(np.int32)), k=k, largest_k=k
     )
 
-    residuals = points[rows] - _means(points[rows], clusters)[clusters]
-    by_block = residuals.reshape(-1, blocks, p).swapaxes(0, 1)
-    # The prior's mean counts as one point, which keeps W positive definite.
-    w = (by_block.swapaxes(1, 2) @ by_block + data.base_hyperprior.mean) / (len(rows) - k + 1)
+    residuals = (points[rows] - _means(points[rows], clusters)[clusters]).reshape(-1, blocks, p)
+    of_prior = np.asarray(data.base_hyperprior.mean)
+
+    def covariance(some: np.ndarray, means: int, prior_weight: float) -> np.ndarray:
+        """A little of the prior's mean keeps it positive definite."""
+        squares = np.einsum("nbi,nbj->bij", some, some) + prior_weight * of_prior
+        return squares / (len(some) - means + prior_weight)
+
+    w = covariance(residuals, int(k), 1)
+    densest = residuals[with_dense == cells.max() + 1]
+    # Under a W of the cells' size it would be too wide to last. Too few points would flatten W.
+    if len(densest) >= POINTS_PER_CELL_AND_COLUMN * p:
+        w = covariance(densest, 1, 1e-4)
     base = base._replace(scale=(data.base_hyperprior.smallest_nu - p - 1) * w)
     return state._replace(allocation=allocation, measures=state.measures._replace(base=base))
 
@@ -138,7 +148,7 @@ def _with_dense_clusters(
     for i in np.flatnonzero(is_dense)[np.argsort(radii[is_dense, 0] / expected[is_dense])]:
         if labels[candidates[i]] < first_new and labels.max() < first_new + MOST_DENSE_CLUSTERS:
             distances = np.linalg.norm(points - points[candidates[i]], axis=1)
-            labels[distances < 3 * radii[i, 0]] = labels.max() + 1
+            labels[(distances < 3 * radii[i, 0]) & (labels < first_new)] = labels.max() + 1
     return labels
 
 

@@ -1,7 +1,8 @@
 """One iteration of the Gibbs sampler of the paper's Algorithm 2, for any Gibbs-type family.
 
     step.py             The state, and `mixture_step`, which calls the following in turn:
-      measures.py         Not in the paper: the parameters of Q0 and P0, if they are learnt.
+      parameters/         Not in the paper: what is learnt of Q0 and P0, and the true values of
+                          points that have errors or gaps.
       sweep.py            Step (a) on a CPU: visits each point, and draws its allocation.
       scan.py             Step (a) on an accelerator, which gives the same chain.
         weights.py          The formula of step (a): the weight of each place for a point.

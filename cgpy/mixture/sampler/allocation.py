@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from cgpy.mixture.components.background import BackgroundDensities
 from cgpy.mixture.components.kernel import Count, Kernel, Statistics, host_array
 from cgpy.mixture.components.learnt import BaseHyperprior
+from cgpy.mixture.components.observed import Noise
 from cgpy.mixture.sampler.loops import Loops
 from cgpy.runtime.types import Scalar
 from cgpy.runtime.xla.in_place import put, take, when
@@ -88,10 +89,16 @@ class Data(NamedTuple):
     """If Q0 is learnt. The kernel and the densities are then those of its present parameters."""
     background: BackgroundDensities | None = None
     """If P0 is learnt."""
+    noise: Noise | None = None
+    """If the points have errors or gaps. `points` are then draws of their true values."""
 
     @property
     def learns_measures(self) -> bool:
         return self.base_hyperprior is not None or self.background is not None
+
+    @property
+    def renews_densities(self) -> bool:
+        return self.learns_measures or self.noise is not None
 
 
 class ClusterTable(NamedTuple):

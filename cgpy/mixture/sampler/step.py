@@ -3,7 +3,8 @@
 An iteration sweeps the points (a), updates the clusters' parameters if they are not integrated
 out (b), and updates the hyperparameters (c, d). The costlier steps that the paper does not have
 come once in a cycle of several iterations: it opens with the parameters of Q0 and P0, and closes
-with splits and merges.
+with splits and merges. If the points have errors or gaps, every iteration has that opening, which
+then also draws their true values.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from cgpy.mixture.components.custom import UncollapsedKernel
 from cgpy.mixture.components.kernel import Count, Kernel, host_array
-from cgpy.mixture.sampler import auxiliary, hyperparameters, measures
+from cgpy.mixture.sampler import auxiliary, hyperparameters
 from cgpy.mixture.sampler.allocation import (
     Allocation,
     Data,
@@ -27,7 +28,8 @@ from cgpy.mixture.sampler.allocation import (
 )
 from cgpy.mixture.sampler.hyperparameters import HyperparameterModel, Hyperparameters
 from cgpy.mixture.sampler.loops import select
-from cgpy.mixture.sampler.measures import MeasureParameters
+from cgpy.mixture.sampler.parameters import measures, true_points
+from cgpy.mixture.sampler.parameters.measures import MeasureParameters
 from cgpy.mixture.sampler.randomness import Stream, stream_of, substream, uniform_at
 from cgpy.mixture.sampler.split_merge import split_or_merge
 from cgpy.mixture.sampler.sweep import sweep
@@ -43,7 +45,7 @@ MOVES_PER_FIXED_CYCLE = 8
 FEWEST_MOVES_PER_LEARNING_CYCLE = 3
 
 # The substreams of an iteration.
-SWEEP, AUXILIARIES, HYPERPARAMETERS, MEASURES, MOVES = range(5)
+SWEEP, AUXILIARIES, HYPERPARAMETERS, MEASURES, MOVES, CLUSTERS, TRUE_POINTS = range(7)
 
 
 class MixtureState(NamedTuple):
@@ -51,6 +53,24 @@ class MixtureState(NamedTuple):
 
     `mixture_init` makes it, and `mixture_step` advances it. Read its `labels` and `sweeps`; the
     other fields are the sampler's own.
+
+    Attributes:
+        data, model: The points with their kernel, and the hyperpriors.
+        allocation, hyperparameters, measures: Where the chain is.
+        contaminant_log_kernel: Under Algorithm 8, each contaminant's log density given its
+            parameters; otherwise None.
+        sweeps: The number of iterations so far.
+        warmup: The number of iterations in which the sampler tunes itself.
+        moves: The number of splits and merges in a cycle, or None if there are none.
+
+    Example:
+        >>> import jax
+        >>> import cgpy
+        >>> from cgpy import functional as F
+        >>> base = cgpy.NormalInverseWishart([0], kappa=0.1, nu=3, scale=1)
+        >>> state = F.mixture_init(jax.random.key(0), [[0.1], [0.2], [9.0]], cgpy.Dirichlet(), base)
+        >>> print(state.sweeps, state.labels.shape)
+        0 (3,)
     """
 
     data: Data
@@ -59,16 +79,12 @@ class MixtureState(NamedTuple):
     hyperparameters: Hyperparameters
     measures: MeasureParameters
     contaminant_log_kernel: PerRow | None
-    """Under Algorithm 8, each contaminant's log density given its parameters; otherwise None."""
     sweeps: Count
-    """The number of iterations so far."""
     warmup: Count
-    """The number of iterations in which the sampler tunes itself."""
     moves: Count | None
-    """The number of splits and merges in a cycle, or None if there are none."""
 
     @property
-    def labels(self) -> Int[Array, " rows"]:
+    def labels(self) -> Int[Array, "*batch rows"]:
         """0 for each contaminant. Equal labels above 0 share a cluster."""
         return self.allocation.labels
 
@@ -86,6 +102,16 @@ class MixtureInfo(NamedTuple):
         diverging: Whether the latest HMC transition diverged.
         overflow: Whether the clusters have ever filled the slots. The chain is then no longer
             exact, and should be run again with more.
+
+    Example:
+        >>> import jax
+        >>> import cgpy
+        >>> from cgpy import functional as F
+        >>> base = cgpy.NormalInverseWishart([0], kappa=0.1, nu=3, scale=1)
+        >>> state = F.mixture_init(jax.random.key(0), [[0.1], [0.2], [9.0]], cgpy.Dirichlet(), base)
+        >>> state, info = F.mixture_step(jax.random.key(1), state)
+        >>> print(info.contaminants, info.overflow)
+        0 False
     """
 
     clusters: Count
@@ -157,7 +183,7 @@ def mixture_step(key: PRNGKeyArray, state: MixtureState) -> tuple[MixtureState, 
     cycle = LEARNING_CYCLE if state.data.learns_measures else FIXED_CYCLE
     phase = state.sweeps % cycle
     if not isinstance(state.data.kernel, UncollapsedKernel):
-        state = _open_cycle(state, substream(seed, MEASURES), phase == 0)
+        state = _open_cycle(state, seed, (phase == 0) | (state.data.noise is not None))
     state, outlier_probability = _update_allocation(state, seed)
     state = _split_and_merge(state, substream(seed, MOVES), phase == cycle - 1)
     state = _update_hyperparameters(state, substream(seed, HYPERPARAMETERS))
@@ -169,6 +195,8 @@ class _Renewed(NamedTuple):
     """What the opening of a cycle changes."""
 
     parameters: MeasureParameters
+    points: Float[Array, "rows width"] | None
+    """None if they are exact."""
     kernel: Kernel
     densities: MeasureDensities | None
     log_contaminant: PerRow
@@ -180,23 +208,41 @@ def _open_cycle(state: MixtureState, seed: Stream, is_due: Bool[Array, ""]) -> M
 
     def data_of(current: _Renewed) -> Data:
         return state.data._replace(
+            points=state.data.points if current.points is None else current.points,
             kernel=current.kernel,
             densities=current.densities,
             log_contaminant=current.log_contaminant,
         )
 
     def renew(current: _Renewed) -> _Renewed:
-        drawn = measures.update(data_of(current), current.allocation, current.parameters, seed)
+        data, allocation = data_of(current), current.allocation
+        of_clusters = substream(seed, CLUSTERS)
+        drawn = measures.update(
+            data, allocation, current.parameters, of_clusters, substream(seed, MEASURES)
+        )
         # A chain may start from labels alone, and its clusters then have no statistics yet.
-        parameters = select(state.sweeps > 0, drawn, current.parameters)
-        data = measures.under_measures(data_of(current), parameters)
-        allocation = recompute_statistics(data, current.allocation)
-        return _Renewed(parameters, data.kernel, data.densities, data.log_contaminant, allocation)
+        has_statistics = state.sweeps > 0
+        parameters = select(has_statistics, drawn, current.parameters)
+        points = None
+        if data.noise is not None:
+            prior = state.model.prior_at(state.hyperparameters)
+            of_points = substream(seed, TRUE_POINTS)
+            true = true_points.update(
+                data, prior, allocation, parameters.box_share, of_clusters, of_points
+            )
+            points, labels = select(
+                has_statistics, (true.points, true.labels), (data.points, allocation.labels)
+            )
+            data, allocation = data._replace(points=points), allocation._replace(labels=labels)
+        data = measures.under_measures(data, parameters)
+        allocation = recompute_statistics(data, allocation)
+        densities = data.densities, data.log_contaminant
+        return _Renewed(parameters, points, data.kernel, *densities, allocation)
 
     data = state.data
-    start = _Renewed(
-        state.measures, data.kernel, data.densities, data.log_contaminant, state.allocation
-    )
+    points = None if data.noise is None else data.points
+    densities = data.densities, data.log_contaminant
+    start = _Renewed(state.measures, points, data.kernel, *densities, state.allocation)
     end = when(is_due, renew, start)
     return state._replace(data=data_of(end), allocation=end.allocation, measures=end.parameters)
 

@@ -77,7 +77,7 @@ def analyse_mixture(
     data_sets: list[np.ndarray],
     seed: Seeds,
     truth: list[Mapping[str, object]],
-    model: Literal["default", "cpy1", "cpy2", "plain", "stars"] = "default",
+    model: Literal["default", "learnt", "cpy1", "cpy2", "plain", "stars"] = "default",
     kernel: Literal["full", "diagonal", "poisson"] = "full",
     best_of: int = 0,
     level: float = 0.9,
@@ -88,8 +88,9 @@ def analyse_mixture(
 ) -> list[dict[str, object]]:
     """Posterior means and intervals by `fit_mixture`, and the singletons of the best partition.
 
-    `model` names a preset. The partition is `fit.partition()` or, with `best_of`, the best of that
-    many sampled partitions.
+    `model` names a preset, or is "learnt" for none. "default" is the preset "fixed", so that stored
+    studies keep their meaning. The partition is `fit.partition()` or, with `best_of`, the best of
+    that many sampled partitions.
     """
     from cgpy.mixture import fit_mixture
     from cgpy.mixture.inputs.points import checked_table
@@ -102,7 +103,7 @@ def analyse_mixture(
         with without_fit_warnings():
             fits = fit_mixture(
                 [matrices[i] for i in members],
-                preset=None if model == "default" else model,
+                preset={"default": "fixed", "learnt": None}.get(model, model),
                 kernel=kernel,
                 chains=chains,
                 warmup=warmup,

@@ -80,7 +80,7 @@ def test_a_hundred_thousand_points_need_no_square_matrix():
 @pytest.fixture(scope="module")
 def stars(shared):
     points = cgpy.read_points(shared / "data" / "points" / "ngc2419.csv")
-    fits = [cgpy.fit_mixture(points, seed=seed) for seed in (0, 1)]
+    fits = [cgpy.fit_mixture(points, preset="fixed", seed=seed) for seed in (0, 1)]
     return [(fit, fit.labels.reshape(-1, fit.n)) for fit in fits]
 
 

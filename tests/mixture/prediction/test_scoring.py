@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cgpy import fit_mixture
+from cgpy import NormalInverseWishart, fit_mixture
 from cgpy.mixture.prediction import scoring
 
 pytestmark = pytest.mark.filterwarnings("ignore::cgpy.errors.ConvergenceWarning")
@@ -37,6 +37,15 @@ def student_t(base, members):
     return stats.multivariate_t(mean, scale * (kappa + 1) / (kappa * degrees), df=degrees)
 
 
+def bases(fit):
+    """The base measure of each stored draw."""
+    stored = (fit.measure_parameters[name] for name in ("kappa", "nu", "scale"))
+    kappa, nu, scale = (x.reshape(-1, *x.shape[2:]) for x in stored)
+    return [
+        NormalInverseWishart(fit.base.mean, *x) for x in zip(kappa, nu, scale[:, 0], strict=True)
+    ]
+
+
 def twin_score(fit, y):
     """The mean of -log sum_j (n_j / n)^3 / (1 + D_j(y) / d)^2 over every fourth stored draw."""
     n, d = fit.points.shape
@@ -46,11 +55,11 @@ def twin_score(fit, y):
         return (size / n) ** 3 / (1 + distance / d) ** 2
 
     scores = []
-    for labels in fit.labels.reshape(-1, n)[::4]:
+    for labels, base in list(zip(fit.labels.reshape(-1, n), bases(fit), strict=True))[::4]:
         clusters = [fit.points[labels == label] for label in set(labels) - {0}]
-        terms = [term(len(x), student_t(fit.base, x), x) for x in clusters if len(x) >= 2]
+        terms = [term(len(x), student_t(base, x), x) for x in clusters if len(x) >= 2]
         if not terms:
-            terms = [term(1, student_t(fit.base, fit.points[:0]), fit.points)]
+            terms = [term(1, student_t(base, fit.points[:0]), fit.points)]
         scores.append(-np.log(sum(terms)))
     return np.mean(scores, axis=0)
 

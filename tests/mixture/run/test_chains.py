@@ -104,6 +104,8 @@ def test_the_accelerators_path_gives_the_same_chains(learns):
 
 
 def test_no_segment_begins_after_an_interrupt():
+    # It sets a handler under which the system resumes a wait that Ctrl-C has interrupted.
+    pytest.importorskip("polars")
     calls = []
 
     def interrupt(done, total):

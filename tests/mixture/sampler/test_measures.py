@@ -149,6 +149,10 @@ def test_the_true_values_have_uniform_ranks_among_the_draws(kernel):
     sets, truths = zip(*(simulated(kernel, 25, generator) for _ in range(400)), strict=True)
     options = {"chains": 1, "warmup": 300, "draws": 19, "thin": 60, "seed": 0}
     fit = cgpy.fit_mixture(list(sets), PRIOR, base=BASES[kernel], contaminant=BACKGROUND, **options)
+    check_ranks(fit, truths, generator)
+
+
+def check_ranks(fit, truths, generator):
     draws = dict(fit.draws) | functions_of(fit)
     for name in truths[0]:
         truth = np.array([one[name] for one in truths])[:, None]

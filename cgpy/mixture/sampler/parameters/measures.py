@@ -11,8 +11,6 @@ nu = p + 1 + a and scale = a W, the conditional laws given k clusters are
 
 The blocks share a and kappa. `components/background.py` has the model of P0. Its update draws which
 contaminants come from the box, say b of the c, and then its share from Beta(1 + b, 1 + c - b).
-
-Matrices are multiplied and factorised in plain loops, as a fused loop cannot call a library.
 """
 
 from typing import NamedTuple, cast
@@ -21,7 +19,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from cgpy.mixture.components.kernel import Count, GaussianBlocks, Roots
 from cgpy.mixture.components.learnt import BaseHyperprior, BaseParameters, extra_degrees
@@ -33,10 +31,11 @@ from cgpy.mixture.sampler.allocation import (
     sum_over_clusters,
 )
 from cgpy.mixture.sampler.loops import select
+from cgpy.mixture.sampler.parameters.clusters import draw_cluster, draw_wishart_factor
+from cgpy.mixture.sampler.parameters.matrices import cross_product, inverse_factor
 from cgpy.mixture.sampler.randomness import (
     Stream,
     log_gamma_variates,
-    normal_at,
     substream,
     uniform_at,
 )
@@ -47,8 +46,8 @@ from cgpy.runtime.xla.in_place import put_rows, take, take_rows
 NARROWEST = 1e-12
 """W's prior is cut off where, in some direction, W is about this share of its prior mean."""
 
-# The substreams of an update. That of the cluster in slot j is CLUSTERS + j.
-DEGREES, WISHART, KAPPA, BOXED, SHARE, CLUSTERS = range(6)
+# The substreams of an update.
+DEGREES, WISHART, KAPPA, BOXED, SHARE = range(5)
 
 
 class MeasureParameters(NamedTuple):
@@ -59,12 +58,16 @@ class MeasureParameters(NamedTuple):
 
 
 def update(
-    data: Data, allocation: Allocation, current: MeasureParameters, seed: Stream
+    data: Data,
+    allocation: Allocation,
+    current: MeasureParameters,
+    of_clusters: Stream,
+    seed: Stream,
 ) -> MeasureParameters:
-    """One Gibbs update of whatever is learnt."""
+    """One Gibbs update of whatever is learnt. `of_clusters` draws the clusters' parameters."""
     base, box_share = current
     if base is not None:
-        base = _draw_base(data, allocation, base, seed)
+        base = _draw_base(data, allocation, base, of_clusters, seed)
     if box_share is not None:
         box_share = _draw_box_share(data, allocation, box_share, seed)
     return MeasureParameters(base, box_share)
@@ -72,11 +75,11 @@ def update(
 
 def under_measures(data: Data, parameters: MeasureParameters) -> Data:
     """The data with the kernel, and the densities of each point, that those parameters give."""
-    if parameters.base is None and parameters.box_share is None:
+    if not data.renews_densities:
         return data
     if parameters.base is not None:
         assert data.base_hyperprior is not None
-        roots, log_det = _inverse_factor(parameters.base.scale)
+        roots, log_det = inverse_factor(parameters.base.scale)
         student = data.base_hyperprior.student(parameters.base, len(data.points) + 1)
         data = data._replace(kernel=_kernel(data).with_base(roots, log_det, student))
     kernel = data.kernel
@@ -92,9 +95,13 @@ def under_measures(data: Data, parameters: MeasureParameters) -> Data:
             assert data.background is not None
             background = take_rows(data.background, start, lanes)
             log_contaminant = background.log_density(parameters.box_share)
-            log_possible = log_contaminant
-        else:
-            log_possible = jnp.where(densities.contaminant > 0, log_contaminant, -jnp.inf)
+        elif data.noise is not None:
+            log_contaminant = take_rows(data.noise.log_contaminant, start, lanes)
+        if data.noise is not None:
+            is_seen = take_rows(data.noise.measurements.is_seen, start, lanes)
+            log_contaminant += data.noise.log_filler(y, is_seen)
+        is_possible = (parameters.box_share is not None) | (densities.contaminant > 0)
+        log_possible = jnp.where(is_possible, log_contaminant, -jnp.inf)
         computed = ScaledDensities.of(log_base, log_possible, vector_math.exp), log_contaminant
         return jax.tree.map(lambda table, rows: put_rows(table, start, rows), tables, computed)
 
@@ -113,37 +120,27 @@ class _ClusterSums(NamedTuple):
 
 
 def _draw_base(
-    data: Data, allocation: Allocation, current: BaseParameters, seed: Stream
+    data: Data, allocation: Allocation, current: BaseParameters, of_clusters: Stream, seed: Stream
 ) -> BaseParameters:
     hyperprior = cast(BaseHyperprior, data.base_hyperprior)
     blocks, p, _ = current.scale.shape
     k = allocation.k
-    nu = hyperprior.smallest_nu + current.extra_nu
 
-    def draw_cluster(slot: Count) -> _ClusterSums:
-        size, cluster = allocation.table.read(slot)
-        mean, roots, log_det = _kernel(data).blocks(cluster)
-        factor, normals, log_det_ratio = _draw_wishart_factor(
-            roots, nu + size, substream(seed, CLUSTERS + slot)
-        )
-        # With P = F' F, the centre has F mu = F mean_m + normals / sqrt(kappa_m).
-        whitened = (factor * mean[:, None, :]).sum(axis=2) + normals / jnp.sqrt(
-            current.kappa + size
-        )
-        return _ClusterSums(
-            _cross_product(factor, factor), log_det_ratio - log_det, jnp.square(whitened).sum()
-        )
+    def of_cluster(slot: Count) -> _ClusterSums:
+        factor, whitened_centre, log_det = draw_cluster(data, allocation, slot, of_clusters)
+        spread = jnp.square(whitened_centre).sum()
+        return _ClusterSums(cross_product(factor, factor), log_det, spread)
 
     zero = jnp.zeros(())
     start = _ClusterSums(jnp.zeros_like(current.scale), zero, zero)
-    sums = sum_over_clusters(data, allocation, draw_cluster, start)
+    sums = sum_over_clusters(data, allocation, of_cluster, start)
 
     extra_nu = _draw_extra_nu(data, current, k, sums, substream(seed, DEGREES))
     nu = hyperprior.smallest_nu + extra_nu
     a = nu - p - 1
-    roots, _ = _inverse_factor(hyperprior.rate + a * sums.precision)
-    factor, _, _ = _draw_wishart_factor(roots, p + 1 + k * nu, substream(seed, WISHART))
-    scale = a * _cross_product(factor, factor)
+    roots, _ = inverse_factor(hyperprior.rate + a * sums.precision)
+    factor, _, _ = draw_wishart_factor(roots, p + 1 + k * nu, substream(seed, WISHART))
+    scale = a * cross_product(factor, factor)
 
     shape = jnp.full(1, (1 + k * blocks * p) / 2)
     (log_gamma,) = log_gamma_variates(substream(seed, KAPPA), shape)
@@ -151,7 +148,7 @@ def _draw_base(
 
     # Points that lie in a plane would draw W ever closer to a singular matrix. To keep the present
     # values is the Metropolis step for the prior that is cut off there. NaN fails the test too.
-    inverse_roots, _ = _inverse_factor(scale / a)
+    inverse_roots, _ = inverse_factor(scale / a)
     narrowness = (jnp.square(inverse_roots) * hyperprior.variances[:, None, :]).max()
     is_allowed = (narrowness < 1 / NARROWEST) & (kappa > NARROWEST)
     return select(is_allowed, BaseParameters(kappa, extra_nu, scale), current)
@@ -195,57 +192,6 @@ def _draw_box_share(data: Data, allocation: Allocation, current: Scalar, seed: S
     shapes = 1.0 + jnp.stack([boxed, allocation.contaminants - boxed])
     log_box, log_wide = log_gamma_variates(substream(seed, SHARE), shapes)
     return jax.nn.sigmoid(log_box - log_wide)
-
-
-def _draw_wishart_factor(
-    roots: Roots, degrees: Scalar, seed: Stream
-) -> tuple[Roots, Float[Array, "blocks p"], Scalar]:
-    """F with F' F ~ Wishart(degrees, root' root), spare normals, and log |F' F| / |root' root|.
-
-    By Bartlett's decomposition F = A' root. A is lower triangular, with normals below its diagonal
-    and the root of a chi-square with degrees - r in place r of it.
-    """
-    blocks, p, _ = roots.shape
-    shapes = jnp.broadcast_to((degrees - np.arange(p)) / 2, (blocks, p))
-    log_gammas = log_gamma_variates(substream(seed, 0), shapes.ravel()).reshape(blocks, p)
-    log_chi_squares = np.log(2) + log_gammas
-    positions = jnp.arange(blocks * (p + 1) * p).reshape(blocks, p + 1, p)
-    normals = normal_at(substream(seed, 1), positions)
-    diagonal = jnp.exp(log_chi_squares / 2)[:, :, None] * jnp.eye(p)[None]
-    bartlett = jnp.tril(normals[:, :p], -1) + diagonal
-    return _cross_product(bartlett, roots), normals[:, p], log_chi_squares.sum()
-
-
-def _cross_product(left: Roots, right: Roots) -> Roots:
-    """left' right, in each block."""
-
-    def add_row(r: Count, total: Roots) -> Roots:
-        of_left, of_right = (lax.dynamic_index_in_dim(x, r, 1) for x in (left, right))
-        return total + jnp.swapaxes(of_left, 1, 2) * of_right
-
-    return lax.fori_loop(0, left.shape[1], add_row, jnp.zeros_like(left))
-
-
-def _inverse_factor(matrices: Roots) -> tuple[Roots, Scalar]:
-    """L^-1 for each block's matrix L L', and the log determinant of them all.
-
-    Gaussian elimination turns [matrix, identity] into [L', L^-1].
-    """
-    _, p, _ = matrices.shape
-    rows = jnp.arange(p)[None, :, None]
-
-    def eliminate(r: Count, state: tuple[Array, Scalar]) -> tuple[Array, Scalar]:
-        augmented, log_det = state
-        column = lax.dynamic_index_in_dim(augmented, r, 2)
-        pivot = lax.dynamic_index_in_dim(column, r, 1)
-        row = lax.dynamic_index_in_dim(augmented, r, 1)
-        below = jnp.where(rows > r, augmented - column / pivot * row, augmented)
-        return jnp.where(rows == r, row / jnp.sqrt(pivot), below), log_det + jnp.log(pivot).sum()
-
-    identities = jnp.broadcast_to(jnp.eye(p), matrices.shape)
-    start = jnp.concatenate([matrices, identities], axis=2), jnp.zeros(())
-    augmented, log_det = lax.fori_loop(0, p, eliminate, start)
-    return augmented[:, :, p:], log_det
 
 
 def _kernel(data: Data) -> GaussianBlocks:
