@@ -47,6 +47,11 @@ def species_with_stats():
     return cgpy.fit_species(counts(4), **SHORT)
 
 
+def species_with_points():
+    """Quadrature's weighted points are saved, and questions are answered from them."""
+    return cgpy.fit_species(counts(8), method="quadrature", **SHORT)
+
+
 def point_fit():
     batch = cgpy.Spectrum.stack({"first": counts(5), "second": counts(6)})
     return cgpy.empirical_bayes(batch, cgpy.Contaminated(cgpy.PitmanYor(theta=10)))
@@ -106,7 +111,7 @@ def mixture_own_kernel():
 
 KINDS = [species, species_batch, rare_species, cross_validation]
 KINDS += [mixture, mixture_batch, mixture_counts, mixture_own_kernel]
-KINDS += [mixture_groups]
+KINDS += [mixture_groups, species_with_points]
 KINDS += [species_with_stats, point_fit, whole_spectrum, rare_incidence, group_comparison]
 
 
