@@ -2,15 +2,14 @@
 
 from functools import cache, partial
 
-import jax
-import numpy as np
-
 import cgpy
 from benchmarks.harness import Contender, Job
-from cgpy import functional as F
 
-TRUTH = cgpy.Contaminated(cgpy.PitmanYor(sigma=0.3, theta=50), beta=0.95)
 OBSERVATIONS = 10_000
+
+
+def truth():
+    return cgpy.Contaminated(cgpy.PitmanYor(sigma=0.3, theta=50), beta=0.95)
 
 
 def milliseconds(case, draws, seconds):
@@ -19,7 +18,7 @@ def milliseconds(case, draws, seconds):
 
 @cache
 def _batch(size):
-    return TRUTH.simulate(OBSERVATIONS, seed=0, replicates=size)
+    return truth().simulate(OBSERVATIONS, seed=0, replicates=size)
 
 
 def fit_and_ask(case, seed, asks=True):
@@ -49,20 +48,11 @@ QUESTIONS = Job(
 )
 
 
-@partial(jax.jit, static_argnums=1)
-def _study(keys, n):
-    def replicate(key):
-        posterior = F.species_posterior(F.simulate(key, TRUTH, n))
-        return posterior.mean("sigma"), posterior.expected_new_species(n)
-
-    return jax.vmap(replicate)(keys)
-
-
 def compiled_study(case, seed, times=1):
+    from benchmarks.jobs import compiled
+
     replicates, n = case
-    with jax.enable_x64(True):
-        sigma, _ = _study(jax.random.split(jax.random.key(seed), replicates), times * n)
-    return {"sigma": np.asarray(sigma)[:, None]}
+    return {"sigma": compiled.study(truth(), replicates, times * n, seed)[:, None]}
 
 
 TRACED = Job(

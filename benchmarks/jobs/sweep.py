@@ -6,18 +6,15 @@ The time is that of a whole fit, set-up and diagnostics included, over its alloc
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
 from scipy.special import chdtri
 
 import cgpy
 from benchmarks import yardsticks
 from benchmarks.harness import Contender, Job
-from cgpy import functional as F
 
 CHAINS = 2
 OUTLIERS = 10
-SLOTS = 16
 SIGMA, THETA, BETA = 0.1, 0.5, 0.9
 
 
@@ -89,33 +86,14 @@ LEARNING = FIXED._replace(
 )
 
 
-@partial(jax.jit, static_argnums=(2, 3))
-def scanned_chains(keys, states, warmup, draws):
-    def chain(key, state):
-        def step(state, key):
-            state, info = F.mixture_step(key, state)
-            return state, (info.clusters, info.overflow)
-
-        _, (clusters, overflow) = jax.lax.scan(step, state, jax.random.split(key, warmup + draws))
-        return clusters[warmup:], overflow[-1]
-
-    return jax.vmap(chain)(keys, states)
-
-
 def scan(case, seed):
-    """The accelerators' sweep, here on the CPU: all the chains under `vmap`, in float64."""
+    """The accelerators' sweep, here on the CPU."""
+    from benchmarks.jobs import compiled
+
     prior = cgpy.Contaminated(cgpy.PitmanYor(SIGMA, THETA), BETA)
     base, contaminant = (cgpy.NormalInverseWishart(*m) for m in (case.base, case.contaminant))
-    with jax.enable_x64(True):
-        keys = jax.random.split(jax.random.key(seed), case.schedule["chains"])
-        start = jax.vmap(
-            lambda key: F.mixture_init(key, case.points, prior, base, contaminant, SLOTS)
-        )
-        clusters, overflow = scanned_chains(
-            keys, start(keys), case.schedule["warmup"], case.schedule["draws"]
-        )
-    assert not overflow.any()
-    return {"clusters": clusters}
+    model = prior, base, contaminant
+    return {"clusters": compiled.scanned_chains(case.points, model, case.schedule, seed)}
 
 
 def many_chains(short):

@@ -103,7 +103,7 @@ def fit_mixture(
         seed: A number or a JAX key, or one for each data set. None draws a fresh number, which the
             result records.
         progress: True shows the progress. A function is called with the sweeps done and their
-            total.
+            total, which grows if the chains must run on.
         device: "cpu", "gpu", or one or more of `jax.devices()`. By default that of
             `jax.default_device`; without one, the CPU for a small job and JAX's backend otherwise.
 

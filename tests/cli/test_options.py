@@ -15,7 +15,8 @@ READERS = {"species": cgpy.read_counts, "mixture": cgpy.read_points}
 @pytest.mark.parametrize("name", READERS)
 def test_each_argument_of_a_reader_is_an_option_and_is_spelt_as_one(name):
     flags = {flag for option in get_command(app).commands[name].params for flag in option.opts}
-    for argument in list(inspect.signature(READERS[name]).parameters)[1:]:
+    # `details` chooses the type that Python is given, and not how the file is read.
+    for argument in set(inspect.signature(READERS[name]).parameters) - {"path", "details"}:
         assert as_flags(f"{argument}=True").split()[0] in flags
 
 

@@ -77,10 +77,12 @@ def selection(request, batch):
 
 
 def test_a_batch_describes_each_set_s_own_groups(batch):
-    table = batch[[0, 2]].describe_groups()
-    assert len(table) == sum(len(batch[i].describe_groups()) for i in (0, 2))
+    for position, described in zip((0, 2), batch[[0, 2]].describe_groups(), strict=True):
+        np.testing.assert_equal(tuple(described), tuple(batch[position].describe_groups()))
     shares = batch[2].membership()
-    np.testing.assert_allclose(batch.membership()[2, : len(shares), : shares.shape[1]], shares)
+    in_batch = batch.membership()[2, : len(shares)]
+    assert (shares.shape[1], in_batch.shape[1]) == (2, 3)
+    np.testing.assert_allclose(in_batch, np.insert(shares, 1, 0, axis=1))
 
 
 def test_no_public_method_is_left_out_of_these_tests():

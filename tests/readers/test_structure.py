@@ -11,7 +11,7 @@ LEVELS = [
     ["layouts"],
     ["counting", "measurements"],
     ["formats", "reading"],
-    ["one_file"],
+    ["one_file", "sample_groups"],
     ["counts", "points", "__init__"],
 ]
 LEVEL = {part: level for level, parts in enumerate(LEVELS) for part in parts}

@@ -14,7 +14,7 @@ SAMPLE = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 9, 40], [30, 12, 7, 4, 2, 1
 POINTS = np.random.default_rng(0).normal(size=(30, 2))
 LONG_CALLS = {
     "fit_species": lambda **x: cgpy.fit_species(SAMPLE, method="quadrature", **x),
-    "fit_mixture": lambda **x: cgpy.fit_mixture(POINTS, chains=1, warmup=10, draws=10, **x),
+    "fit_mixture": lambda **x: cgpy.fit_mixture(POINTS, chains=1, warmup=10, draws=10, thin=1, **x),
     "fit_rare_species": lambda **x: cgpy.fit_rare_species(SAMPLE, **x),
     "extrapolate": lambda **x: cgpy.extrapolate(SAMPLE, 10, **x),
     "accumulation_curve": lambda **x: cgpy.accumulation_curve(SAMPLE, [10, 300], **x),
@@ -74,3 +74,15 @@ def test_work_that_was_done_before_says_nothing_of_the_speed():
     pace = Pace("replicates")
     assert pace.describe(900, 1000, now=5) == "900 of 1,000 replicates"
     assert pace.describe(910, 1000, now=15) == "910 of 1,000 replicates, 0:01:30 left"
+
+
+@pytest.mark.filterwarnings("ignore::cgpy.ConvergenceWarning", "ignore::cgpy.DataWarning")
+def test_the_total_grows_with_each_round_that_a_mixture_adds():
+    reports = []
+    options = {"chains": 1, "warmup": 10, "draws": 10, "seed": 0}
+    cgpy.fit_mixture(POINTS, **options, progress=lambda *report: reports.append(report))
+    done, totals = np.transpose(reports)
+    assert np.unique(totals).tolist() == [20, 50, 140]
+    assert (np.diff(done) > 0).all()
+    assert (done <= totals).all()
+    assert done[-1] == 140

@@ -55,8 +55,8 @@ def diversity(
         >>> from cgpy import functional as F
         >>> sample = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 9, 40], [30, 12, 7, 4, 2, 1])
         >>> found = jax.jit(F.diversity)(sample, 1, 100)
-        >>> print(f"{found.mean:.0f} effective species, status {found.status}")
-        24 effective species, status 0
+        >>> print(f"{found.mean:.1f} effective species, status {found.status}")
+        24.5 effective species, status 0
     """
     options = checked_options(sample, errors)
     if size is not None and coverage is not None:

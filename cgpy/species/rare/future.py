@@ -14,7 +14,7 @@ For incidence data, n and m count sampling units. docs/prediction.md derives the
 the randomness of the future sample.
 """
 
-from functools import cache, singledispatch
+from functools import singledispatch
 from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
@@ -38,9 +38,9 @@ class Posterior(Points, Protocol):
     def settings(self) -> Settings: ...
 
 
-@cache
 def normal_scores(axis: int, settings: Settings) -> Float[np.ndarray, " points"]:
     """What stands in for a standard normal draw at each point, of both hypotheses in turn."""
+    # Not cached, for the reason that `runtime.precision.as_constant` gives.
     return np.tile(ndtri(lattice_axis(axis, settings)), 2)
 
 

@@ -85,16 +85,16 @@ def test_clusters_hold_their_points_moments(fit):
 
 
 def test_a_marginal_is_the_integral_of_the_density(fit):
-    # Steps of half a cluster's sd make the sum exact; sinh carries it far into the tails.
-    t, step = np.linspace(-7.5, 7.5, 901, retstep=True)
+    # Steps are fine for the sake of the background's edges; sinh carries them far into the tails.
+    t, step = np.linspace(-7.5, 7.5, 9001, retstep=True)
     y = 6 + 20 * np.sinh(t)
     joint = fit.density(np.stack(np.meshgrid([0.5, 11], y, indexing="ij"), axis=-1))
     marginal = fit.density([0.5, 11], columns="x")
-    assert joint.mean.shape == (2, 901)
+    assert joint.mean.shape == (2, 9001)
     np.testing.assert_allclose(joint.mean @ (20 * np.cosh(t) * step), marginal.mean, rtol=1e-6)
     np.testing.assert_allclose(joint.clusters + joint.contaminants, np.asarray(joint))
-    swapped = fit.density([[y[450], 11]], columns=[1, 0])
-    np.testing.assert_allclose(swapped.mean, joint.mean[1, 450])
+    swapped = fit.density([[y[4500], 11]], columns=[1, 0])
+    np.testing.assert_allclose(swapped.mean, joint.mean[1, 4500])
 
 
 def test_the_band_has_the_width_that_sampling_gives(fit):

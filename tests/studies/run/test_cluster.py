@@ -66,6 +66,7 @@ def test_a_replicate_that_kills_every_worker_is_a_failure(client):
 
 
 def test_a_crash_or_a_hang_costs_one_row_and_no_worker(client, expected):
+    client.wait_for_workers(2)  # another test may have killed them
     before = client.run(os.getpid)
     faults.check(expected, ["segfault", "hang"], client=client, timeout=1)
     assert client.run(os.getpid) == before
