@@ -11,9 +11,24 @@ import warnings
 from pathlib import Path
 
 import pandas as pd
+from sklearn.cluster import HDBSCAN
 from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import BayesianGaussianMixture
+from sklearn.preprocessing import scale
 
 import cgpy
+
+
+def peer_scores(points, labels):
+    """scikit-learn's two methods that choose the number of groups, on standardised columns."""
+    peers = {
+        "HDBSCAN": HDBSCAN(min_cluster_size=15),
+        "variational": BayesianGaussianMixture(n_components=40, max_iter=500, random_state=0),
+    }
+    return {
+        name: adjusted_rand_score(labels, peer.fit_predict(scale(points)))
+        for name, peer in peers.items()
+    }
 
 
 def scores(path, seed):
@@ -31,7 +46,7 @@ def scores(path, seed):
         "index": adjusted_rand_score(labels, groups),
         "ok": fit.status == "ok",
         "second seed": adjusted_rand_score(groups, second_fit.groups(merge=merge)),
-    }
+    } | peer_scores(points, labels)
 
 
 def main(arguments=None):
@@ -48,10 +63,8 @@ def main(arguments=None):
     with warnings.catch_warnings(action="ignore"):
         table = pd.DataFrame(scores(path, options.seed) for path in labelled)
     print(table.drop(columns="kind").round(3).to_string(index=False))
-    by_kind = table.groupby("kind").agg(
-        sets=("set", "size"), index=("index", "mean"), ok=("ok", "sum")
-    )
-    print("", by_kind.round(3).to_string(), sep="\n")
+    means = table.drop(columns=["set", "groups"]).groupby("kind").mean()
+    print("\nMeans:", means.round(3).to_string(), sep="\n")
 
 
 if __name__ == "__main__":
