@@ -4,6 +4,7 @@
 `tabulate` turns the counts of one sample into the rows of its spectrum.
 """
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -24,6 +25,9 @@ _LARGEST_COUNT = 2**53 - 1
 _ROUNDING_ERROR = 1e-6
 # A first column with one of these names is unlikely to be a species.
 _KEY_COLUMNS = {"site", "sample", "plot", "station", "id", "year", "frequency", "unnamed: 0"}
+_SPECIES_INDEX = re.compile(
+    r"#?(species|taxon|taxa|otu|asv|feature|word|clonotype)([ _]?(id|name))?"
+)
 
 Counts = Int[np.ndarray, "..."]
 Place = Callable[..., str]
@@ -120,8 +124,14 @@ def read_samples(counts: object) -> Samples:
     return Samples(table if table.ndim == 1 else _split_rows(table))
 
 
-def warn_of_a_key_column(table: object) -> None:
-    """`pandas.read_csv` leaves numbered sites in the first column, where they pass for counts."""
+def warn_of_a_misread_frame(table: object) -> None:
+    """Warn of a data frame whose rows are species, or whose first column numbers the samples."""
+    index_name = str(getattr(getattr(table, "index", None), "name", ""))
+    if _is_data_frame(table) and _SPECIES_INDEX.fullmatch(index_name.lower()):
+        warn(
+            f"Each row was taken as a sample, though the index is named {index_name!r}. If the "
+            "rows are species, pass the table's transpose, `.T`."
+        )
     first_column = next(iter(getattr(table, "columns", ())), "")
     if str(first_column).lower() in _KEY_COLUMNS:
         warn(

@@ -18,7 +18,7 @@ from cgpy.counts import (
     stack_rows,
     tabulate,
     tidy_rows,
-    warn_of_a_key_column,
+    warn_of_a_misread_frame,
 )
 from cgpy.errors import InputError, warn
 from cgpy.incidence import read_incidence
@@ -76,7 +76,7 @@ class Spectrum(SpectrumArrays):
         samples = read_samples(counts)
         if not isinstance(samples.counts, list):
             return cls._single(tabulate(samples.counts), names)
-        warn_of_a_key_column(counts)
+        warn_of_a_misread_frame(counts)
         rows = [tabulate(sample) for sample in samples.counts]
         return cls._batch(rows, samples.names if names is None else names)
 
@@ -288,9 +288,11 @@ class Spectrum(SpectrumArrays):
 def require_spectrum(sample: object, *, allow_incidence: bool = False) -> None:
     """Refuse anything but a `Spectrum`, such as the raw counts; and by default incidence data."""
     if not isinstance(sample, Spectrum):
-        raise InputError(
-            f"sample must be a Spectrum, not {type(sample).__name__}: see Spectrum.from_counts"
+        is_fit = hasattr(sample, "predict")
+        advice = (
+            "ask the fit itself, as in fit.predict(m)" if is_fit else "see Spectrum.from_counts"
         )
+        raise InputError(f"sample must be a Spectrum, not {type(sample).__name__}: {advice}")
     if sample.units is not None and not allow_incidence:
         raise InputError(
             "this needs counts of individuals, but the sample is incidence data, in which a "

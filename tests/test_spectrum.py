@@ -218,6 +218,14 @@ def test_a_key_column_that_is_counted_as_a_species_is_told(first):
     assert Spectrum.from_counts(table.set_index(first)).n.tolist() == [5, 3]
 
 
+@pytest.mark.parametrize("name", ["Species", "#OTU ID", "taxon_name"])
+def test_species_that_are_taken_as_samples_are_told(name):
+    table = pd.DataFrame({"north": [4, 1], "south": [0, 3]}, pd.Index(["oak", "ash"], name=name))
+    with pytest.warns(DataWarning, match="rows are species, pass the table's transpose"):
+        Spectrum.from_counts(table)
+    assert Spectrum.from_counts(table.T).n.tolist() == [5, 3]
+
+
 def test_every_way_to_a_batch_takes_names():
     assert Spectrum.stack(dict(zip("abc", BATCH, strict=True))) == BATCH
     assert Spectrum.from_frequencies(BATCH.frequency, BATCH.species, names="abc") == BATCH

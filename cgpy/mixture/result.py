@@ -28,6 +28,7 @@ from cgpy.mixture.prediction.predictive import Predictive
 from cgpy.mixture.prediction.scoring import DRAW_STRIDE, Scorer
 from cgpy.priors import Prior
 from cgpy.results.arrays import select_arrays
+from cgpy.results.display import Page
 from cgpy.results.export import Variables
 from cgpy.results.posterior import Posterior
 from cgpy.runtime.selection import Positions
@@ -171,6 +172,15 @@ class MixtureFit(GroupMethods, Posterior):
         if self.batch_shape:
             size = f"up to {size}"
         return {"points": size, "prior": self.prior} | super()._heading()
+
+    def _page(self) -> Page:
+        page = super()._page()
+        if isinstance(self.base, Learnt):
+            page.below.append(
+                "The status judges groups(), the outliers and the density. These can be settled "
+                "while the rows above still mix slowly."
+            )
+        return page
 
     def _observed(self) -> Variables:
         return {"points": (("point", "column"), self.points)}

@@ -3,6 +3,7 @@
 Matplotlib is optional, so it is imported only when a plot is drawn, and its types are quoted.
 """
 
+import re
 import textwrap
 from collections.abc import Sequence
 from types import ModuleType
@@ -94,10 +95,11 @@ def legend(
 
 
 def mark_failure(figure: "Figure | SubFigure", fit: Fit) -> None:
-    """Say on the figure, in red, if the run is not to be trusted."""
-    trouble = describe_trouble(fit.status, fit.names)
+    """Say on the figure, in red, if the run is not to be trusted or the model misfits."""
+    trouble = describe_trouble(fit.status, fit.names) or fit._misfit
     if trouble:
-        fault = textwrap.shorten(trouble.partition(": run longer")[0], 160, placeholder="...")
+        without_advice = re.split(r": run longer| \(it expects", trouble)[0]
+        fault = textwrap.shorten(without_advice, 160, placeholder="...")
         plain = "".join(filter(str.isprintable, f"Do not rely on this fit: {fault}"))
         figure.suptitle(plain, color=CONTAMINANT_COLOUR, size="small", wrap=True, **PLAIN_TEXT)
 

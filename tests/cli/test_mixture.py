@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -35,7 +36,7 @@ def test_the_outlier_keeps_the_row_number_that_it_has_in_the_file(command, data)
     first = pd.read_csv("data.csv")[1:61]
     centre, spread = (figure(first["x"]) for figure in (np.mean, pd.Series.std))
     assert any(line.startswith(f"0 60 {centre:.2f} ({spread:.2f})") for line in lines)
-    assert {"row 102", f"score {points['outlier_score'][-1]:.1f}"} < set(lines)
+    assert any(re.fullmatch(rf"102 .*0.99 {points['outlier_score'][-1]:.1f}", x) for x in lines)
     assert "left out name (text)" in outcome.out
     assert "Note: Left out 1 row with a missing value: 1." in lines
 

@@ -59,6 +59,17 @@ def test_the_answer_on_contamination_rests_on_a_model_that_fits(paper, rare, mis
     assert next(species_words._lead(sample)) == f"Is there contamination? {words}"
 
 
+@pytest.mark.parametrize(
+    ("probability", "misfit", "start"),
+    [(0.99, None, "2 "), (0.5, None, "7 "), (0.99, "paper", "7 "), (0.99, "both", "?")],
+)
+def test_the_spurious_singletons_rest_on_a_model_that_fits(probability, misfit, start):
+    paper, rare = ({"structural_singletons": {"mean": j, "lower": 0, "upper": 9}} for j in (2, 7))
+    sample = {"contamination_probability": probability, "misfit": misfit, "parameters": paper}
+    sample["rare"] = {"misfit": misfit == "both", **rare}
+    assert species_words._spurious_singletons(sample).replace(".0", "").startswith(start)
+
+
 @pytest.mark.slow
 def test_a_piped_sample_gets_the_library_s_answers_also_when_saved(command, monkeypatch):
     data = command("simulate --seed 0").out

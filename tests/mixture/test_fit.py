@@ -97,7 +97,11 @@ def test_rows_with_a_missing_cell_can_be_dropped_and_keep_their_numbers(fit):
     assert found.columns == ("x", "y")
 
 
-@pytest.mark.parametrize(("name", "values"), [("x", np.arange(100) + 1), ("Label", GROUPS)])
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("x", np.arange(100) + 1), ("Label", GROUPS)]
+    + [(name, 2000 + np.arange(100) ** 2 % 101) for name in ("ring_no", "birdID", "Year")],
+)
 def test_an_id_or_label_column_is_not_used_silently(name, values):
     with pytest.warns(DataWarning, match=f"look like ids or labels: column '{name}'"):
         quick(pd.DataFrame({name: values, "y": CLEAN[:, 0]}), warmup=20, draws=10)

@@ -122,3 +122,10 @@ def test_without_matplotlib_the_message_says_how_to_install_it(fits, monkeypatch
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(MissingExtraError, match=r"pip install .*matplotlib"):
         cgpy.plots.posterior(fits[0])
+
+
+def test_a_model_that_misfits_says_so_on_the_figure(fits):
+    odd = cgpy.Spectrum.from_counts([40, 9, 3, 2, 1, 1] + [5] * 60)
+    title = cgpy.plots.spectrum(cgpy.fit_species(odd, method="quadrature")).figure.get_suptitle()
+    assert title == "Do not rely on this fit: the model misses the rare frequencies"
+    assert cgpy.plots.spectrum(fits[0]).figure.get_suptitle() == ""

@@ -96,13 +96,16 @@ def _kind_of_species(report: RareReport) -> str:
 
 def _batch(report: RareReport) -> Iterator[str]:
     samples = report["samples"]
-    rows = [_batch_row(sample) for sample in samples]
+    rows = [_batch_row(report, sample) for sample in samples]
     yield from filtered_in_batch(samples)
     yield ""
     yield from table([list(rows[0]), *(list(row.values()) for row in rows)])
     yield ""
     yield f"Brackets hold {INTERVAL}s. {_MODEL}"
-    yield "The three diversities are those of the genuine species. --csv gives every figure."
+    genuine = (
+        "diversities and the new species" if report["errors"] == "recurring" else "diversities"
+    )
+    yield f"The {genuine} count genuine species alone. --csv gives every figure."
     yield ""
     untold = [sample["name"] for sample in samples if sample["cannot_tell"]]
     if untold:
@@ -113,11 +116,13 @@ def _batch(report: RareReport) -> Iterator[str]:
     yield from batch_verdicts(samples, None)
 
 
-def _batch_row(sample: RareSampleFigures) -> dict[str, str]:
+def _batch_row(report: RareReport, sample: RareSampleFigures) -> dict[str, str]:
     """A sample's cells in the table, by their headings."""
     row = {"sample": str(sample["name"])}
     row |= {"n": f"{sample['n']:,}"} if sample["units"] is None else {"units": str(sample["units"])}
     row["species"] = f"{sample['k']:,}"
+    if report["errors"] == "recurring" and report["min_frequency"] == 1:
+        row["spurious"] = count_with_interval(sample["spurious_species"])
     row |= {name: hill_number(sample["diversity"][q]) for q, name in HILL_NUMBERS.items()}
     row["coverage"] = percentage(sample["coverage"], with_interval=False)
     for m, new in sample["new_species"].items():

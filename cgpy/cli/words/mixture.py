@@ -62,7 +62,8 @@ def _outliers(report: MixtureReport) -> Iterator[str]:
     points = report["points"]
     is_outlier = points["group"] < 0
     row_numbers = points["row"][is_outlier]
-    probabilities = cast(Mapping[str, np.ndarray], points)["membership_outlier"][is_outlier]
+    by_name = cast(Mapping[str, np.ndarray], points)
+    probabilities = by_name["membership_outlier"][is_outlier]
     scores = points["outlier_score"][is_outlier]
     if not len(row_numbers):
         yield "There are no outliers: every point is in a group. --csv gives each one's."
@@ -71,14 +72,15 @@ def _outliers(report: MixtureReport) -> Iterator[str]:
     # By falling probability as it is printed, and among equals by falling score.
     order = np.lexsort([-scores, -probabilities.round(2)])
     top, rest = np.split(order, [_OUTLIERS_IN_TABLE])
-    rows = [
-        ["row", *map(str, row_numbers[top])],
-        ["probability", *map(probability, probabilities[top])],
-        ["score", *(fixed(score, decimals=1) for score in scores[top])],
-    ]
+    columns = [["row", *map(str, row_numbers[top])]]
+    if report["identifier"] is not None:
+        names = by_name[report["identifier"]][is_outlier]
+        columns.append([report["identifier"], *map(str, names[top])])
+    columns.append(["probability", *map(probability, probabilities[top])])
+    columns.append(["score", *(fixed(score, decimals=1) for score in scores[top])])
     yield f"Found {plural(len(row_numbers), 'outlier')}, in no group:"
     yield ""
-    yield from table(rows)
+    yield from table(list(zip(*columns, strict=True)), left=len(columns) - 2)
     if len(rest):
         noun = "row" if len(rest) == 1 else "rows"
         others = np.sort(row_numbers[rest]).tolist()

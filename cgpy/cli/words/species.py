@@ -96,17 +96,23 @@ def _lead(sample: SampleFigures) -> Iterator[str]:
     yield from _which_model_to_prefer(sample)
     if sample["misfit"] and rare["misfit"]:
         return
-    spurious = rare["structural_singletons"]
-    papers = sample["parameters"].get("structural_singletons")
-    is_certain = sample["contamination_probability"] >= _ALMOST_CERTAIN
-    if papers and is_certain and not sample["misfit"]:
-        spurious = papers
     if sample["m1"]:
-        yield f"Of the singletons, {count_with_interval(spurious)} are errors that never recur."
+        yield f"Of the singletons, {_spurious_singletons(sample)} are errors that never recur."
     yield f"Sequencing and typing errors do recur: to count those, add {_RECURRING}."
     if not rare["misfit"]:
         doubled = count_with_interval(rare["new_species_if_doubled"])
         yield f"Doubling the sample would find {doubled} new species."
+
+
+def _spurious_singletons(sample: SampleFigures) -> str:
+    """The paper's count assumes contamination, so it serves only if that model is sure of it."""
+    if sample["misfit"] and sample["rare"]["misfit"]:
+        return "?"
+    papers = sample["parameters"].get("structural_singletons")
+    is_certain = sample["contamination_probability"] >= _ALMOST_CERTAIN
+    if papers and is_certain and not sample["misfit"]:
+        return count_with_interval(papers)
+    return count_with_interval(sample["rare"]["structural_singletons"])
 
 
 def _contamination_table(sample: SampleFigures, contaminated: bool) -> list[str]:
@@ -191,10 +197,13 @@ def _batch(report: SpeciesReport) -> Iterator[str]:
     yield f"Brackets hold {INTERVAL}s. {_model(report)}"
     if contaminated:
         yield f"contaminated: its probability by the {_PAPER} / the {_RARE}."
-        yield f"structural: the spurious singletons by the {_PAPER}, if there is contamination."
+        yield (
+            f"structural: the spurious singletons, by the {_PAPER} where it fits and is sure of "
+            f"contamination, and else by the {_RARE}; ? where neither fits."
+        )
     else:
         yield f"contaminated: its probability by the {_RARE}."
-    yield f"coverage, new: by the {_RARE}, which is recommended. --csv gives every figure."
+    yield f"coverage, new: by the {_RARE}, which is recommended. --csv adds the diversities."
     yield ""
     yield from _batch_misfits(report["samples"])
     yield from batch_verdicts(report["samples"], _seed_that_matters(report))
@@ -212,7 +221,7 @@ def _batch_row(sample: SampleFigures, contaminated: bool) -> dict[str, str]:
     by_rare = probability(rare["contamination_probability"])
     if contaminated:
         row["contaminated"] = f"{probability(sample['contamination_probability'])} / {by_rare}"
-        row["structural"] = count_with_interval(sample["parameters"]["structural_singletons"])
+        row["structural"] = _spurious_singletons(sample)
     else:
         row["contaminated"] = by_rare
     row["coverage"] = percentage(rare["coverage"], with_interval=False)

@@ -31,6 +31,11 @@ from cgpy.mixture.inputs.uncertain import (
 _ID_OR_LABEL_NAME = re.compile(
     r"(.*[ ._])?(id|label)|index|row|unnamed: 0|class|cluster|outlier|target", re.IGNORECASE
 )
+_NAME_OF_SERIAL_NUMBERS = re.compile(
+    r"(.*[ ._])?(no|nr|identifier|key|serial|tag|code|year)\.?|.+[ ._]number|.+(?-i:Id|ID)",
+    re.IGNORECASE,
+)
+"""Such a name may be a measurement's, so it counts only if the values are whole."""
 _GAPS = ("NA", "N/A", "nan", "NaN", "null")
 _FEWEST_ROW_NUMBERS = 10
 """In fewer rows than this, a column may rise in steps of 1 by chance."""
@@ -247,7 +252,9 @@ def suspect_columns(table: Table) -> list[str]:
     for column in range(d):
         numbers_rows = n >= _FEWEST_ROW_NUMBERS and rises_with_rows[column]
         name = table.columns[column] if table.columns else ""
-        if numbers_rows or _ID_OR_LABEL_NAME.fullmatch(name):
+        is_whole = not np.nan_to_num(table.values[:, column] % 1).any()
+        is_serial = is_whole and _NAME_OF_SERIAL_NUMBERS.fullmatch(name)
+        if numbers_rows or is_serial or _ID_OR_LABEL_NAME.fullmatch(name):
             suspects.append(table.column_name(column))
     return suspects
 

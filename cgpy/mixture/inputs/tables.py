@@ -73,6 +73,8 @@ def read_cells(points: object) -> Cells:
     """The cells of one data set. A vector is one column."""
     if isinstance(points, str | os.PathLike):
         raise InputError(f"points must be numbers; for a file, use cgpy.read_points({points!r})")
+    if hasattr(points, "points") and hasattr(points, "identifier_name"):
+        raise InputError("of a PointsFile, pass its `points`, and its `errors` as errors=")
     if isinstance(points, Mapping):
         raise InputError(
             "a dict is a batch, with a table of shape (n, d) under each name; "
