@@ -28,6 +28,7 @@ WHOLE = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", RESTRICTED.values(), ids=RESTRICTED)
 def test_one_observation_has_marginal_likelihood_one(prior):
     assert Hyperprior.of(prior).is_restricted()

@@ -15,6 +15,8 @@ from cgpy.inference.starts import dispersed_start, search_plans
 from cgpy.runtime.precision import double_precision
 from tests.species.exact import SAMPLE
 
+pytestmark = pytest.mark.slow
+
 
 @double_precision
 def starts_for(log_density, free, chains):

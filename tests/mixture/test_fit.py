@@ -107,6 +107,7 @@ def test_an_id_or_label_column_is_not_used_silently(name, values):
         quick(pd.DataFrame({name: values, "y": CLEAN[:, 0]}), warmup=20, draws=10)
 
 
+@pytest.mark.slow
 def test_a_gaussian_cloud_is_mostly_one_cluster_where_the_papers_hyperpriors_scatter_it():
     clouds = np.random.default_rng(0).normal(size=(4, 100, 2))
     fits = quick(clouds, preset="fixed")
@@ -199,6 +200,7 @@ def test_a_column_that_adds_nothing_is_left_out(points, kernel, warning):
         quick(points, kernel=kernel)
 
 
+@pytest.mark.slow
 def test_a_contaminant_measure_that_cannot_act_warns():
     with catch_warnings(action="error"), pytest.raises(DataWarning, match="is not used"):
         quick(POINTS, prior=PitmanYor(), contaminant=UNIT)

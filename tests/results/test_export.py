@@ -7,6 +7,8 @@ from cgpy import Spectrum, fit_species
 from cgpy.inference.nuts import StepTuning
 from tests.results.made_up import COUNTS, species_fit
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def arviz():

@@ -8,6 +8,8 @@ import pytest
 
 import cgpy
 
+pytestmark = pytest.mark.slow
+
 NAMES = ("a", "b", "failed", "d")
 COUNTS = [[30, 9, 5, 3, 2, 2, 1, 1, 1], [12, 8, 4, 4, 2, 1, 1, 1, 1], [0], [40, 7, 3, 2, 2, 1]]
 SAMPLES = cgpy.Spectrum.from_counts(COUNTS, names=NAMES)

@@ -43,6 +43,7 @@ def terminal(monkeypatch):
     return attach
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cgpy.ConvergenceWarning", "ignore::cgpy.DataWarning")
 @pytest.mark.parametrize("call", LONG_CALLS.values(), ids=LONG_CALLS)
 def test_a_long_call_takes_each_kind_of_progress(call, terminal):
@@ -76,6 +77,7 @@ def test_work_that_was_done_before_says_nothing_of_the_speed():
     assert pace.describe(910, 1000, now=15) == "910 of 1,000 replicates, 0:01:30 left"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cgpy.ConvergenceWarning", "ignore::cgpy.DataWarning")
 def test_the_total_grows_with_each_round_that_a_mixture_adds():
     reports = []

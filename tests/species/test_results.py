@@ -44,6 +44,7 @@ def batch_fit(kind):
     return cgpy.fit_species(batch, method="quadrature", seed=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["draws", "quadrature", "rare"])
 @pytest.mark.parametrize("by_mask", [False, True], ids=["slice", "mask"])
 def test_an_empty_selection_answers_with_empty_arrays(kind, by_mask, tmp_path):

@@ -15,6 +15,8 @@ from cgpy.studies.builtin import whole_chunk
 from cgpy.studies.run import compute
 from tests.saved import write
 
+pytestmark = pytest.mark.slow
+
 DISCRETE = Path(__file__).parents[2] / "examples" / "paper" / "discrete.toml"
 
 
@@ -47,7 +49,6 @@ def test_a_whole_chunk_gives_the_rows_of_the_two_functions(monkeypatch):
     assert_frame_equal(table, two_models().run(workers=0).table, check_exact=True)
 
 
-@pytest.mark.slow
 def test_on_an_accelerator_a_chunk_is_one_call_that_returns_only_estimates(monkeypatch):
     on_cpu = two_models().run(workers=0).table
     returned = []
@@ -65,7 +66,6 @@ def test_on_an_accelerator_a_chunk_is_one_call_that_returns_only_estimates(monke
     assert {leaf.shape for leaf in jax.tree.leaves(returned)} == {(6,)}
 
 
-@pytest.mark.slow
 def test_a_seed_gives_the_sample_and_the_estimates_that_it_gave_in_the_first_release():
     stored = cgpy.StudyResult.from_folder(write.FOLDER / "builtin_study")
     study = write.builtin_study()
@@ -81,7 +81,6 @@ def test_an_invalid_scenario_fails_alone():
         assert study.run(workers=0, chunk_size=2).table["status"].tolist() == ["ok", "failed"]
 
 
-@pytest.mark.slow
 def test_the_discrete_study_agrees_with_exact_posteriors(shared):
     replicates, keys = 15, ["model", "beta", "n", "theta", "sigma", "quantity"]
     ours = cgpy.Study.from_toml(DISCRETE, replicates=replicates).run(workers=0).summary()

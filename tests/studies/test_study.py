@@ -29,6 +29,7 @@ def test_analyses_share_data_but_not_random_numbers(expected):
     assert (expected["seed"].nunique(), expected["noise_estimate"].nunique()) == (40, 80)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulator", [toy.simulate, toy.simulate_many])
 @pytest.mark.parametrize("analysis", [toy.analyse, toy.analyse_many])
 @pytest.mark.parametrize("options", [{}, {"chunk_size": 3}, {"chunk_size": 1000}, {"memory": 1}])

@@ -101,6 +101,7 @@ def test_plain_eppfs_sum_to_one(family):
         close(sum(chances), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [FINITE, GNEDIN], ids=str)
 @pytest.mark.parametrize("beta", [0.7, 1.0])
 def test_contaminated_eppfs_sum_to_one_and_match_the_urn(family, beta):
@@ -122,6 +123,7 @@ def test_a_finite_family_forces_its_surplus_species_to_be_structural():
     close(Contaminated(FiniteDirichlet(-0.5, species), beta).log_eppf(sample), expected, 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sigma", "species"), [(-0.7, 3), (-4, 2), (-4, 1), (-0.01, 1), (-1, 40)])
 @pytest.mark.parametrize("blocks", [(), (1,), (1, 3), (1, 1, 3)])
 def test_finite_means_and_variances_match_the_urn(sigma, species, blocks):

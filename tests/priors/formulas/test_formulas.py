@@ -10,6 +10,8 @@ from cgpy.priors.formulas import expectations
 from cgpy.runtime.precision import elementwise
 from tests.priors import urn
 
+pytestmark = pytest.mark.slow
+
 LIMITS = {
     "ordinary": (0.4, 20.0, 0.8),
     "sigma 0": (0.0, 5.0, 0.9),

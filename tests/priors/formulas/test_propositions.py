@@ -20,6 +20,8 @@ from cgpy import (
 from tests.priors import gibbs
 from tests.priors.gibbs import FINITE, GAMMA, GNEDIN, PARTITIONS, SAMPLES, STABLE, WAYS, close
 
+pytestmark = pytest.mark.slow
+
 unit, positive = st.floats(0.05, 0.95), st.floats(0.1, 20)
 pitman_yor = st.builds(PitmanYor, unit, positive)
 families = st.one_of(

@@ -13,6 +13,8 @@ from cgpy.runtime.precision import elementwise
 from tests.priors import gibbs
 from tests.priors.gibbs import GAMMA, GNEDIN, close
 
+pytestmark = pytest.mark.slow
+
 SPREAD = np.linspace(-8, 8, 32)
 
 

@@ -80,6 +80,7 @@ def sizes(batch):
     return map(tuple, map(np.repeat, batch.frequency, batch.species))
 
 
+@pytest.mark.slow
 def test_a_continuation_follows_the_posterior_urn():
     family, blocks, law = PITMAN_YOR, (1, 1, 1, 3), defaultdict(float)
     for (j, old, new, extra), chance in gibbs.continuation(family, 0.8, blocks, 3).items():

@@ -10,6 +10,8 @@ from scipy import stats
 import cgpy
 from benchmarks import diversity as benchmark
 
+pytestmark = pytest.mark.slow
+
 STREAM = np.random.default_rng(0)
 COUNTS = [STREAM.poisson(STREAM.gamma(1, 4, k)) for k in (100, 120, 90, 200, 260, 170, 230)]
 BATCH = cgpy.Spectrum.from_counts(COUNTS, names="abcdefg")
@@ -63,7 +65,6 @@ def test_lone_samples_are_compared_with_a_warning():
     assert -row.first_mean / 2 < row.lower < 0 < row.upper < row.first_mean / 2
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cgpy.DataWarning")
 @pytest.mark.parametrize(("sizes", "spread", "trials"), [((2, 4), 0.5, 60), ((1, 1), 0, 25)])
 def test_equal_groups_differ_no_more_often_than_the_level_says(sizes, spread, trials):

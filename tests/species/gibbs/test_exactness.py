@@ -17,7 +17,7 @@ METHODS = ["nuts", "gibbs", "quadrature"]
 # Of 8 normal scores, the largest passes this once in 2,000 runs.
 Z = 4.0
 
-pytestmark = pytest.mark.filterwarnings("ignore::cgpy.DataWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cgpy.DataWarning")]
 
 
 def assert_integrals(fit, moments, log_mass):
@@ -82,13 +82,11 @@ def test_quadrature_is_exact_under_any_hyperprior(prior, same):
     assert_integrals(fit_species(SAMPLE, prior, method="quadrature"), *brute_force(SAMPLE, **same))
 
 
-@pytest.mark.slow
 def test_nuts_is_exact_when_beta_is_sampled_too():
     prior, same = HYPERPRIORS["restricted, and beta not conjugate"]
     assert worst_z(fit_species(SAMPLE, prior, seed=0).draws, brute_force(SAMPLE, **same)[0]) < Z
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cgpy.ConvergenceWarning")
 @pytest.mark.parametrize("method", METHODS)
 def test_simulation_based_calibration(method):

@@ -99,6 +99,7 @@ def test_new_data_and_new_hyperprior_values_do_not_recompile():
     assert lowered == ["jit(<lambda>)"]
 
 
+@pytest.mark.slow
 def test_the_vmapped_path_gives_the_same_integrals():
     with use_vmap():
         vmapped = fit_species(BATCH, method="quadrature")

@@ -12,6 +12,8 @@ from cgpy import (
 )
 from tests.species.exact import SAMPLE, THETA
 
+pytestmark = pytest.mark.slow
+
 CLEAN = Spectrum.from_frequencies([1, 2, 3, 4, 7, 20, 90], [12, 14, 9, 6, 5, 3, 1])
 BATCH = Spectrum.stack([SAMPLE, CLEAN, Spectrum.from_counts([[0]])])
 

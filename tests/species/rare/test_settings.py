@@ -7,8 +7,10 @@ import pytest
 
 import cgpy
 from cgpy.species import checking
-from cgpy.species.rare import future, importance_sampling, model, settings
+from cgpy.species.rare import importance_sampling, model, settings
 from tests.saved.write import FOLDER
+
+pytestmark = pytest.mark.slow
 
 SAMPLE = cgpy.Spectrum.from_frequencies([1, 2, 3, 4, 7, 30], [14, 3, 2, 2, 1, 2])
 TUNED = {
@@ -66,7 +68,6 @@ def test_a_saved_fit_keeps_its_answers_when_the_constants_change(file, tmp_path,
     tune(monkeypatch)
     tune_the_posterior(monkeypatch)
     importance_sampling.lattice_axis.cache_clear()
-    future.normal_scores.cache_clear()
     np.testing.assert_equal(answers(cgpy.load(path)), before)
 
 

@@ -10,6 +10,8 @@ import cgpy
 from cgpy.species.validation.forecasts import by_prior
 from cgpy.species.validation.splitting import Splitter
 
+pytestmark = pytest.mark.slow
+
 SAMPLE = cgpy.Spectrum.from_frequencies([1, 2, 3, 5, 11, 60], [25, 6, 4, 2, 1, 1])
 
 

@@ -15,7 +15,7 @@ from cgpy.species.bins import BINS, EDGES
 from cgpy.species.whole import model
 from cgpy.species.whole.tempering import temper
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*no valley")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:.*no valley")]
 
 STREAM = np.random.default_rng(0)
 DEEP = STREAM.poisson(STREAM.lognormal(4, 0.6, 300))
@@ -107,7 +107,6 @@ def test_without_a_valley_it_says_so_and_a_known_error_rate_helps():
     assert upper - lower < (vague.upper - vague.lower) / 2
 
 
-@pytest.mark.slow
 def test_a_bounded_prior_holds_the_error_rate_within_its_bounds():
     sample = cgpy.Spectrum.from_counts(LONG_TAIL)
     fit = cgpy.fit_rare_species(sample, errors="recurring", error_rate=dist.Uniform(0.002, 0.004))
@@ -130,7 +129,6 @@ def test_missing_classes_are_estimated_whatever_they_hold(least):
         fit.missing_species(least)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("least", [2, 4])
 def test_the_missing_species_are_covered(least):
     stream = np.random.default_rng(0)
@@ -206,7 +204,6 @@ def draw_from_the_model(stream):
     return species - errors, errors
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cgpy.DataWarning")
 def test_the_posterior_is_calibrated_under_the_model():
     replicates = 100
@@ -228,7 +225,6 @@ def test_the_posterior_is_calibrated_under_the_model():
         assert abs(covered - level) < 3.5 * np.sqrt(level * (1 - level) / replicates)
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cgpy.DataWarning")
 def test_intervals_cover_where_the_spectrum_cannot_tell():
     hard = list(benchmark.REGIMES)[:2]
@@ -236,7 +232,6 @@ def test_intervals_cover_where_the_spectrum_cannot_tell():
     assert (table.groupby(["regime", "size", "q"]).covered.mean() >= 0.75).all()
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::cgpy.DataWarning")
 def test_real_sets_with_known_errors(shared):
     whole = benchmark.whole_sets(shared)

@@ -102,6 +102,7 @@ def test_a_change_in_anything_that_is_reached_by_name_is_refused(script, tmp_pat
         script(*EDITS[name]).run(tmp_path / "out", workers=0)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_an_unchanged_script_resumes_in_this_process_and_in_another(script, tmp_path):
     study = script()

@@ -190,6 +190,7 @@ toy.study(analysis=toy.analyse_in_company, settings=settings).run(workers=2)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_busy_worker_process_ends_with_its_parent(tmp_path, stop):
     # A shell that runs the tests in the background makes its children ignore SIGINT.

@@ -7,6 +7,8 @@ from scipy import stats
 from cgpy import Estimate, InputError, fit_species
 from tests.species.exact import SAMPLE
 
+pytestmark = pytest.mark.slow
+
 M = 300
 
 
