@@ -68,7 +68,7 @@ def species_posterior(sample: Spectrum, prior: Prior | None = None) -> Integrate
     """
     model, statistics, whole_range = _prepared(sample, prior)
     plan = _within_precision(full_plan(model), statistics.sizes)
-    integrals = with_its_sum(partial(_posterior_integrals, (statistics, plan)), model, whole_range)
+    integrals = with_its_sum(_posterior_integrals, (statistics, plan), model, whole_range)
 
     is_restricted = model.hyperprior.is_restricted()
     if model.hyperprior.is_proper() and (is_traced(is_restricted) or is_restricted):
@@ -119,8 +119,8 @@ def species_nuts(
     """
     length = ChainLength(repetitions("warmup", warmup), repetitions("draws", draws, 1))
     model, statistics, whole_range = _prepared(sample, prior)
-    sample_under = partial(_one_chain, key, statistics, length)
-    values, diverging, has_density = with_its_sum(sample_under, model, whole_range)
+    chain_of = partial(_one_chain, key, length)
+    values, diverging, has_density = with_its_sum(chain_of, statistics, model, whole_range)
 
     faults = _faults_of_the_sample(statistics.sizes, has_density)
     faults[Code.NOT_FINITE] = ~jnp.all(jnp.isfinite(values))
@@ -161,7 +161,7 @@ class _Attempt(NamedTuple):
 
 @jax.jit
 def _one_chain(
-    key: PRNGKeyArray, sample: Statistics, length: ChainLength, model: Model
+    key: PRNGKeyArray, length: ChainLength, sample: Statistics, model: Model
 ) -> tuple[Float[Array, "draws quantities"], Bool[Array, " draws"], Bool[Array, ""]]:
     """The draws, which of them diverged, and whether the sample has any density."""
 

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jax
@@ -162,8 +161,8 @@ class IntegratedPosterior(_TracedPosterior):
         return self._integrals.mean, self._integrals.sd
 
     def _points(self) -> tuple[Values, Sizes]:
-        points_under = partial(_weighted_points, (self._sample, self._integrals))
-        table = with_its_sum(points_under, self._model, self._whole_range)
+        row = self._sample, self._integrals
+        table = with_its_sum(_weighted_points, row, self._model, self._whole_range)
         return Values(table[:-1], table[-1]), self._sample.sizes
 
 

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, PyTree
+from jaxtyping import Array, Bool, Int, PyTree
 
 from cgpy.runtime.progress import ProgressCallback, no_progress
 from cgpy.runtime.xla.tracing import is_traced
@@ -55,12 +55,20 @@ def take(rows: PyTree, chosen: np.ndarray | slice) -> Any:
 
 
 def with_its_sum(
-    function: Callable[[Model], PyTree], model: Model, whole_range: Bool[Array, ""] | np.ndarray
+    kernel: Callable[[PyTree, Model], PyTree],
+    row: PyTree,
+    model: Model,
+    whole_range: Bool[Array, ""] | np.ndarray,
 ) -> Any:
-    """`function(model)` inside a user's program, where the choice of the sum may be traced."""
+    """`kernel(row, model)` inside a user's program, where the choice of the sum may be traced."""
     if not is_traced(whole_range):
-        return function(model.with_whole_range(bool(whole_range)))
-    result = function(model.with_whole_range(False))
+        return kernel(row, model.with_whole_range(bool(whole_range)))
+
+    def over_the_whole_range(step: Int[Array, ""], _: PyTree) -> PyTree:
+        # The step is 0. If nothing depended on it, XLA would do the work before the loop, always.
+        tied = jax.tree.map(lambda leaf: leaf + step.astype(jnp.result_type(leaf)), row)
+        return kernel(tied, model.with_whole_range(True))
+
     # A loop of one step or none. Under `vmap`, a `cond` would run even if no sample needed it.
     steps = jnp.asarray(whole_range, int)
-    return lax.fori_loop(0, steps, lambda *_: function(model.with_whole_range(True)), result)
+    return lax.fori_loop(0, steps, over_the_whole_range, kernel(row, model.with_whole_range(False)))
