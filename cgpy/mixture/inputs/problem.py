@@ -1,5 +1,6 @@
 """From the checked options and each data set to its two measures, and what the sampler reads."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
@@ -136,8 +137,7 @@ def _with_built_in_kernel(table: Table, kernel: str, model: ModelOptions) -> Pro
     base, contaminant = _conjugate_measures(table.completed(), points, kernel, model)
     check_contaminant(contaminant, d, base._is_discrete)
     loops = Loops(fixed=vectorized())
-    # A CPU never visits the padding, so a few widely spaced sizes cost it only memory.
-    rows = padded_size(n, 32) if loops.fixed else padded_size(n, 256, 4)
+    rows = padded_size(n, 32) if loops.fixed else _rows_on_a_cpu(n)
 
     def log_predictive(measure: Measure, padded: Points) -> LogDensities:
         if isinstance(observed, Observed) and measure is not base:
@@ -283,3 +283,8 @@ def check_dimension(name: str, measure: Conjugate, d: int) -> None:
             f"{name} has dimension {measure._dimension}, but the points have {d}: "
             "its first argument needs a value for each column"
         )
+
+
+def _rows_on_a_cpu(n: int) -> int:
+    """Small sets share compiled code widely. For a large one, padding costs more than compiling."""
+    return min(padded_size(n, 256, 4), math.ceil(n / 16_384) * 16_384)

@@ -7,6 +7,9 @@ start from too many clusters, since merges are easier to find than splits:
 - k-means from random centres, which differ between the chains, cuts the points into small cells.
 - Each neighbourhood that is far denser than its cell becomes a cluster too.
 - The expected covariance W starts as that of the densest of those, or else as that of the cells.
+
+The more points there are, the more sweeps the cells take to merge. So those of a large set merge
+in a pilot run on a random part of it, and the first sweep of the whole seats the other points.
 """
 
 import jax
@@ -18,10 +21,13 @@ from cgpy.mixture.components.custom import UncollapsedKernel
 from cgpy.mixture.components.kernel import host_array
 from cgpy.mixture.components.measure import Points
 from cgpy.mixture.inputs.columns import within_fences
+from cgpy.mixture.run.running import run_chains
+from cgpy.mixture.run.schedule import Schedule
 from cgpy.mixture.run.segments import Chain
 from cgpy.mixture.sampler.allocation import CONTAMINANT, Data
 from cgpy.mixture.sampler.hyperparameters import HyperparameterModel
 from cgpy.mixture.sampler.step import MixtureState, initial_state
+from cgpy.runtime.batching import thread_map
 from cgpy.runtime.padding import padded_size
 from cgpy.runtime.seeds import substream
 from cgpy.runtime.types import KeyData
@@ -43,21 +49,26 @@ NEIGHBOURS = 10
 MOST_DENSE_CLUSTERS = 4
 DENSE = 0.2
 """A neighbourhood is dense if its radius is under this share of the typical one around it."""
+FEWEST_POINTS_FOR_A_PILOT = 2**15
+PILOT_POINTS = 2**13
+PILOT_SWEEPS = 128
 
 
 def start_chains(
     data: Data, model: HyperparameterModel, key: KeyData, count: int, warmup: int, split_merge: bool
 ) -> list[Chain]:
     """The chains of one data set. Each depends on `key` and on its index alone."""
-    chains = []
-    for index in range(count):
+    has_pilot = data.n >= FEWEST_POINTS_FOR_A_PILOT and data.noise is None
+
+    def start(index: int) -> Chain:
         generator = substream(key, index)
         of_start, of_steps = generator.integers(2**32, size=(2, 2), dtype=np.uint32)
         state = initial_state(of_start, data, model, _first_slots(data), warmup, split_merge)
         if data.base_hyperprior is not None:
-            state = _from_small_clusters(state, generator)
-        chains.append(Chain(of_steps, state))
-    return chains
+            state = (_from_a_pilot if has_pilot else _from_small_clusters)(state, generator)
+        return Chain(of_steps, state)
+
+    return thread_map(start, range(count)) if has_pilot else list(map(start, range(count)))
 
 
 def _first_slots(data: Data) -> int:
@@ -72,6 +83,44 @@ def _first_slots(data: Data) -> int:
 
 def _cell_count(n: int, p: int) -> int:
     return int(np.clip(min(np.sqrt(n), n / (POINTS_PER_CELL_AND_COLUMN * p)), 1, MOST_CELLS))
+
+
+def _from_a_pilot(state: MixtureState, generator: np.random.Generator) -> MixtureState:
+    """The state with a pilot's last clusters and measures. The other points are contaminants."""
+    data = state.data
+    # The pilot's points go first and the rest are its padding, so it needs no code of its own.
+    order = np.arange(len(data.points))
+    generator.shuffle(order[: int(data.n)])
+    by_row = ("points", "densities", "log_contaminant", "background")
+    shuffled = jax.tree.map(lambda x: x[order], {name: getattr(data, name) for name in by_row})
+    part = data._replace(n=host_array(np.int32(PILOT_POINTS)), **shuffled)
+    start = _from_small_clusters(state._replace(data=part), generator)
+    pilot = Chain(host_array(generator.integers(2**32, size=2, dtype=np.uint32)), start)
+    schedule = Schedule(chains=1, warmup=PILOT_SWEEPS - 1, draws=1, thin=1, draw_size=1)
+    (run,) = run_chains([pilot], schedule, report_sweeps=lambda _: None)
+    end = run.chain.state
+
+    slots = np.asarray(end.labels)[:PILOT_POINTS]
+    is_seated = slots != CONTAMINANT
+    _, clusters = np.unique(slots[is_seated], return_inverse=True)
+    if not 0 < len(np.unique(clusters)) < len(state.allocation.sizes) - 1:
+        return _from_small_clusters(state, generator)
+    seated = _with_clusters(state, order[:PILOT_POINTS][is_seated], clusters)
+    return seated._replace(measures=jax.tree.map(np.asarray, end.measures))
+
+
+def _with_clusters(
+    state: MixtureState, rows: Int[np.ndarray, " m"], clusters: Int[np.ndarray, " m"]
+) -> MixtureState:
+    """The state with those rows in those clusters, which count from 0, and no others."""
+    labels = np.full(len(state.labels), CONTAMINANT, np.int32)
+    labels[rows] = 1 + clusters
+    sizes = np.bincount(labels[: int(state.data.n)], minlength=len(state.allocation.sizes))
+    k = host_array(np.int32(clusters.max() + 1))
+    allocation = state.allocation._replace(
+        labels=host_array(labels), sizes=host_array(sizes.astype(np.int32)), k=k, largest_k=k
+    )
+    return state._replace(allocation=allocation)
 
 
 def _from_small_clusters(state: MixtureState, generator: np.random.Generator) -> MixtureState:
@@ -90,13 +139,6 @@ def _from_small_clusters(state: MixtureState, generator: np.random.Generator) ->
     cells = _k_means(scaled, _cell_count(len(rows), p), generator)
     with_dense = _with_dense_clusters(scaled, cells, generator)
     _, clusters = np.unique(with_dense, return_inverse=True)
-    labels = np.full(len(data.points), CONTAMINANT, np.int32)
-    labels[rows] = 1 + clusters
-    sizes = np.bincount(labels[: len(points)], minlength=len(state.allocation.sizes))
-    k = host_array(np.int32(clusters.max() + 1))
-    allocation = state.allocation._replace(
-        labels=host_array(labels), sizes=host_array(sizes.astype(np.int32)), k=k, largest_k=k
-    )
 
     residuals = (points[rows] - _means(points[rows], clusters)[clusters]).reshape(-1, blocks, p)
     of_prior = np.asarray(data.base_hyperprior.mean)
@@ -106,13 +148,15 @@ def _from_small_clusters(state: MixtureState, generator: np.random.Generator) ->
         squares = np.einsum("nbi,nbj->bij", some, some) + prior_weight * of_prior
         return squares / (len(some) - means + prior_weight)
 
-    w = covariance(residuals, int(k), 1)
+    w = covariance(residuals, int(clusters.max() + 1), 1)
     densest = residuals[with_dense == cells.max() + 1]
     # Under a W of the cells' size it would be too wide to last. Too few points would flatten W.
     if len(densest) >= POINTS_PER_CELL_AND_COLUMN * p:
         w = covariance(densest, 1, 1e-4)
     base = base._replace(scale=(data.base_hyperprior.smallest_nu - p - 1) * w)
-    return state._replace(allocation=allocation, measures=state.measures._replace(base=base))
+    return _with_clusters(state, rows, clusters)._replace(
+        measures=state.measures._replace(base=base)
+    )
 
 
 def _k_means(points: Points, count: int, generator: np.random.Generator) -> Int[np.ndarray, " n"]:
