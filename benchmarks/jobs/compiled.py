@@ -10,8 +10,6 @@ import numpy as np
 
 from cgpy import functional as F
 
-SLOTS = 16
-
 
 @partial(jax.jit, static_argnums=2)
 def _study(truth, keys, n):
@@ -46,7 +44,7 @@ def scanned_chains(points, model, schedule, seed):
     """The number of clusters in each draw, with all the chains under `vmap`, in float64."""
     with jax.enable_x64(True):
         keys = jax.random.split(jax.random.key(seed), schedule["chains"])
-        states = jax.vmap(lambda key: F.mixture_init(key, points, *model, SLOTS))(keys)
+        states = jax.vmap(lambda key: F.mixture_init(key, points, *model))(keys)
         clusters, overflow = _chains(keys, states, schedule["warmup"], schedule["draws"])
     assert not overflow.any()
     return clusters

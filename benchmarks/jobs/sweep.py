@@ -15,6 +15,7 @@ from benchmarks.harness import Contender, Job
 
 CHAINS = 2
 OUTLIERS = 10
+SLOTS = 16
 SIGMA, THETA, BETA = 0.1, 0.5, 0.9
 
 
@@ -92,7 +93,7 @@ def scan(case, seed):
 
     prior = cgpy.Contaminated(cgpy.PitmanYor(SIGMA, THETA), BETA)
     base, contaminant = (cgpy.NormalInverseWishart(*m) for m in (case.base, case.contaminant))
-    model = prior, base, contaminant
+    model = prior, base, contaminant, SLOTS
     return {"clusters": compiled.scanned_chains(case.points, model, case.schedule, seed)}
 
 
