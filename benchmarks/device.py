@@ -23,7 +23,7 @@ OBSERVATIONS = 10_000
 
 
 def _samples(size):
-    return TRUTH.simulate(OBSERVATIONS, seed=0, replicates=size, device="cpu")
+    return TRUTH.simulate(OBSERVATIONS, seed=0, replicates=size)
 
 
 def simulate(size):
