@@ -58,7 +58,7 @@ def mixture(size):
 def study(size):
     settings = {"n": OBSERVATIONS, "sigma": 0.3, "theta": 50, "beta": 0.95, "method": "quadrature"}
     design = cgpy.Study("species", "species", settings=settings, replicates=size, seed=0)
-    return lambda: design.run(workers=1, memory="8G", progress=False)
+    return lambda: design.run(workers=0, memory=8 * 2**30, progress=False)
 
 
 JOBS = [simulate, quadrature, prediction, extrapolate, nuts, mixture, study]
