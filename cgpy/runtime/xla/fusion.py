@@ -56,7 +56,9 @@ def _a_loop_becomes_one_kernel() -> bool:
     values = np.ones(4096, np.float32)
     compiled = jax.jit(_fuse(count_up)).lower(values).compile()
     _, main_program = str(compiled.as_text()).split("ENTRY")
-    return " while(" not in main_program and bool(np.all(np.asarray(compiled(values)) == 101))
+    # XLA 0.12 makes one kernel of so short a loop at any size, but does not add this attribute.
+    is_one_kernel = " while(" not in main_program and 'inlineable="false"' in main_program
+    return is_one_kernel and bool(np.all(np.asarray(compiled(values)) == 101))
 
 
 can_fuse = tried_once("the fusion of loops", _a_loop_becomes_one_kernel)
